@@ -1,0 +1,1 @@
+"""parfem: an MPI-parallel adaptive finite element solver."""

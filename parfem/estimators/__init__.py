@@ -1,0 +1,1 @@
+"""Error estimators and marking."""

@@ -1,0 +1,1 @@
+"""Elements, spaces, fields, integration and assembly."""

@@ -1,0 +1,1 @@
+"""Mesh readers, result files and checkpoints."""

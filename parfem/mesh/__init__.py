@@ -1,0 +1,1 @@
+"""The distributed forest of cells, and the operations that adapt it."""

@@ -1,0 +1,55 @@
+"""A whole mesh as a file holds it. It lives on one rank, and only until it is scattered."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+# Cell types by their meshio names: the shape, and how many of the nodes are corners.
+CELL_TYPES = {
+    "triangle": ("triangle", 3),
+    "triangle6": ("triangle", 3),
+    "quad": ("quadrilateral", 4),
+    "quad8": ("quadrilateral", 4),
+    "quad9": ("quadrilateral", 4),
+    "tetra": ("tetrahedron", 4),
+    "tetra10": ("tetrahedron", 4),
+    "hexahedron": ("hexahedron", 8),
+    "hexahedron20": ("hexahedron", 8),
+    "hexahedron27": ("hexahedron", 8),
+}
+
+
+@dataclass(frozen=True)
+class CellBlock:
+    """Cells of one of the `CELL_TYPES`. `nodes` is `(cells, nodes)`, in VTK's node order and either orientation."""
+
+    cell_type: str
+    nodes: np.ndarray
+
+
+@dataclass(frozen=True)
+class MeshSet:
+    """A named set of cells, facets, edges or points. One name may be used once in each dimension.
+
+    A set of cells has `members` of shape `(size,)`, which count through the blocks in order. Any other set has
+    `(size, corners)`: the corner points of each member, in any order. A `node_set` has dimension 0 and stands for the
+    facets, edges and points that its nodes cover.
+    """
+
+    name: str
+    dimension: int
+    members: np.ndarray
+    node_set: bool = False
+
+
+@dataclass(frozen=True)
+class RootMesh:
+    """`points` is `(points, dim)` with dim 2 or 3; some may be unused. `blocks` hold the top-dimension cells only."""
+
+    points: np.ndarray
+    blocks: list[CellBlock]
+    sets: list[MeshSet] = field(default_factory=list)
+
+    @property
+    def dim(self) -> int:
+        return self.points.shape[1]

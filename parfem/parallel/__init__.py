@@ -1,0 +1,1 @@
+"""Communication between ranks: exchanges, shared keys, reductions and collective errors."""

@@ -1,0 +1,46 @@
+"""The errors that users see, and the way that one rank's error reaches all ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+
+class ParfemError(Exception):
+    """A failure with a message written for the user."""
+
+    exit_code = 1
+
+
+class InputError(ParfemError):
+    """A mesh, case, option or output folder that cannot be used as given."""
+
+    exit_code = 2
+
+
+class NumericalError(ParfemError):
+    """A computation that failed on valid input."""
+
+    exit_code = 3
+
+
+@contextmanager
+def collective(comm: MPI.Intracomm) -> Iterator[None]:
+    """Raise the lowest failing rank's `ParfemError` on every rank. Collective.
+
+    The block must not communicate after a point where it can fail, or the healthy ranks would wait for the failed one.
+    """
+    from mpi4py import MPI
+
+    failure = None
+    try:
+        yield
+    except ParfemError as error:
+        failure = error
+    first = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
+    if first < comm.size:
+        raise comm.bcast(failure, root=first) from None

@@ -1,0 +1,1 @@
+"""Models, boundary conditions and the methods that solve them."""
