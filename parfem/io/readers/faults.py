@@ -1,0 +1,32 @@
+"""Turns whatever goes wrong in a reader into an `InputError` that says where."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from parfem.parallel.errors import InputError
+
+EXPORT_AGAIN = "The file is cut short or damaged: export or copy it again."
+
+
+def damaged(what: str) -> InputError:
+    return InputError(f"{what}. {EXPORT_AGAIN}")
+
+
+@contextmanager
+def reading(place: object = None) -> Iterator[None]:
+    """Raise any failure of the block as an `InputError` whose message starts with `place`."""
+    prefix = "" if place is None else f"{place}: "
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from error.__cause__
+    except MemoryError as error:
+        raise InputError(
+            f"{prefix}reading needs more memory than there is. Unless the mesh is that large, a count in the file is "
+            "damaged: export it again."
+        ) from error
+    except PermissionError as error:
+        raise InputError(f"{prefix}permission to read is denied. Change the file's permissions.") from error
+    except (Exception, SystemExit) as error:
+        detail = " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(":")
+        raise damaged(f"{prefix}the contents do not follow the format ({detail})") from error

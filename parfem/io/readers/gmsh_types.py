@@ -1,0 +1,40 @@
+"""Gmsh's element types and their node order."""
+
+import numpy as np
+
+from parfem.io.readers.raw_mesh import FAMILIES, Elements
+from parfem.parallel.errors import InputError
+
+# For each family, Gmsh's type numbers with their node counts.
+_NODE_COUNTS = {
+    "vertex": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    "quad": {3: 4, 16: 8, 10: 9, 36: 16, 37: 25, 38: 36, 39: 12},
+    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
+    "hexahedron": {5: 8, 17: 20, 12: 27, 92: 64, 93: 125},
+    "wedge": {6: 6, 18: 15, 13: 18},
+    "pyramid": {7: 5, 19: 13, 14: 14},
+}
+_TYPES = {number: (family, count) for family, counts in _NODE_COUNTS.items() for number, count in counts.items()}
+_HEXAHEDRON20 = [*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15]
+_VTK_ORDER = {
+    "tetra10": [*range(8), 9, 8],
+    "hexahedron20": _HEXAHEDRON20,
+    "hexahedron27": [*_HEXAHEDRON20, 22, 23, 21, 24, 20, 25, 26],
+}
+
+
+def node_count(type_number: int) -> int:
+    if type_number not in _TYPES:
+        raise InputError(
+            f"Gmsh element type {type_number} is not supported. Mesh with triangles, quadrilaterals, tetrahedra or "
+            "hexahedra of order 1 or 2."
+        )
+    return _TYPES[type_number][1]
+
+
+def gmsh_elements(type_number: int, nodes: np.ndarray, labels: np.ndarray) -> Elements:
+    family, count = _TYPES[type_number]
+    cell_type = family if count == FAMILIES[family][1] else f"{family}{count}"
+    return Elements(cell_type, nodes[:, _VTK_ORDER[cell_type]] if cell_type in _VTK_ORDER else nodes, labels.copy())

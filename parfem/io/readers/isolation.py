@@ -1,0 +1,93 @@
+"""Runs a reader in a child process, where a library that prints, hangs or crashes cannot harm the solver."""
+
+import os
+import pickle
+import resource
+import signal
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from parfem.io.readers.faults import EXPORT_AGAIN, reading
+from parfem.io.readers.raw_mesh import RawMesh
+from parfem.parallel.errors import InputError
+
+BASE_SECONDS = 15.0
+SECONDS_PER_MEGABYTE = 2.0
+MESHING_SECONDS = 3600.0
+BASE_BYTES = 2**30
+BYTES_PER_FILE_BYTE = 200
+
+# The child takes this process's search path, so that it finds the same parfem however that was found here.
+_CHILD = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+
+
+def machine_memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
+def read_in_child(reader: str, path: Path, options: dict[str, Any]) -> RawMesh:
+    """Return `read(path, **options)` of the module `reader`, within limits that grow with the size of the file."""
+    if reader == "geometry":
+        seconds, memory = MESHING_SECONDS, machine_memory()
+        cure = "Open it in Gmsh to find the fault, or mesh it there and give the .msh file."
+    else:
+        size = _stored_bytes(path)
+        seconds, memory = BASE_SECONDS + SECONDS_PER_MEGABYTE * size / 1e6, BASE_BYTES + BYTES_PER_FILE_BYTE * size
+        cure = EXPORT_AGAIN
+    child = subprocess.run(
+        [sys.executable, "-c", _CHILD, *sys.path],
+        input=pickle.dumps((reader, path, options, seconds, memory)),
+        capture_output=True,
+        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "HDF5_USE_FILE_LOCKING": "FALSE"},
+    )
+    if child.returncode in (-signal.SIGPROF, -signal.SIGALRM):
+        raise InputError(f"reading did not end within {seconds:.0f} s. {cure}")
+    if child.returncode or not child.stdout:
+        raise InputError(f"the library that reads this format stopped with status {child.returncode}. {cure}")
+    result = pickle.loads(child.stdout)
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def _stored_bytes(path: Path) -> int:
+    """The size of the file, and of the data files that an XDMF file refers to."""
+    files = {path}
+    if path.suffix.lower() in (".xdmf", ".xmf"):
+        from xml.etree import ElementTree
+
+        items = [item for item in ElementTree.parse(path).iter("DataItem") if item.get("Format", "XML") != "XML"]
+        files |= {path.parent / (item.text or "").strip().partition(":")[0] for item in items}
+    for file in sorted(files):
+        if not file.is_file():
+            raise InputError(f"its data file {file} is missing. Copy that along with it.")
+    return sum(file.stat().st_size for file in files)
+
+
+def serve() -> None:
+    """The child's side: take a request from standard input, and send the mesh or the error to standard output."""
+    reader, path, options, seconds, memory = pickle.load(sys.stdin.buffer)
+    with os.fdopen(os.dup(1), "wb") as reply:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        _limit(seconds, memory)
+        try:
+            with reading():
+                result = import_module(f"{__package__}.{reader}").read(path, **options)
+        except InputError as error:
+            result = error
+        pickle.dump(result, reply, pickle.HIGHEST_PROTOCOL)
+    # A library's clean-up after a damaged file can crash too.
+    os._exit(0)
+
+
+def _limit(seconds: float, memory: int) -> None:
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    inherited, ceiling = resource.getrlimit(resource.RLIMIT_DATA)
+    if inherited == resource.RLIM_INFINITY or memory < inherited:
+        resource.setrlimit(resource.RLIMIT_DATA, (memory, ceiling))
+    # The limit is on processor time, with far more for waiting, so that a slow file system fails no sound file.
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    signal.setitimer(signal.ITIMER_REAL, 20 * seconds)

@@ -1,0 +1,123 @@
+"""What every format's reader returns: a file's elements of all dimensions and its groups, as yet unchecked."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from parfem.io.readers.faults import damaged
+from parfem.parallel.errors import InputError
+
+# The dimension and the corner count of each family of meshio's type names, such as "tetra" for "tetra10".
+FAMILIES = {
+    "vertex": (0, 1),
+    "line": (1, 2),
+    "triangle": (2, 3),
+    "quad": (2, 4),
+    "tetra": (3, 4),
+    "pyramid": (3, 5),
+    "wedge": (3, 6),
+    "hexahedron": (3, 8),
+}
+# For each family, the corners of each side in the order in which a format numbers the sides.
+SideTables = Mapping[str, Sequence[Sequence[int]]]
+
+
+@dataclass
+class Elements:
+    """Elements of one meshio type. `nodes` holds indices of points in VTK's order, `labels` the file's numbers."""
+
+    cell_type: str
+    nodes: np.ndarray
+    labels: np.ndarray | None = None
+    part: str = ""
+
+    @property
+    def family(self) -> str:
+        return self.cell_type.rstrip("0123456789")
+
+    @property
+    def dimension(self) -> int:
+        return FAMILIES[self.family][0]
+
+
+@dataclass
+class RawMesh:
+    """Each group is a list of index arrays. Element indices count through `blocks` in order."""
+
+    points: np.ndarray
+    node_labels: np.ndarray | None = None
+    blocks: list[Elements] = field(default_factory=list)
+    element_groups: dict[str, list[np.ndarray]] = field(default_factory=lambda: defaultdict(list))
+    node_groups: dict[str, list[np.ndarray]] = field(default_factory=lambda: defaultdict(list))
+    starts: list[int] = field(default_factory=lambda: [0])
+
+    def add(self, block: Elements) -> np.ndarray:
+        """Append a block and return the indices of its elements."""
+        if block.family not in FAMILIES:
+            raise InputError(
+                f"{block.cell_type} cells are not supported. Mesh with triangles, quadrilaterals, tetrahedra or "
+                "hexahedra."
+            )
+        if block.nodes.size and not 0 <= block.nodes.min() <= block.nodes.max() < len(self.points):
+            raise damaged(f"a {block.cell_type} element uses a node beyond the file's {len(self.points)} nodes")
+        self.blocks.append(block)
+        self.starts.append(self.starts[-1] + len(block.nodes))
+        return np.arange(self.starts[-2], self.starts[-1])
+
+    def by_block(self, elements: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Split element indices into (block index, rows of that block)."""
+        if len(elements) and not 0 <= elements.min() <= elements.max() < self.starts[-1]:
+            raise damaged("a set lists an element that the file does not hold")
+        for index, chosen in group_by(np.searchsorted(self.starts, elements, side="right") - 1):
+            yield index, elements[chosen] - self.starts[index]
+
+    def add_side(self, name: str, elements: np.ndarray, side: int, tables: SideTables) -> None:
+        """Add side number `side`, counted from 1, of each of `elements` to the group `name`."""
+        for index, rows in self.by_block(elements):
+            block = self.blocks[index]
+            if block.family not in tables:
+                continue
+            if not 1 <= side <= len(tables[block.family]):
+                raise InputError(f"set {name!r} lists side {side} of a {block.cell_type}, which has none. Correct it.")
+            corners = block.nodes[rows][:, list(tables[block.family][side - 1])]
+            cell_type = {2: "line", 3: "triangle", 4: "quad"}[corners.shape[1]]
+            self.element_groups[name].append(self.add(Elements(cell_type, corners)))
+
+
+def group_by(tags: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each distinct tag with the positions that hold it."""
+    order = np.argsort(tags, kind="stable")
+    if len(order):
+        for positions in np.split(order, np.flatnonzero(np.diff(tags[order])) + 1):
+            yield int(tags[positions[0]]), positions
+
+
+class Numbering:
+    """Finds positions from a file's numbers for its nodes or elements, which may have gaps and come in any order."""
+
+    def __init__(self, labels: np.ndarray, noun: str) -> None:
+        self.noun = noun
+        self.order = np.argsort(labels, kind="stable")
+        self.labels = labels[self.order]
+        repeated = self.labels[1:][np.diff(self.labels) == 0]
+        if len(repeated):
+            raise InputError(f"{noun} {repeated[0]} is defined twice. Give each {noun} its own number.")
+        self.has_gaps = len(labels) == 0 or int(self.labels[-1]) - int(self.labels[0]) >= len(labels)
+
+    def positions(self, labels: np.ndarray) -> np.ndarray:
+        if len(self.labels):
+            ranks = np.searchsorted(self.labels, labels) if self.has_gaps else labels - self.labels[0]
+            ranks = np.clip(ranks, 0, len(self.labels) - 1)
+            missing = labels[self.labels[ranks] != labels]
+        else:
+            ranks = missing = labels.ravel()
+        if len(missing):
+            raise damaged(f"{self.noun} {missing[0]} is used but never defined")
+        return self.order[ranks]
+
+    def positions_in_range(self, first: int, last: int, step: int = 1) -> np.ndarray:
+        """The positions of those of first, first + step, ..., last that exist, without listing the range."""
+        span = slice(np.searchsorted(self.labels, first), np.searchsorted(self.labels, last, side="right"))
+        return self.order[span][(self.labels[span] - first) % step == 0]
