@@ -1,6 +1,7 @@
 """The facets and edges of a root mesh, and those of them that a node set covers. Not collective."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +15,7 @@ EDGES = {
     "hexahedron": [(0, 1), (1, 2), (2, 3), (3, 0), (4, 5), (5, 6), (6, 7), (7, 4), (0, 4), (1, 5), (2, 6), (3, 7)],
 }
 # Each runs anticlockwise as seen from outside a cell with det J > 0. A hexahedron's are in the order of its face nodes.
-FACETS = {
+FACETS: dict[str, Sequence[tuple[int, ...]]] = {
     "triangle": EDGES["triangle"],
     "quadrilateral": EDGES["quadrilateral"],
     "tetrahedron": [(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)],

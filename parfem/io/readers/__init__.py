@@ -3,6 +3,8 @@
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from parfem.io.readers.conversion import to_root_mesh
 from parfem.io.readers.faults import reading
 from parfem.io.readers.raw_mesh import RawMesh
@@ -18,7 +20,8 @@ READER_OF_SUFFIX = {
     **dict.fromkeys([".bdf", ".nas", ".fem"], "nastran"),
     **dict.fromkeys([".e", ".exo", ".ex2", ".exii", ".g", ".gen"], "exodus"),
     **dict.fromkeys([".med", ".mmed", ".rmed"], "med"),
-    **dict.fromkeys([".mesh", ".meshb", ".vtk", ".vtu", ".xdmf", ".xmf"], "meshio_formats"),
+    ".mesh": "medit",
+    **dict.fromkeys([".meshb", ".vtk", ".vtu", ".xdmf", ".xmf"], "meshio_formats"),
     **dict.fromkeys(GEOMETRY_SUFFIXES, "geometry"),
 }
 # These call libraries that can print, hang or crash on a damaged file.
@@ -31,7 +34,7 @@ def read_mesh(path: Path, *, size: float | None = None, order: int | None = None
     Every failure is an `InputError` that starts with the path.
     """
     path = Path(path)
-    with reading(path):
+    with reading(path), np.errstate(all="ignore"):
         return to_root_mesh(_read_raw(path, size, order))
 
 

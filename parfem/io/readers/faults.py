@@ -1,11 +1,16 @@
 """Turns whatever goes wrong in a reader into an `InputError` that says where."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from parfem.parallel.errors import InputError
 
 EXPORT_AGAIN = "The file is cut short or damaged: export or copy it again."
+
+
+def machine_memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
 
 
 def damaged(what: str) -> InputError:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from parfem.io.readers import gmsh_file
-from parfem.io.readers.isolation import machine_memory
+from parfem.io.readers.faults import machine_memory
 from parfem.io.readers.raw_mesh import RawMesh
 from parfem.parallel.errors import InputError
 

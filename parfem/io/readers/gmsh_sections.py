@@ -54,7 +54,7 @@ class GmshSections:
         return self.names.get((dimension, abs(tag))) or str(abs(tag))
 
     def _physical_names(self) -> dict[tuple[int, int], str]:
-        names = {}
+        names: dict[tuple[int, int], str] = {}
         with reading("section $PhysicalNames"):
             for text in map(bytes, self.bodies.get("PhysicalNames", [])):
                 found = _PHYSICAL_NAME.findall(text)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parfem.io.readers.raw_mesh import FAMILIES, Elements
+from parfem.io.readers.raw_mesh import Elements, type_name
 from parfem.parallel.errors import InputError
 
 # For each family, Gmsh's type numbers with their node counts.
@@ -35,6 +35,5 @@ def node_count(type_number: int) -> int:
 
 
 def gmsh_elements(type_number: int, nodes: np.ndarray, labels: np.ndarray) -> Elements:
-    family, count = _TYPES[type_number]
-    cell_type = family if count == FAMILIES[family][1] else f"{family}{count}"
+    cell_type = type_name(*_TYPES[type_number])
     return Elements(cell_type, nodes[:, _VTK_ORDER[cell_type]] if cell_type in _VTK_ORDER else nodes, labels.copy())

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from parfem.io.readers.faults import EXPORT_AGAIN, reading
+from parfem.io.readers.faults import EXPORT_AGAIN, machine_memory, reading
 from parfem.io.readers.raw_mesh import RawMesh
 from parfem.parallel.errors import InputError
 
@@ -22,10 +22,6 @@ BYTES_PER_FILE_BYTE = 200
 
 # The child takes this process's search path, so that it finds the same parfem however that was found here.
 _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-
-
-def machine_memory() -> int:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
 
 
 def read_in_child(reader: str, path: Path, options: dict[str, Any]) -> RawMesh:

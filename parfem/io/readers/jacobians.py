@@ -1,6 +1,6 @@
 """The Jacobians of the cells' maps at sample points, for judging validity, quality and measure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -9,7 +9,7 @@ from parfem.mesh.node_sets import EDGES, FACETS
 from parfem.mesh.root_mesh import CELL_TYPES, CellBlock
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-_CORNERS = {
+_CORNERS: dict[str, Sequence[tuple[int, ...]]] = {
     "triangle": [(0, 0), (1, 0), (0, 1)],
     "quadrilateral": _SQUARE,
     "tetrahedron": [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)],

@@ -20,6 +20,8 @@ FAMILIES = {
     "wedge": (3, 6),
     "hexahedron": (3, 8),
 }
+# VTK's order from that of Exodus and Nastran, which list the upright edges of a hexahedron before the top ones.
+UPRIGHT_EDGES_LAST = [*range(12), 16, 17, 18, 19, 12, 13, 14, 15]
 # For each family, the corners of each side in the order in which a format numbers the sides.
 SideTables = Mapping[str, Sequence[Sequence[int]]]
 
@@ -73,17 +75,33 @@ class RawMesh:
         for index, chosen in group_by(np.searchsorted(self.starts, elements, side="right") - 1):
             yield index, elements[chosen] - self.starts[index]
 
-    def add_side(self, name: str, elements: np.ndarray, side: int, tables: SideTables) -> None:
-        """Add side number `side`, counted from 1, of each of `elements` to the group `name`."""
+    def add_sides(self, elements: np.ndarray, side: int, tables: SideTables) -> np.ndarray:
+        """Add side number `side`, counted from 1, of each of `elements` as an element, and return the new indices."""
+        first = self.starts[-1]
         for index, rows in self.by_block(elements):
             block = self.blocks[index]
             if block.family not in tables:
                 continue
             if not 1 <= side <= len(tables[block.family]):
-                raise InputError(f"set {name!r} lists side {side} of a {block.cell_type}, which has none. Correct it.")
+                raise InputError(f"a {block.cell_type} has no side {side}. Correct the side's number.")
             corners = block.nodes[rows][:, list(tables[block.family][side - 1])]
-            cell_type = {2: "line", 3: "triangle", 4: "quad"}[corners.shape[1]]
-            self.element_groups[name].append(self.add(Elements(cell_type, corners)))
+            self.add(Elements({2: "line", 3: "triangle", 4: "quad"}[corners.shape[1]], corners))
+        return np.arange(first, self.starts[-1])
+
+    def add_tags(self, elements: np.ndarray, tags: np.ndarray, prefix: str = "") -> None:
+        """Put each of `elements` in the group named by its tag."""
+        for tag, chosen in group_by(tags):
+            self.element_groups[f"{prefix}{tag}"].append(elements[chosen])
+
+    def add_node_tags(self, tags: np.ndarray, prefix: str) -> None:
+        """Put each node in the group named by its tag, unless that is 0."""
+        for tag, nodes in group_by(tags):
+            if tag:
+                self.node_groups[f"{prefix}{tag}"].append(nodes)
+
+
+def type_name(family: str, node_count: int) -> str:
+    return family if node_count == FAMILIES[family][1] else f"{family}{node_count}"
 
 
 def group_by(tags: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
