@@ -126,11 +126,12 @@ def _set_entries(mesh: RootMesh, cell_boxes: np.ndarray, exterior: np.ndarray) -
 def describe(report: dict[str, Any]) -> str:
     """The report as plain text. Set names are quoted as a case file needs them."""
     dim, quality, bodies = report["dimension"], report["quality"], report["bodies"]
+    scale = np.abs(report["bounding_box"]).max()
     measure = "area" if dim == 2 else "volume"
     types = ", ".join(f"{count} {cell_type}" for cell_type, count in report["cell_types"].items())
     lines = [
         f"{dim}D mesh of {_count(report['cells'], 'cell')} ({types}) and {report['vertices']} vertices",
-        f"Extent: {_extent(report['bounding_box'])}",
+        f"Extent: {_extent(report['bounding_box'], scale)}",
         f"{measure.title()}: {report['measure']:.6g}",
         f"Cell quality (1 is regular, 0 is flat): median {quality['median']:.2g}, least {quality['minimum']:.2g} near "
         f"({', '.join(f'{x:.6g}' for x in quality['worst_at'])}); "
@@ -139,7 +140,7 @@ def describe(report: dict[str, Any]) -> str:
     ]
     if len(bodies) > 1:
         lines += _table(
-            [_count(body["cells"], "cell"), f"{measure} {body['measure']:.6g}", _extent(body["bounding_box"])]
+            [_count(body["cells"], "cell"), f"{measure} {body['measure']:.6g}", _extent(body["bounding_box"], scale)]
             for body in bodies[:_MOST_BODIES_DESCRIBED]
         )
     if len(bodies) > _MOST_BODIES_DESCRIBED:
@@ -150,29 +151,33 @@ def describe(report: dict[str, Any]) -> str:
             "are not joined there. If they should be, merge them in the mesher."
         )
     for title, of_cells in (("Regions, for [[material]] region", True), ("Boundaries, for [[boundary]] on", False)):
-        rows = [_set_row(each, dim) for each in report["sets"] if (each["dimension"] == dim) == of_cells]
+        rows = [_set_row(each, dim, scale) for each in report["sets"] if (each["dimension"] == dim) == of_cells]
         lines += ["", f'{title} = "..."', *(_table(rows) or ["  none: leave out region to mean the whole mesh"])]
     return "\n".join(lines)
 
 
-def _set_row(entry: dict[str, Any], dim: int) -> list[str]:
+def _set_row(entry: dict[str, Any], dim: int, scale: float) -> list[str]:
     def members(each: dict[str, Any]) -> str:
         return _count(each["size"], {0: "point", 1: "edge", dim - 1: "facet", dim: "cell"}[each["dimension"]])
 
     size, note = members(entry), "automatic: all exterior facets" if entry.get("automatic") else ""
     if entry.get("node_set"):
         size, note = _count(entry["size"], "node"), f"covers {', '.join(map(members, entry['covers'])) or 'nothing'}"
-    return [json.dumps(entry["name"], ensure_ascii=False), size, _extent(entry["bounding_box"] or [[], []]), note]
+    return [
+        json.dumps(entry["name"], ensure_ascii=False),
+        size,
+        _extent(entry["bounding_box"] or [[], []], scale),
+        note,
+    ]
 
 
 def _count(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _extent(box: list[list[float]]) -> str:
+def _extent(box: list[list[float]], scale: float) -> str:
     # Rounding noise such as 6e-17 would hide that a set lies in a plane.
-    noise = 1e-12 * max(map(abs, box[0] + box[1]), default=0)
-    lower, upper = ([f"{x if abs(x) > noise else 0:.6g}" for x in corner] for corner in box)
+    lower, upper = ([f"{x if abs(x) > 1e-12 * scale else 0:.6g}" for x in corner] for corner in box)
     return ", ".join(
         f"{x} = {low}" if low == high else f"{x} {low} to {high}" for x, low, high in zip("xyz", lower, upper)
     )

@@ -18,7 +18,7 @@ SIDES: SideTables = {
     "tetra": [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],
     "hexahedron": [(0, 1, 2, 3), (4, 7, 6, 5), (0, 4, 5, 1), (1, 5, 6, 2), (2, 6, 7, 3), (3, 7, 4, 0)],
 }
-_SOLID = re.compile(r"(?:DCC|DC|AC|EC|EMC|QEC|C|F|Q)3D(\d+)")
+_SOLID = re.compile(r"(?:DCC|DC|AC|EC|EMC|QEC|C|Q)3D(\d+)")
 _PLANE = re.compile(r"(?:CPS|CPEG|CPE|CGAX|CAX|DCAX|DCCAX|ACAX|(?:DCC|DC|AC|EMC)2D)(\d)")
 _SHELL = re.compile(r"(?:STRI|DS|S|M3D|SFM3D|R3D)([34689])")
 _LINE = re.compile(r"T[23]D([23])|DC1D([23])|R2D(2)|(?:B|PIPE)[23]([123])")

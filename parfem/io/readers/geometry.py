@@ -60,12 +60,12 @@ def _mesh(gmsh: Any, path: Path, size: float | None, order: int | None) -> None:
         _join_touching_bodies(gmsh, dim)
     _set_options(gmsh, _ONE_THREAD)
     if size is not None:
-        _check_cell_count(gmsh, dim, size)
         _set_options(
             gmsh, {"Mesh.MeshSizeMax": size, "Mesh.MeshSizeMin": min(size, gmsh.option.getNumber("Mesh.MeshSizeMin"))}
         )
     # A script that meshes for itself may go on to refine or recombine, and meshing again would undo that.
     if size is not None or not len(gmsh.model.mesh.getElementTypes(dim)):
+        _check_cell_count(gmsh, dim, gmsh.option.getNumber("Mesh.MeshSizeMax"))
         order = order or int(gmsh.option.getNumber("Mesh.ElementOrder"))
         _set_options(gmsh, {"Mesh.ElementOrder": 1})
         gmsh.model.mesh.generate(dim)
@@ -83,6 +83,8 @@ def _join_touching_bodies(gmsh: Any, dim: int) -> None:
 
 
 def _check_cell_count(gmsh: Any, dim: int, size: float) -> None:
+    if size <= 0:
+        raise InputError("the script sets Mesh.MeshSizeMax to zero or less. Give it a length.")
     try:
         measure = sum(abs(gmsh.model.occ.getMass(*entity)) for entity in gmsh.model.getEntities(dim))
     except Exception:
@@ -90,7 +92,7 @@ def _check_cell_count(gmsh: Any, dim: int, size: float) -> None:
         box = gmsh.model.getBoundingBox(-1, -1)
         measure = math.prod(sorted(box[3 + axis] - box[axis] for axis in range(3))[-dim:])
     cells = math.prod([_CELLS_PER_UNIT_MEASURE[dim] * measure, *[1 / size] * dim])
-    if cells * _BYTES_PER_CELL > machine_memory():
+    if cells * _BYTES_PER_CELL > machine_memory() / 2:
         raise InputError(
             f"size = {size:g} would make about {cells:.1e} cells, more than the memory holds. Give a larger size, in "
             "the geometry's units (millimetres for STEP)."

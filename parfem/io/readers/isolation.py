@@ -27,7 +27,7 @@ _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve;
 def read_in_child(reader: str, path: Path, options: dict[str, Any]) -> RawMesh:
     """Return `read(path, **options)` of the module `reader`, within limits that grow with the size of the file."""
     if reader == "geometry":
-        seconds, memory = MESHING_SECONDS, machine_memory()
+        seconds, memory = MESHING_SECONDS, machine_memory() // 2
         cure = "Open it in Gmsh to find the fault, or mesh it there and give the .msh file."
     else:
         size = _stored_bytes(path)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parfem.io.readers.faults import damaged, reading
+from parfem.io.readers.faults import EXPORT_AGAIN, reading
 from parfem.io.readers.raw_mesh import Elements, RawMesh, type_name
 from parfem.io.readers.text import parse_numbers, read_bytes, whole_numbers
 from parfem.parallel.errors import InputError
@@ -59,5 +59,8 @@ def read(path: Path) -> RawMesh:
 def _table(body: bytes, dtype: type, width: int) -> np.ndarray:
     values = parse_numbers(body, dtype)
     if not len(values) or len(values) - 1 != values[0] * width:
-        raise damaged("the amount of data is not the one announced")
+        raise InputError(
+            f"the amount of data is not the one announced. {EXPORT_AGAIN} Gmsh writes second-order quadrilaterals and "
+            "hexahedra wrongly in this format: use .msh for those."
+        )
     return values[1:].reshape(-1, width)

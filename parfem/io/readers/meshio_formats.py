@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import meshio
 import numpy as np
+from meshio.xdmf.common import xdmf_to_meshio_type
 from meshio.xdmf.main import XdmfReader
 
 from parfem.io.readers.faults import damaged
@@ -78,6 +79,11 @@ def _xdmf_grids(path: Path) -> list[meshio.Mesh]:
     grids = root.findall("Domain/Grid")
     if not grids or grids[0].find("Geometry") is None:
         raise InputError("the first grid has no geometry of its own. Export the mesh alone, as one uniform grid.")
+    # XDMF's type names may have any letter case, and meshio knows only one.
+    spellings = {name.lower(): name for name in [*xdmf_to_meshio_type, "Mixed"]}
+    for topology in root.iter("Topology"):
+        for key in topology.attrib.keys() & {"Type", "TopologyType"}:
+            topology.set(key, spellings.get(topology.attrib[key].lower(), topology.attrib[key]))
     geometry, reader, meshes = grids[0].findall("Geometry")[0], XdmfReader(str(path)), []
     points = geometry.findtext("DataItem", "").strip()
     for grid in grids:

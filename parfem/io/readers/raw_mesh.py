@@ -1,5 +1,6 @@
 """What every format's reader returns: a file's elements of all dimensions and its groups, as yet unchecked."""
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -70,9 +71,12 @@ class RawMesh:
 
     def by_block(self, elements: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Split element indices into (block index, rows of that block)."""
-        if len(elements) and not 0 <= elements.min() <= elements.max() < self.starts[-1]:
+        if not len(elements):
+            return
+        if not 0 <= elements.min() <= elements.max() < self.starts[-1]:
             raise damaged("a set lists an element that the file does not hold")
-        for index, chosen in group_by(np.searchsorted(self.starts, elements, side="right") - 1):
+        first, last = bisect(self.starts, elements.min()) - 1, bisect(self.starts, elements.max())
+        for index, chosen in group_by(first + np.searchsorted(self.starts[first:last], elements, side="right") - 1):
             yield index, elements[chosen] - self.starts[index]
 
     def add_sides(self, elements: np.ndarray, side: int, tables: SideTables) -> np.ndarray:
