@@ -45,9 +45,9 @@ def test_a_script_may_mesh_for_itself(tmp_path):
     assert len(read_mesh(path).blocks[0].nodes) == 8
 
 
-def test_coarse_second_order_cells_in_a_thin_tube_are_valid(tmp_path):
-    tube = "Cylinder(1) = {0,0,0, 0,0,1, 1}; Cylinder(2) = {0.02,0,0, 0,0,1, 0.9};"
-    path = script(tmp_path, tube + "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;}")
+def test_second_order_cells_that_curving_inverts_are_repaired(tmp_path):
+    solids = "Box(1) = {0,0,0, 4,2,0.3}; Cylinder(2) = {2,1,0, 0,0,1, 0.2}; Cylinder(3) = {0.5,1,0, 0,0,1, 0.45};"
+    path = script(tmp_path, solids + "BooleanDifference{Volume{1}; Delete;}{Volume{2, 3}; Delete;}")
     assert read_mesh(path, size=0.8, order=2).blocks[0].cell_type == "tetra10"
 
 
