@@ -1,1 +1,48 @@
-"""parfem: an MPI-parallel adaptive finite element solver."""
+"""parfem: an MPI-parallel adaptive finite element solver.
+
+The names in `__all__` are the public interface. They are imported on first use, so that MPI starts only when needed.
+"""
+
+import importlib
+import os
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Ranks fill the cores, so threads within a rank would only compete.
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ.setdefault(_variable, "1")
+
+_PUBLIC = {
+    "study.running": ["run", "resume", "Result"],
+    "study.case": ["Case"],
+    "study.building": ["Study"],
+    "parallel.errors": ["ParfemError", "InputError", "NumericalError"],
+    "mesh.forest": ["Forest"],
+    "mesh.box": ["box"],
+    "mesh.adapt": ["adapt"],
+    "mesh.transfer": ["Transfer"],
+    "study.meshing": ["load_mesh"],
+    "fem.space": ["Space"],
+    "fem.field": ["Field"],
+    "fem.batch": ["cell_batches"],
+    "physics.model": ["Model", "Property"],
+    "physics.solid": ["Solid"],
+    "physics.solution": ["Solution"],
+    "estimators.estimate": ["Estimate"],
+    "estimators.zz": ["zz"],
+    "estimators.residual": ["residual"],
+    "estimators.marking": ["mark", "mark_small"],
+}
+_MODULES = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'parfem' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"parfem.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

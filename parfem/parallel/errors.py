@@ -44,3 +44,14 @@ def collective(comm: MPI.Intracomm) -> Iterator[None]:
     first = comm.allreduce(comm.size if failure is None else comm.rank, MPI.MIN)
     if first < comm.size:
         raise comm.bcast(failure, root=first) from None
+
+
+@contextmanager
+def about(place: object) -> Iterator[None]:
+    """Start the message of any `InputError` from the block with `place`, a file or key, unless it does so already."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((f"{place}: ", "cannot write ")):
+            raise
+        raise InputError(f"{place}: {error}") from None

@@ -1,0 +1,121 @@
+"""Progress: a live table on a terminal, and plain lines in a log."""
+
+import math
+import os
+import sys
+from pathlib import Path
+from typing import Any, Self
+
+from numba.core import event
+
+from parfem.study.progress import Record
+
+_WIDTHS = {"cells": 11, "unknowns": 11, "energy": 13}
+
+
+class _CompileNotice(event.Listener):
+    """Explains, once, why a first run is slow."""
+
+    said = False
+
+    def on_start(self, _: object) -> None:
+        if not self.said:
+            self.said = True
+            print("Compiling kernels; later runs will reuse them.", flush=True)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+class Display:
+    """Use it in a `with` block."""
+
+    def __init__(self, silent: bool) -> None:
+        self.silent = silent
+        self._rows: list[dict[str, str]] = []
+        self._live: Any = None
+        self._notice = _CompileNotice()
+
+    def __enter__(self) -> Self:
+        if not self.silent:
+            event.register("numba:compile", self._notice)
+            if _on_terminal():
+                from rich.live import Live
+
+                self._live = Live(auto_refresh=False)
+                self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live is not None:
+            self._live.update(self._table(self._rows))
+            self._live.stop()
+        if not self.silent:
+            event.unregister("numba:compile", self._notice)
+
+    def show(self, record: Record) -> None:
+        if self.silent:
+            return
+        row = _columns(record)
+        self._rows.append(row)
+        if self._live is not None:
+            self._live.update(self._table(self._rows[-max(self._live.console.height - 6, 1) :]), refresh=True)
+            return
+        for line in [{name: name for name in row}] * (len(self._rows) == 1) + [row]:
+            print(" ".join(text.rjust(max(_WIDTHS.get(name, 8), len(name))) for name, text in line.items()), flush=True)
+
+    @staticmethod
+    def _table(rows: list[dict[str, str]]) -> Any:
+        from rich import box
+        from rich.table import Column, Table
+
+        if not rows:
+            return ""
+        table = Table(*(Column(name, justify="right") for name in rows[0]), box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
+        for row in rows:
+            table.add_row(*row.values())
+        return table
+
+    def conclude(self, summary: dict[str, Any], output: Path) -> None:
+        if self.silent:
+            return
+        last = summary["cycles"][-1] if summary["cycles"] else {}
+        for kind in ("probe", "reaction", "crack"):
+            for name, value in last.get(f"{kind}s", {}).items():
+                print(f"{kind} {name}: {_numbers(value)}")
+        verdicts = {
+            "converged": "Converged.",
+            "limit": "A cap in [adapt] came before the tolerance.",
+            "stopped": f"Stopped at a checkpoint; continue with: parfem resume {output}",
+        }
+        print(f"{verdicts[summary['status']]}\nResults are in {output}", flush=True)
+
+
+def _numbers(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} = {_numbers(part)}" for name, part in value.items())
+    return f"[{', '.join(map(_numbers, value))}]" if isinstance(value, list) else f"{value:.6g}"
+
+
+def _columns(record: Record) -> dict[str, str]:
+    def relative(value: float | None, reference: float) -> str:
+        return "-" if value is None or not reference else f"{100 * value / reference:.3g}%"
+
+    norm = math.sqrt(max(record["energy"], 0))
+    columns = {"step": str(record["step"]), "t": f"{record['t']:.4g}"} if record["t"] < 1 or record["step"] > 1 else {}
+    columns |= {"cells": f"{record['cells']:,}", "unknowns": f"{record['dofs']:,}", "energy": f"{record['energy']:.7g}"}
+    columns["estimate"] = relative(record["estimate"], abs(record.get("goal", norm)))
+    for key in ("lower_bound", "upper_bound", "error"):
+        if record[key] is not None:
+            columns[key.removesuffix("_bound")] = relative(record[key], norm)
+    if "max_damage" in record:
+        columns["damage"] = f"{record['max_damage']:.4f}"
+    return columns | {"iterations": str(record["iterations"]), "seconds": f"{sum(record['seconds'].values()):.2f}"}
+
+
+def _on_terminal() -> bool:
+    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+        return False
+    # Open MPI gives every rank a pseudo-terminal, so it is the launcher's own output that tells.
+    launcher_output = f"/proc/{os.getppid()}/fd/1"
+    return "OMPI_COMM_WORLD_SIZE" not in os.environ or os.path.realpath(launcher_output).startswith(("/dev/pts", "/dev/tty"))

@@ -1,0 +1,53 @@
+"""The commands `run`, `resume` and `check`."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+from mpi4py import MPI
+
+from parfem.cli.display import Display
+from parfem.cli.job_guard import guarded
+from parfem.solvers.options import set_user_options
+from parfem.study import running
+from parfem.study.building import Study, load_case
+
+EXIT_STOPPED = 75
+
+
+def run(options: Namespace) -> int:
+    output = options.output or Path(f"{options.case.stem}-results")
+    return _solve(options, output, lambda **common: running.run(options.case, output, overwrite=options.overwrite, **common))
+
+
+def resume(options: Namespace) -> int:
+    return _solve(options, options.folder, lambda **common: running.resume(options.folder, **common))
+
+
+def _solve(options: Namespace, output: Path, start: Callable[..., running.Result]) -> int:
+    comm = MPI.COMM_WORLD
+
+    def work() -> int:
+        set_user_options(options.petsc)
+        with Display(silent=comm.rank != 0) as display:
+            summary = start(overrides=options.set, comm=comm, on_record=display.show).summary
+        display.conclude(summary, output)
+        comm.Barrier()
+        return EXIT_STOPPED if summary["status"] == "stopped" else 0
+
+    return guarded(comm, work)
+
+
+def check(options: Namespace) -> int:
+    comm = MPI.COMM_WORLD
+
+    def work() -> int:
+        study = Study(load_case(comm, options.case, tuple(options.set)), comm)
+        study.check_data()
+        physics, forest = study.case.physics, study.forest
+        cells = f"{forest.cell_count:,} {' and '.join(shape.name for shape in forest.shapes)} cells"
+        if comm.rank == 0:
+            print(f"{options.case} is sound: {physics.model} by the {study.method_name} method at degree {physics.degree} on {cells}")
+        return 0
+
+    return guarded(comm, work)

@@ -1,0 +1,29 @@
+"""The explicit residual estimator."""
+
+import numpy as np
+
+from parfem.estimators.estimate import Estimate
+from parfem.estimators.jumps import FacetResiduals
+from parfem.fem.batch import cell_batches
+from parfem.parallel.errors import collective
+from parfem.physics.solution import Solution
+
+
+def residual(solution: Solution) -> Estimate:
+    """eta_K^2 = (h^2 ||r||_K^2 + h sum_F ||j||_F^2 / sides of F) / k, where h is K's diameter over the degree.
+
+    r and j are the residuals in the cell and on its facets, and k is the model's modulus; on a facet, the larger of
+    its two cells'. The constant is 1, so this ranks cells well but overstates the error several times. Collective.
+    """
+    space, problem = solution.space, solution.problem
+    squares, size, modulus = np.zeros((3, len(space.forest)))
+    batches = cell_batches(space, 2 * space.degree + 2 * problem.source_varies)
+    with collective(space.comm):
+        for batch in batches:
+            size[batch.cells] = batch.diameters / space.degree
+            modulus[batch.cells] = problem.model.modulus(batch.size, solution.material(batch)).mean(axis=1)
+            squares[batch.cells] = batch.integrate(solution.residual(batch) ** 2)
+    facets = FacetResiduals(solution, 2 * space.degree)
+    sides = facets.sides
+    on_sides = facets.squared_norms() / facets.side_counts[sides.pieces] / facets.over_both_sides(modulus, np.maximum)
+    return Estimate.of_squares(space.comm, size**2 * squares / modulus + size * np.bincount(sides.cells, on_sides, len(size)))

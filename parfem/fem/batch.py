@@ -1,0 +1,193 @@
+"""Batches: a few thousand cells of one shape, seen at the points of one rule.
+
+All integration and evaluation runs batch by batch, which keeps the arrays in cache and the memory small.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from parfem.fem import mapping
+from parfem.fem.rules import Rule, cell_rule, facet_rule, node_rule
+from parfem.fem.space import Space
+from parfem.mesh.shapes import Shape
+from parfem.mesh.sides import whole_views
+from parfem.parallel.compiled import fixed
+from parfem.parallel.errors import NumericalError
+
+Order = int | Callable[[Shape], int]
+_NUMBERS_IN_A_BATCH = 1 << 17
+
+
+class Batch:
+    """The leaves `cells` at the points of `rule`. `rows` are their places in the list that the batch was cut from."""
+
+    def __init__(
+        self, space: Space, rule: Rule, cells: np.ndarray, views: np.ndarray | None = None, rows: np.ndarray | None = None
+    ) -> None:
+        self.space, self.rule, self.cells, self.shape, self.dim = space, rule, cells, rule.shape, rule.shape.dim
+        self.views = np.zeros(len(cells), np.int32) if views is None else views.astype(np.int32)
+        self.rows = cells if rows is None else rows
+        self.map_degree = map_degree(space)
+        self.size = (len(cells), len(rule.weights))
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """`(cells, nodes)`."""
+        count = self.rule.basis(self.space.degree)[0].shape[2]
+        return np.ascontiguousarray(self.space.cell_nodes.take(self.cells, axis=0)[:, :count])
+
+    @cached_property
+    def geometry(self) -> np.ndarray:
+        """The nodes of the cells' maps, `(cells, nodes, dim)`. The corners come first."""
+        if self.space.forest.geometry_degree > 1:
+            return self.space.coordinates.take(self.nodes, axis=0)
+        return np.ascontiguousarray(self.space.forest.leaves.geometry.take(self.cells, axis=0)[:, : len(self.shape.corners)])
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        """The points, `(cells, points, dim)`."""
+        return mapping.interpolate(self.rule.basis(self.map_degree)[0], self.views, self.geometry)
+
+    @property
+    def x_inside(self) -> np.ndarray:
+        """The points moved a hair into their cells, so that data with a jump at a facet is read on the right side."""
+        return self.x if self.rule.interior else self.x + 1e-9 * (self.geometry.mean(axis=1, keepdims=True) - self.x)
+
+    @cached_property
+    def _jacobians(self) -> tuple[np.ndarray, np.ndarray]:
+        affine = self.shape.simplex and self.map_degree == 1
+        derivatives = self.rule.basis(self.map_degree)[1]
+        inverse, determinant = mapping.invert_jacobians(derivatives, self.views, self.geometry, affine, fixed(self.dim))
+        if not affine and self.rule.interior and (determinant * determinant[:, :1] <= 0).any():
+            centre = self.geometry[(determinant * determinant[:, :1] <= 0).any(axis=1)][0].mean(axis=0)
+            raise NumericalError(f"the cell near {np.round(centre, 9).tolist()} is turned inside out; mesh finer there")
+        return inverse, abs(determinant)
+
+    @property
+    def inverse_jacobians(self) -> np.ndarray:
+        """d(reference)/dx, `(cells, points, dim, dim)`, with one point only where the map is affine."""
+        return self._jacobians[0]
+
+    @cached_property
+    def _area_vectors(self) -> tuple[np.ndarray, np.ndarray]:
+        return mapping.facet_normals(self.rule.normals, self.views, *self._jacobians, fixed(self.dim))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The measure, of cell or facet, that each point stands for, `(cells, points)`."""
+        return (self._jacobians if self.rule.normals is None else self._area_vectors)[1] * self.rule.weights
+
+    @property
+    def normals(self) -> np.ndarray:
+        """Outward unit normals of a batch of facets, `(cells, points, dim)`."""
+        return np.broadcast_to(self._area_vectors[0], (*self.size, self.dim))
+
+    @property
+    def basis(self) -> np.ndarray:
+        """The shape functions, `(cells, points, nodes)`."""
+        table = self.rule.basis(self.space.degree)[0]
+        return np.broadcast_to(table, (len(self), *table.shape[1:])) if len(table) == 1 else table[self.views]
+
+    @cached_property
+    def basis_gradients(self) -> np.ndarray:
+        """`(cells, points, nodes, dim)`."""
+        derivatives = self.rule.basis(self.space.degree)[1]
+        return mapping.basis_gradients(derivatives, self.views, self.inverse_jacobians, fixed(self.dim))
+
+    @property
+    def diameters(self) -> np.ndarray:
+        """The longest distance between two corners of each cell, `(cells,)`."""
+        return mapping.diameters(self.geometry, len(self.shape.corners))
+
+    def interpolate(self, nodal: np.ndarray) -> np.ndarray:
+        """Values `(cells, points, ...)` of the polynomials given by `nodal (cells, nodes, ...)`."""
+        values = mapping.interpolate(self.rule.basis(self.space.degree)[0], self.views, _flat(nodal))
+        return values.reshape(*self.size, *nodal.shape[2:])
+
+    def differentiate(self, nodal: np.ndarray) -> np.ndarray:
+        """Gradients `(cells, points, ..., dim)` of the polynomials given by `nodal (cells, nodes, ...)`."""
+        derivatives = self.rule.basis(self.space.degree)[1]
+        gradients = mapping.gradients(derivatives, self.views, self.inverse_jacobians, _flat(nodal), fixed(self.dim))
+        return gradients.reshape(*self.size, *nodal.shape[2:], self.dim)
+
+    def divergence(self, flux: np.ndarray) -> np.ndarray:
+        """div of `flux (cells, points, ..., dim)`, from its best fit by shape functions. Needs a rule of order 2 p."""
+        basis, weights = self.rule.basis(self.space.degree)[0][0], self.rule.weights
+        fit = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
+        derivatives = np.einsum("qak,ar->qrk", self.rule.basis(self.space.degree)[1][0], fit)[None]
+        flat = _flat(flux).reshape(*self.size, -1, self.dim)
+        return mapping.divergence(np.ascontiguousarray(derivatives[0]), self.inverse_jacobians, flat, fixed(self.dim)).reshape(flux.shape[:-1])
+
+    def integrate(self, values: np.ndarray) -> np.ndarray:
+        """The integral `(cells,)` over each cell or facet of the sum of the components of `values (cells, points, ...)`."""
+        return np.einsum("cq,cqk->c", self.weights, _flat(values))
+
+    def moments(self, values: np.ndarray) -> np.ndarray:
+        """The integrals `(cells, nodes, ...)` of `values (cells, points, ...)` times each shape function."""
+        result = mapping.moments(self.rule.basis(self.space.degree)[0], self.views, self.weights, _flat(values))
+        return result.reshape(*result.shape[:2], *values.shape[2:])
+
+    def gradient_moments(self, flux: np.ndarray) -> np.ndarray:
+        """The integrals `(cells, nodes, components)` of `flux (cells, points, components, dim)` dot each gradient."""
+        return mapping.gradient_moments(self.basis_gradients, self.weights, np.ascontiguousarray(flux), fixed(self.dim))
+
+
+def _flat(values: np.ndarray) -> np.ndarray:
+    return np.require(values, float, "CW").reshape(*values.shape[:2], -1)
+
+
+def map_degree(space: Space) -> int:
+    """The degree of the cells' maps: isoparametric on a curved forest, else 1."""
+    return min(space.degree, space.forest.geometry_degree)
+
+
+def stiffness_order(space: Space, variable: bool = False) -> Callable[[Shape], int]:
+    """The order of rule that products of two gradients need, with a coefficient that may be `variable` in a cell."""
+    return lambda shape: (2 * space.degree - 3 + map_degree(space) if shape.simplex else 2 * space.degree) + 2 * variable
+
+
+def batches(
+    space: Space, rule_of: Callable[[Shape], Rule], cells: np.ndarray | None = None, views: np.ndarray | None = None
+) -> Iterator[Batch]:
+    """Batches over the leaves `cells`, or all. Collective at its first use on a space, so call it on every rank."""
+    if space.forest.geometry_degree > 1:
+        space.coordinates  # noqa: B018  (a rank without cells must take part too)
+    return _batches(space, rule_of, np.arange(len(space.forest)) if cells is None else cells, views)
+
+
+def _batches(space: Space, rule_of: Callable[[Shape], Rule], cells: np.ndarray, views: np.ndarray | None) -> Iterator[Batch]:
+    for kind, shape in enumerate(space.forest.shapes):
+        rule, rows = rule_of(shape), np.flatnonzero(space.forest.leaves.kind[cells] == kind)
+        nodes = len(shape.nodes(space.degree))
+        size = max(64, _NUMBERS_IN_A_BATCH // (nodes * max(len(rule.weights), nodes * shape.dim)))
+        for start in range(0, len(rows), size):
+            part = rows[start : start + size]
+            yield Batch(space, rule, cells[part], None if views is None else views[part], part)
+
+
+def cell_batches(space: Space, order: Order, cells: np.ndarray | None = None) -> Iterator[Batch]:
+    """Batches for integrating over cells."""
+    return batches(space, lambda shape: cell_rule(shape, order(shape) if callable(order) else order), cells)
+
+
+def node_batches(space: Space, cells: np.ndarray | None = None) -> Iterator[Batch]:
+    """Batches whose points are the cells' own nodes."""
+    return batches(space, lambda shape: node_rule(shape, space.degree), cells)
+
+
+def view_batches(space: Space, order: int, cells: np.ndarray, views: np.ndarray) -> Iterator[Batch]:
+    """Batches for integrating over the given `facet_views` of the leaves `cells`."""
+    return batches(space, lambda shape: facet_rule(shape, order), cells, views)
+
+
+def facet_batches(space: Space, order: int, cells: np.ndarray, facets: np.ndarray) -> Iterator[Batch]:
+    """Batches for integrating over the entities `facets` of the leaves `cells`."""
+    views = np.choose(space.forest.leaves.kind[cells], [whole_views(shape, facets) for shape in space.forest.shapes])
+    return view_batches(space, order, cells, views)

@@ -1,0 +1,137 @@
+"""One rank's share of a sparse matrix: the sum over its own cells, in its own numbering of the nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parfem.fem.combination import Combination
+from parfem.parallel.compiled import fixed, kernel
+
+Axes = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class BlockMatrix:
+    """Compressed rows of dense blocks, with sorted columns. The global matrix is the sum of all ranks' shares.
+
+    No method is collective.
+    """
+
+    starts: np.ndarray  # int64 (nodes + 1,)
+    columns: np.ndarray  # int32 (entries,)
+    blocks: np.ndarray  # (entries, row components, column components)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def _axes(self) -> tuple[Axes, Axes]:
+        return fixed(self.blocks.shape[1]), fixed(self.blocks.shape[2])
+
+    def __matmul__(self, values: np.ndarray) -> np.ndarray:
+        """A times `values (nodes, column components)`."""
+        return _multiply(self.starts, self.columns, self.blocks, np.ascontiguousarray(values), *self._axes)
+
+    def transposed_times(self, values: np.ndarray) -> np.ndarray:
+        """A^T times `values (nodes, row components)`."""
+        return _multiply_transposed(self.starts, self.columns, self.blocks, np.ascontiguousarray(values), *self._axes)
+
+    def diagonal(self) -> np.ndarray:
+        """The diagonal blocks, `(nodes, row components, column components)`."""
+        rows = np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.starts))
+        entries = np.flatnonzero(rows == self.columns)
+        diagonal = np.zeros((len(self), *self.blocks.shape[1:]))
+        diagonal[rows[entries]] = self.blocks[entries]
+        return diagonal
+
+    def projected(self, p: Combination) -> BlockMatrix:
+        """P^T A P."""
+        r = p.transposed
+        # Pages that are never written cost nothing, so the room is generous.
+        room = int(1.5 * len(self.columns) * min(1.0, 3 * p.width / max(len(p), 1))) + 64
+        while True:
+            result = BlockMatrix(np.zeros(p.width + 1, np.int64), np.empty(room, np.int32), np.empty((room, *self.blocks.shape[1:])))
+            if _project(
+                (r.starts, r.columns, r.weights),
+                (self.starts, self.columns, self.blocks),
+                (p.starts, p.columns, p.weights),
+                (result.starts, result.columns, result.blocks),
+                *self._axes,
+            ):
+                return BlockMatrix(result.starts, result.columns[: result.starts[-1]], result.blocks[: result.starts[-1]])
+            room *= 2
+
+
+@kernel
+def _multiply(
+    starts: np.ndarray, columns: np.ndarray, blocks: np.ndarray, x: np.ndarray, height: Axes, width: Axes
+) -> np.ndarray:
+    y = np.zeros((len(starts) - 1, len(height)))
+    for row in range(len(y)):
+        for i in range(len(height)):
+            value = 0.0
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                for j in range(len(width)):
+                    value += blocks[entry, i, j] * x[np.uint32(columns[entry]), j]
+            y[row, i] = value
+    return y
+
+
+@kernel
+def _multiply_transposed(
+    starts: np.ndarray, columns: np.ndarray, blocks: np.ndarray, x: np.ndarray, height: Axes, width: Axes
+) -> np.ndarray:
+    y = np.zeros((len(starts) - 1, len(width)))
+    for row in range(len(y)):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            for j in range(len(width)):
+                value = 0.0
+                for i in range(len(height)):
+                    value += blocks[entry, i, j] * x[row, i]
+                y[np.uint32(columns[entry]), j] += value
+    return y
+
+
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@kernel
+def _project(left: Rows, matrix: Rows, right: Rows, result: Rows, height: Axes, width: Axes) -> bool:
+    """Fill `result` with left * matrix * right, row by row. False if it has too little room.
+
+    Unsigned indices spare the compiled code its test for negative ones.
+    """
+    (r_starts, r_columns, r_weights), (starts, columns, blocks), (p_starts, p_columns, p_weights) = left, matrix, right
+    new_starts, new_columns, new_blocks = result
+    size, area = len(new_starts) - 1, len(height) * len(width)
+    values, new_values = blocks.reshape(-1), new_blocks.reshape(-1)
+    sums, seen_in, found = np.zeros(size * area), np.full(size, -1, np.int32), np.empty(size + 1, np.int32)
+    for row in range(size):
+        count = 0
+        for r in range(r_starts[row], r_starts[row + 1]):
+            for entry in range(np.uint64(starts[r_columns[r]]), np.uint64(starts[r_columns[r] + 1])):
+                middle = np.uint32(columns[entry])
+                for p in range(np.uint64(p_starts[middle]), np.uint64(p_starts[middle + np.uint32(1)])):
+                    column, weight = np.uint32(p_columns[p]), r_weights[r] * p_weights[p]
+                    found[np.uint32(count)] = column
+                    count += seen_in[column] != row
+                    seen_in[column] = row
+                    for k in range(np.uint64(area)):
+                        sums[column * np.uint64(area) + k] += weight * values[entry * np.uint64(area) + k]
+        first = new_starts[row]
+        if first + count > len(new_columns):
+            return False
+        for i in range(count):
+            place = first + i
+            while place > first and new_columns[place - 1] > found[i]:
+                new_columns[place] = new_columns[place - 1]
+                place -= 1
+            new_columns[place] = found[i]
+        for place in range(first, first + count):
+            for k in range(area):
+                new_values[place * area + k] = sums[new_columns[place] * area + k]
+                sums[new_columns[place] * area + k] = 0.0
+        new_starts[row + 1] = first + count
+    return True

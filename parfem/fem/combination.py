@@ -1,0 +1,75 @@
+"""Sparse maps that give each node as a weighted sum of other nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parfem.parallel.compiled import kernel
+
+
+@dataclass(frozen=True)
+class Combination:
+    """A matrix P in compressed rows, with `width` columns. It acts alike on every component of a field."""
+
+    starts: np.ndarray  # int64 (rows + 1,)
+    columns: np.ndarray  # int32
+    weights: np.ndarray
+    width: int
+
+    @classmethod
+    def of_table(cls, columns: np.ndarray, weights: np.ndarray, width: int) -> Combination:
+        """From padded tables `(rows, k)`, leaving out the entries of weight zero."""
+        used = weights != 0
+        starts = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
+        return cls(starts, columns[used].astype(np.int32), weights[used], width)
+
+    def below_identity(self) -> Combination:
+        """The map that keeps the `width` nodes it is given, and appends this map's rows."""
+        return Combination(
+            np.concatenate([np.arange(self.width), self.width + self.starts]),
+            np.concatenate([np.arange(self.width, dtype=np.int32), self.columns]),
+            np.concatenate([np.ones(self.width), self.weights]),
+            self.width,
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __matmul__(self, values: np.ndarray) -> np.ndarray:
+        """P times `values (width, ...)`."""
+        flat = np.ascontiguousarray(values, float).reshape(len(values), int(np.prod(values.shape[1:])))
+        return _apply(self.starts, self.columns, self.weights, flat).reshape(len(self), *values.shape[1:])
+
+    @cached_property
+    def transposed(self) -> Combination:
+        return Combination(*_transpose(self.starts, self.columns, self.weights, self.width), len(self))
+
+
+@kernel
+def _apply(starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    result = np.zeros((len(starts) - 1, values.shape[1]))
+    for row in range(len(result)):
+        for entry in range(starts[row], starts[row + 1]):
+            for c in range(values.shape[1]):
+                result[row, c] += weights[entry] * values[columns[entry], c]
+    return result
+
+
+@kernel
+def _transpose(
+    starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, width: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    cursor = np.zeros(width + 2, np.int64)
+    for column in columns:
+        cursor[column + 2] += 1
+    cursor = np.cumsum(cursor)
+    rows, moved = np.empty_like(columns), np.empty_like(weights)
+    for row in range(len(starts) - 1):
+        for entry in range(starts[row], starts[row + 1]):
+            place = cursor[columns[entry] + 1]
+            rows[place], moved[place] = row, weights[entry]
+            cursor[columns[entry] + 1] += 1
+    return cursor[:-1], rows, moved

@@ -1,0 +1,106 @@
+"""Checkpoints: the leaves in forest order with their state, so that any number of ranks can read slices of them.
+
+`docs/formats.md` describes the layout.
+"""
+
+import json
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from mpi4py import MPI
+
+from parfem.io.hdf5 import write_rows
+from parfem.mesh.forest import Forest
+from parfem.mesh.keys import scramble
+from parfem.mesh.leaves import Leaves
+from parfem.mesh.sets import SetTable
+from parfem.mesh.shapes import SHAPES
+from parfem.mesh.surfaces import Surface
+from parfem.parallel import reductions
+from parfem.parallel.compiled import kernel
+from parfem.parallel.errors import InputError, collective
+from parfem.physics.state import State
+
+FORMAT = 1
+
+
+class DamagedCheckpoint(InputError):
+    """A checkpoint that is cut short or whose bytes have changed."""
+
+
+def write_checkpoint(path: Path, forest: Forest, state: State | None, notes: dict[str, Any]) -> None:
+    """Write to the disk, whole or not at all. `notes` is any JSON. Collective."""
+    arrays = {f"leaves.{name}": array for name, array in forest.leaves.arrays().items()}
+    if state is not None:
+        arrays |= {f"nodal.{name}": array for name, array in state.nodal.items()}
+        arrays |= {f"cellwise.{name}": array for name, array in state.cellwise.items()}
+    header = {
+        "format": FORMAT,
+        "cells": forest.cell_count,
+        "shapes": [shape.name for shape in forest.shapes],
+        "sets": forest.sets.sets,
+        "labels": [np.flatnonzero(row).tolist() for row in forest.sets.members],
+        "surfaces": [asdict(surface) for surface in forest.surfaces],
+        "degree": state and state.degree,
+        "checksums": _checksums(forest.comm, arrays),
+        "notes": notes,
+    }
+    text = json.dumps(header)
+    write_rows(forest.comm, path, arrays, {"header": text, "header_crc32": str(zlib.crc32(text.encode()))}, durable=True)
+
+
+def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | None, dict[str, Any]]:
+    """The forest in equal slices, its state, and the notes. Collective."""
+    with collective(comm):
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                text = file["header"][:].tobytes()
+                if zlib.crc32(text) != int(file["header_crc32"][:].tobytes()):
+                    raise DamagedCheckpoint(f"{path}: its header has changed since it was written")
+                header = json.loads(text)
+                if header["format"] > FORMAT:
+                    raise InputError(f"{path}: format {header['format']} is newer than this parfem reads; upgrade parfem")
+                rows = slice(header["cells"] * comm.rank // comm.size, header["cells"] * (comm.rank + 1) // comm.size)
+                arrays = {name: file[name][rows] for name in header["checksums"]}
+        except (OSError, KeyError, ValueError, RuntimeError, TypeError, MemoryError):
+            raise DamagedCheckpoint(f"{path}: it is cut short or unreadable") from None
+    if _checksums(comm, arrays) != header["checksums"]:
+        raise DamagedCheckpoint(f"{path}: its data have changed since they were written")
+
+    def group(prefix: str) -> dict[str, np.ndarray]:
+        return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+    members = np.zeros((len(header["labels"]), len(header["sets"])), bool)
+    for label, in_sets in enumerate(header["labels"]):
+        members[label, in_sets] = True
+    sets = SetTable(tuple(map(tuple, header["sets"])), members)
+    surfaces = tuple(Surface(tuple(s["on"]), tuple(s["center"]), s["radius"], s["axis"] and tuple(s["axis"])) for s in header["surfaces"])
+    forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), Leaves(**group("leaves.")), sets, surfaces)
+    return forest, header["degree"] and State(header["degree"], group("nodal."), group("cellwise.")), header["notes"]
+
+
+def _checksums(comm: MPI.Intracomm, arrays: dict[str, np.ndarray]) -> dict[str, int]:
+    """For each array, the exclusive or of a hash of each row and its place, which no partition changes."""
+    size = len(arrays["leaves.kind"])
+    seeds = scramble(reductions.offsets(comm, size)[comm.rank] + np.arange(size))[:, 0].copy()
+    sums = [
+        _hash_rows(np.ascontiguousarray(array).view(f"u{min(array.itemsize, 4)}").reshape(size, -1), seeds) if size else 0
+        for array in arrays.values()
+    ]
+    return dict(zip(arrays, reductions.combine(comm, np.array(sums, np.int64), MPI.BXOR).tolist()))
+
+
+@kernel
+def _hash_rows(words: np.ndarray, seeds: np.ndarray) -> int:
+    result = 0
+    for row in range(len(words)):
+        hashed = seeds[row]
+        for column in range(words.shape[1]):
+            hashed = (hashed ^ np.int64(words[row, column])) * 0x5851F42D4C957F2D
+            hashed ^= (hashed >> 32) & 0xFFFFFFFF
+        result ^= hashed
+    return result

@@ -1,0 +1,124 @@
+"""Results as XDMF and HDF5: one pair of files for each frame, and `results.xdmf` for the series."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from parfem.fem.space import Space
+from parfem.io.files import replace_text
+from parfem.io.hdf5 import write_rows
+from parfem.mesh.shapes import Shape
+from parfem.mesh.vtk_order import from_vtk, permuted_nodes
+from parfem.parallel import reductions
+from parfem.parallel.errors import collective
+
+FORMAT = 1
+# XDMF's name and number for each shape and degree.
+_TOPOLOGIES = {
+    ("triangle", 1): ("Triangle", 4),
+    ("triangle", 2): ("Triangle_6", 36),
+    ("quadrilateral", 1): ("Quadrilateral", 5),
+    ("quadrilateral", 2): ("Quadrilateral_9", 35),
+    ("tetrahedron", 1): ("Tetrahedron", 6),
+    ("tetrahedron", 2): ("Tetrahedron_10", 38),
+    ("hexahedron", 1): ("Hexahedron", 9),
+    ("hexahedron", 2): ("Hexahedron_27", 50),
+}
+
+
+def frame_path(folder: Path, number: int) -> Path:
+    return folder / "frames" / f"frame_{number:05d}.xdmf"
+
+
+def write_frame(
+    path: Path, space: Space, points: np.ndarray, node_fields: Mapping[str, np.ndarray], cell_fields: Mapping[str, np.ndarray]
+) -> None:
+    """Write `path` and the HDF5 file beside it. `points` and `node_fields` have a row for each node. Collective."""
+    comm, forest = space.comm, space.forest
+    mine = np.flatnonzero(space.owners == comm.rank)
+    starts = reductions.offsets(comm, len(mine))
+    numbers = np.zeros(space.size, np.int32 if starts[-1] < 2**31 else np.int64)
+    numbers[mine] = starts[comm.rank] + np.arange(len(mine))
+    space.sharing.copy_from(space.owners, numbers)
+
+    blocks = [(shape, cells, numbers[_vtk_nodes(space, points, shape, cells)]) for shape, cells in forest.by_shape()]
+    order = np.concatenate([cells for _, cells, _ in blocks])
+    if len(blocks) == 1:
+        topology, nodes = _TOPOLOGIES[forest.shapes[0].name, space.degree][0], blocks[0][2]
+    else:
+        rows = [np.insert(nodes, 0, _TOPOLOGIES[shape.name, space.degree][1], axis=1).ravel() for shape, _, nodes in blocks]
+        topology, nodes = "Mixed", np.concatenate(rows)
+    arrays = {"points": _spatial(points[mine]), "cells": nodes}
+    arrays |= {name: _spatial(values[mine]) for name, values in node_fields.items()}
+    arrays |= {name: values[order] for name, values in cell_fields.items()}
+    data = path.with_suffix(".h5")
+    sizes = write_rows(comm, data, arrays, {"parfem_format": str(FORMAT)})
+
+    def item(parent: ElementTree.Element, name: str) -> None:
+        array = arrays[name]
+        ElementTree.SubElement(
+            parent,
+            "DataItem",
+            Dimensions=" ".join(map(str, (sizes[name], *array.shape[1:]))),
+            NumberType="Float" if array.dtype.kind == "f" else "Int",
+            Precision=str(array.itemsize),
+            Format="HDF",
+        ).text = f"{data.name}:/{name}"
+
+    grid = ElementTree.Element("Grid", Name=path.stem, GridType="Uniform")
+    item(ElementTree.SubElement(grid, "Topology", TopologyType=topology, NumberOfElements=str(forest.cell_count)), "cells")
+    item(ElementTree.SubElement(grid, "Geometry", GeometryType="XYZ"), "points")
+    for centre, names in (("Node", node_fields), ("Cell", cell_fields)):
+        for name in names:
+            kind = {(): "Scalar", (3,): "Vector"}.get(arrays[name].shape[1:], "Matrix")
+            item(ElementTree.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre), name)
+    with collective(comm):
+        if comm.rank == 0:
+            _write_xdmf(path, grid)
+
+
+class Series:
+    """The file that lists frames with their times. Not collective."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._grids: dict[Path, ElementTree.Element] = {}
+
+    def write(self, frames: Sequence[tuple[Path, float]]) -> None:
+        series = ElementTree.Element("Grid", Name="results", GridType="Collection", CollectionType="Temporal")
+        for frame, time in frames:
+            if frame not in self._grids:
+                grid = self._grids[frame] = next(ElementTree.parse(frame).iter("Grid"))
+                grid.insert(0, ElementTree.Element("Time", Value=repr(time)))
+                for item in grid.iter("DataItem"):
+                    item.text = f"{frame.parent.name}/{item.text}"
+            series.append(self._grids[frame])
+        _write_xdmf(self.path, series)
+
+
+def _write_xdmf(path: Path, grid: ElementTree.Element) -> None:
+    root = ElementTree.Element("Xdmf", Version="3.0")
+    ElementTree.SubElement(root, "Domain").append(grid)
+    ElementTree.indent(root, " ")
+    replace_text(path, '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n")
+
+
+def _spatial(values: np.ndarray) -> np.ndarray:
+    """Scalars lose their axis of components, and 2D vectors gain a z."""
+    return values[:, 0] if values.shape[1] == 1 else np.pad(values, [(0, 0), (0, 1)]) if values.shape[1] == 2 else values
+
+
+def _vtk_nodes(space: Space, points: np.ndarray, shape: Shape, cells: np.ndarray) -> np.ndarray:
+    """The cells' nodes in VTK's order, with mirrored cells turned to positive orientation."""
+    count = len(shape.nodes(space.degree))
+    nodes = space.cell_nodes[cells, :count]
+    edges = [points[nodes[:, corner]] - points[nodes[:, 0]] for corner in (1, 2, 3 if shape.simplex else 4)[: shape.dim]]
+    if shape.dim == 2:
+        mirrored = edges[0][:, 0] * edges[1][:, 1] < edges[0][:, 1] * edges[1][:, 0]
+    else:
+        mirrored = np.einsum("ci,ci->c", np.cross(edges[0], edges[1]), edges[2]) < 0
+    x_and_y_swapped = shape.entity_at(shape.corners[:, [1, 0, 2][: shape.dim]])
+    nodes[mirrored] = nodes[mirrored][:, permuted_nodes(shape, x_and_y_swapped)[:count]]
+    return nodes[:, from_vtk(shape)[:count]]

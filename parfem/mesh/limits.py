@@ -1,0 +1,41 @@
+"""Refusing meshes that cannot fit, before they are built."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+from mpi4py import MPI
+
+from parfem.parallel.errors import InputError
+
+# Local numbers are 32-bit, and a leaf has up to 27 nodes.
+MOST_CELLS_ON_A_RANK = (2**31 - 1) // 27
+# The least that a leaf costs in a solve: itself, its numbering and its share of a scalar matrix.
+BYTES_PER_CELL = 400
+
+
+def require_room(comm: MPI.Intracomm, cells: int) -> None:
+    """Refuse a mesh of this many cells in all if the memory or the index width cannot hold it. Collective."""
+    ranks = comm.size
+    size = f"{cells:.3g}" if cells < 1e300 else "over 1e300"
+    cure = "use fewer cells or less refinement, or run on more nodes"
+    if cells > ranks * MOST_CELLS_ON_A_RANK:
+        raise InputError(f"{size} cells are more than {ranks} rank(s) can number, at {MOST_CELLS_ON_A_RANK:,} each; {cure}")
+    # Small meshes always fit, and skip the communication.
+    if cells * BYTES_PER_CELL > ranks * 2**28:
+        node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+        available = ranks * comm.allreduce(_memory_of_node() / node.Get_size(), MPI.MIN)
+        node.Free()
+        if cells * BYTES_PER_CELL > available:
+            raise InputError(
+                f"{size} cells need at least {cells * BYTES_PER_CELL / 1e9:.3g} GB, and the job has {available / 1e9:.3g} GB; {cure}"
+            )
+
+
+@cache
+def _memory_of_node() -> int:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return memory

@@ -1,0 +1,28 @@
+"""Circles, cylinders and spheres that a set of facets lies on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The points at `radius` from `center` or, for a cylinder, from the line through it along `axis`."""
+
+    on: tuple[str, ...]
+    center: tuple[float, ...]
+    radius: float
+    axis: tuple[float, ...] | None = None
+
+    def nearest(self, points: np.ndarray) -> np.ndarray:
+        """The nearest points of the surface to `points (..., dim)`. A point at the centre stays there."""
+        radial = points - self.center
+        if self.axis is not None:
+            axis = np.array(self.axis) / np.linalg.norm(self.axis)
+            radial = radial - (radial @ axis)[..., None] * axis
+        distance = np.linalg.norm(radial, axis=-1, keepdims=True)
+        return points + radial * (self.radius / np.maximum(distance, 1e-12 * self.radius) - 1)
+
+    def distance(self, points: np.ndarray) -> np.ndarray:
+        radial = np.linalg.norm(self.nearest(points) - points, axis=-1)
+        return np.where((points == self.center).all(axis=-1), self.radius, radial)

@@ -1,0 +1,120 @@
+"""Carrying data along with the leaves while a forest changes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from parfem.mesh.shapes import Shape, node_tables_of
+from parfem.parallel.compiled import kernel
+from parfem.parallel.exchange import Route
+
+
+class Step(Protocol):
+    def cell_values(self, values: np.ndarray) -> np.ndarray: ...
+
+    def node_values(self, values: np.ndarray, degree: int) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """Takes data from the leaves of one forest to those of a forest made from it. Its methods are collective."""
+
+    steps: tuple[Step, ...] = ()
+
+    def then(self, later: Transfer) -> Transfer:
+        return Transfer(self.steps + later.steps)
+
+    def cell_values(self, values: np.ndarray) -> np.ndarray:
+        """Carry `values (leaves, ...)`. Children copy their parent's exactly.
+
+        A merged family takes the mean of floating-point values, and the largest of any others.
+        """
+        for step in self.steps:
+            values = step.cell_values(values)
+        return values
+
+    def node_values(self, values: np.ndarray, degree: int) -> np.ndarray:
+        """Carry a polynomial on each leaf, given by `values (leaves, nodes, components)` at the nodes of `degree`."""
+        for step in self.steps:
+            values = step.node_values(values, degree)
+        return values
+
+
+@dataclass(frozen=True)
+class Split:
+    """New leaf i, of `kind[i]`, is child `child[i]` of old leaf `source[i]`, or that leaf itself where the child is -1."""
+
+    shapes: tuple[Shape, ...]
+    kind: np.ndarray
+    source: np.ndarray
+    child: np.ndarray
+
+    def cell_values(self, values: np.ndarray) -> np.ndarray:
+        return values.take(self.source, axis=0)
+
+    def node_values(self, values: np.ndarray, degree: int) -> np.ndarray:
+        weights = node_tables_of(self.shapes, degree).weights
+        return _interpolate(np.ascontiguousarray(values, float), self.kind, self.source, self.child, weights)
+
+
+@dataclass(frozen=True)
+class Merge:
+    """New leaf i, of `kind[i]`, is old leaf `first[i]` or, where `merged[i]`, the family that starts with it."""
+
+    shapes: tuple[Shape, ...]
+    kind: np.ndarray
+    first: np.ndarray
+    merged: np.ndarray
+
+    def cell_values(self, values: np.ndarray) -> np.ndarray:
+        result = values[self.first]
+        families = values[self.first[self.merged, None] + np.arange(len(self.shapes[0].children))]
+        result[self.merged] = families.mean(axis=1) if values.dtype.kind == "f" else families.max(axis=1)
+        return result
+
+    def node_values(self, values: np.ndarray, degree: int) -> np.ndarray:
+        return self.inherited(values, node_tables_of(self.shapes, degree).heirs)
+
+    def inherited(self, values: np.ndarray, heirs: np.ndarray) -> np.ndarray:
+        """Carry `values (leaves, n, ...)`, where `heirs (kinds, n, 2)` names the child and column for each column."""
+        result = values[self.first]
+        chosen = heirs[self.kind[self.merged]]
+        result[self.merged] = values[self.first[self.merged, None] + chosen[..., 0], chosen[..., 1]]
+        return result
+
+
+@dataclass(frozen=True)
+class Move:
+    """Leaves change rank and keep their order."""
+
+    route: Route
+
+    def cell_values(self, values: np.ndarray) -> np.ndarray:
+        return self.route.send(values)
+
+    def node_values(self, values: np.ndarray, degree: int) -> np.ndarray:
+        return self.route.send(values)
+
+
+@kernel
+def _interpolate(
+    values: np.ndarray, kind: np.ndarray, source: np.ndarray, child: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    nodes, components = values.shape[1:]
+    result = np.zeros((len(source), nodes, components))
+    for new in range(len(source)):
+        old = source[new]
+        for a in range(nodes):
+            if child[new] < 0:
+                for c in range(components):
+                    result[new, a, c] = values[old, a, c]
+                continue
+            for b in range(nodes):
+                weight = weights[kind[new], child[new], a, b]
+                if weight != 0:
+                    for c in range(components):
+                        result[new, a, c] += weight * values[old, b, c]
+    return result

@@ -1,0 +1,71 @@
+"""Sending rows of arrays to other ranks."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from mpi4py import MPI
+
+_TAG = 7341
+
+
+class Route:
+    """Sends the first `counts[0]` rows of an array to rank 0, the next `counts[1]` to rank 1, and so on.
+
+    Rows arrive in the order of their senders' ranks. Only ranks with rows to trade exchange messages. Collective.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, counts: np.ndarray, received: np.ndarray | None = None) -> None:
+        self.comm = comm
+        self.sent = np.asarray(counts, np.int64)
+        if received is None:
+            received = np.empty_like(self.sent)
+            comm.Alltoall(self.sent, received)
+        self.received = received
+        self._outgoing, self._incoming = _slices(self.sent), _slices(received)
+
+    @classmethod
+    def to_ranks(cls, comm: MPI.Intracomm, ranks: np.ndarray) -> tuple[Route, np.ndarray]:
+        """The route for rows with the given destinations, and the order to put those rows in."""
+        return cls(comm, np.bincount(ranks, minlength=comm.size)), np.argsort(ranks, kind="stable")
+
+    @property
+    def senders(self) -> np.ndarray:
+        """The rank that each arriving row comes from."""
+        return np.repeat(np.arange(self.comm.size), self.received)
+
+    def reversed(self) -> Route:
+        """The route that takes one answer for each row back to its sender. Not collective."""
+        return Route(self.comm, self.received, self.sent)
+
+    def send(self, rows: np.ndarray) -> np.ndarray:
+        """The rows that arrive here. The result may be `rows` itself when nothing moves."""
+        me = self.comm.rank
+        if self._outgoing.keys() | self._incoming.keys() <= {me}:
+            return rows
+        rows = np.ascontiguousarray(rows)
+        arrived = np.empty((int(self.received.sum()), *rows.shape[1:]), rows.dtype)
+        if me in self._outgoing:
+            arrived[self._incoming[me]] = rows[self._outgoing[me]]
+        # Counting rows, not bytes, lets a message pass 2 GB.
+        row = MPI.BYTE.Create_contiguous(rows.itemsize * math.prod(rows.shape[1:])).Commit()
+        requests = [
+            start([array[part], part.stop - part.start, row], rank, _TAG)
+            for start, array, parts in [(self.comm.Irecv, arrived, self._incoming), (self.comm.Isend, rows, self._outgoing)]
+            for rank, part in parts.items()
+            if rank != me
+        ]
+        MPI.Request.Waitall(requests)
+        row.Free()
+        return arrived
+
+
+def _slices(counts: np.ndarray) -> dict[int, slice]:
+    ends = np.cumsum(counts)
+    return {int(rank): slice(int(ends[rank] - counts[rank]), int(ends[rank])) for rank in np.flatnonzero(counts)}
+
+
+def expand_ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The concatenation of `range(start, start + count)` over all pairs. Not collective."""
+    return np.arange(counts.sum()) + np.repeat(starts - (np.cumsum(counts) - counts), counts)

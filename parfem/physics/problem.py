@@ -1,0 +1,77 @@
+"""A boundary value problem, stated once for a forest and all forests adapted from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parfem.fem.batch import Batch, cell_batches, map_degree
+from parfem.fem.space import Space
+from parfem.parallel.errors import collective
+from parfem.parallel.scatter import add_rows
+from parfem.physics.boundary import Boundary
+from parfem.physics.conditions import Condition
+from parfem.physics.exact import Exact
+from parfem.physics.expressions import Expression, evaluate_all
+from parfem.physics.materials import Materials
+from parfem.physics.model import Material, Model
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Without a `source`, the load is derived from the `exact` solution, or else is zero.
+
+    In 2D everything is computed per unit `thickness`.
+    """
+
+    model: Model
+    materials: Materials
+    conditions: Sequence[Condition]
+    source: Sequence[Expression] | None = None
+    exact: Exact | None = None
+    thickness: float = 1.0
+
+    def boundary(self, space: Space, t: float) -> Boundary:
+        """Collective."""
+        return Boundary(self.conditions, space, self.model.components, t, self.thickness)
+
+    @property
+    def source_varies(self) -> bool:
+        """Whether the source may vary within a cell."""
+        return self.exact is not None if self.source is None else any(value.varies_in_space for value in self.source)
+
+    def source_at(self, batch: Batch, t: float) -> np.ndarray:
+        """The source or body force, `(cells, points, components)`."""
+        if self.source is not None:
+            return evaluate_all(self.source, batch.x_inside if self.source_varies else np.zeros((*batch.size, 1)), t)
+        if self.exact is not None:
+            return self.model.source_of(self, batch, t)
+        return np.zeros((*batch.size, self.model.components))
+
+    def exact_divergence(self, flux: Callable[[np.ndarray, Material], np.ndarray], batch: Batch, t: float) -> np.ndarray:
+        """div flux(grad u, material) of the exact solution, `(cells, points, components)`."""
+        assert self.exact is not None
+        material, hessian = self.materials.at(batch, t), self.exact.hessian(batch.x_inside, t)
+        result = sum(flux(np.ascontiguousarray(hessian[..., axis]), material)[..., axis] for axis in range(batch.dim))
+        if self.materials.variable:
+            # A central difference in the properties is exact for a flux that is linear in them.
+            gradient, step = self.exact.gradient(batch.x_inside, t), 1e-4 * batch.diameters[:, None]
+            for axis in range(batch.dim):
+                slopes = self.materials.derivative(batch, t, axis)
+                ahead, behind = ({name: material[name] + s * slopes[name] for name in material} for s in (step, -step))
+                result += (flux(gradient, ahead) - flux(gradient, behind))[..., axis] / (2 * step[..., None])
+        return np.asarray(result)
+
+    def load_vector(self, boundary: Boundary) -> np.ndarray:
+        """The complete load `(free nodes, components)` of the source and the facets. Collective."""
+        space = boundary.space
+        loads = np.zeros((space.size, self.model.components))
+        plain = space.degree + space.dim * (map_degree(space) - 1)
+        batches = cell_batches(space, lambda shape: 2 * space.degree + 3 if self.source_varies else plain + 2 * (not shape.simplex))
+        with collective(space.comm):
+            for batch in batches if self.source is not None or self.exact is not None else ():
+                add_rows(loads, batch.nodes, batch.moments(self.source_at(batch, boundary.t)))
+            boundary.add_loads(loads)
+        return space.accumulate(loads)

@@ -1,0 +1,26 @@
+"""What one solve hands to the next, stored leaf by leaf so that it can move with the leaves or into a checkpoint."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from parfem.mesh.transfer import Transfer
+
+
+@dataclass(frozen=True)
+class State:
+    """`nodal` fields are `(leaves, nodes, components)` at the nodes of `degree`; `cellwise` ones are `(leaves, ...)`."""
+
+    degree: int
+    nodal: dict[str, np.ndarray] = field(default_factory=dict)
+    cellwise: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def transferred(self, transfer: Transfer) -> State:
+        """Collective."""
+        return State(
+            self.degree,
+            {name: transfer.node_values(values, self.degree) for name, values in self.nodal.items()},
+            {name: transfer.cell_values(values) for name, values in self.cellwise.items()},
+        )

@@ -1,0 +1,88 @@
+"""Multigrid levels, read off the forest.
+
+Every node that is not a root vertex lies at the centre of an entity of a leaf or ancestor. That entity's corners are
+its *parents*, and they never hang. A coarser level drops all the nodes that are no one's parent, and gives each the mean
+of its parents. So the first step takes degree 2 to degree 1, and each later step merges every family once. The levels
+depend on the current forest alone, and no coarse mesh is ever built.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parfem.fem.combination import Combination
+from parfem.fem.space import Space
+from parfem.parallel import reductions
+from parfem.parallel.compiled import kernel
+from parfem.parallel.numbering import Numbering
+
+# Coarsening stops at this many unknowns, or when it could remove less than this share of them.
+_FEW_UNKNOWNS = 1200
+_LEAST_SHRINKAGE = 0.3
+
+
+@dataclass(frozen=True)
+class Level:
+    nodes: Numbering
+    is_fixed: np.ndarray  # (nodes, components)
+    in_space: np.ndarray  # (nodes,): the same nodes among the space's
+    to_finer: Combination | None = None
+
+
+def levels_of(space: Space, is_fixed: np.ndarray) -> list[Level]:
+    """From the finest to the coarsest. `is_fixed` is `(free nodes, components)`. Collective."""
+    levels = [Level(space.free, is_fixed, np.arange(space.free.size))]
+    parents = _parents(space)
+    roots = reductions.count(space.comm, parents[: space.free.owned, 0] < 0)
+    while True:
+        fine = levels[-1]
+        if fine.nodes.total * is_fixed.shape[1] <= _FEW_UNKNOWNS or roots > (1 - _LEAST_SHRINKAGE) * fine.nodes.total:
+            return levels
+        kept = np.append(parents[:, 0] < 0, False)
+        kept[parents] = True
+        kept = fine.nodes.sharing.reduce(kept[:-1], np.logical_or)
+        renumber = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
+        to_finer = Combination(*_means_of_parents(parents, kept, renumber), int(np.count_nonzero(kept)))
+        nodes = fine.nodes.restricted(kept)
+        # A coarse function must vanish wherever a fine one does, even where a set is smaller than a coarse facet.
+        coarse_fixed = nodes.sharing.reduce(to_finer.transposed @ fine.is_fixed > 0, np.logical_or)
+        levels.append(Level(nodes, coarse_fixed, fine.in_space[kept], to_finer))
+        parents = renumber[parents[kept]]
+
+
+def _parents(space: Space) -> np.ndarray:
+    """`(free nodes, most parents)`, padded with -1."""
+    forest = space.forest
+    sizes, corners = forest.tables.entity_sizes.copy(), forest.tables.entity_corners
+    for kind, shape in enumerate(forest.shapes):
+        sizes[kind, len(shape.nodes(2)) :] = 0
+    parents = np.full((space.size, sizes.max()), -1, np.int32)
+    _fill_parents(parents, space.ancestor_lattices, forest.ancestors.kind, sizes, corners)
+    if space.degree == 2:
+        _fill_parents(parents, space.cell_nodes, forest.leaves.kind, sizes, corners)
+    return parents[: space.free.size]
+
+
+@kernel
+def _fill_parents(parents: np.ndarray, lattices: np.ndarray, kind: np.ndarray, sizes: np.ndarray, corners: np.ndarray) -> None:
+    for cell in range(len(lattices)):
+        for point in range(lattices.shape[1]):
+            node, size = lattices[cell, point], sizes[kind[cell], point]
+            if node >= 0 and size > 1:
+                for i in range(size):
+                    parents[node, i] = lattices[cell, corners[kind[cell], point, i]]
+
+
+@kernel
+def _means_of_parents(parents: np.ndarray, kept: np.ndarray, renumber: np.ndarray) -> tuple[np.ndarray, ...]:
+    starts = np.zeros(len(parents) + 1, np.int64)
+    columns, weights = np.empty(parents.size, np.int32), np.empty(parents.size)
+    for node in range(len(parents)):
+        count = 1
+        while not kept[node] and count < parents.shape[1] and parents[node, count] >= 0:
+            count += 1
+        for i in range(count):
+            columns[starts[node] + i] = renumber[node if kept[node] else parents[node, i]]
+            weights[starts[node] + i] = 1 / count
+        starts[node + 1] = starts[node] + count
+    return starts, columns[: starts[-1]], weights[: starts[-1]]

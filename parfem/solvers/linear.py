@@ -1,0 +1,121 @@
+"""Solving A u = b with prescribed values, by a Krylov method and multigrid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from parfem.fem.block_matrix import BlockMatrix
+from parfem.fem.space import Space
+from parfem.parallel import reductions
+from parfem.parallel.errors import NumericalError
+from parfem.solvers import matrices
+from parfem.solvers.multigrid import Modes, Multigrid
+from parfem.solvers.options import Options, default_options, require_convergence, user_option
+
+DEFAULT_RTOL = 1e-8
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """When to stop: at `rtol` times the load's norm if that is given, else at an error of `energy`, else by default."""
+
+    rtol: float | None = None
+    energy: float | None = None
+
+    @property
+    def by_energy(self) -> bool:
+        return bool(self.energy) and self.rtol is None and user_option("ksp_rtol") is None and user_option("ksp_atol") is None
+
+
+class LinearSolver:
+    """A solver for one matrix and any number of loads. Use it in a `with` block. Collective, like all its methods.
+
+    Arrays are `(free nodes, components)`. `options` replace our default PETSc options; the user's replace both.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        matrix: BlockMatrix,
+        is_fixed: np.ndarray,
+        modes: Modes | None = None,
+        symmetric: bool = True,
+        options: Options | None = None,
+    ) -> None:
+        self.nodes, self.matrix, self.is_fixed, self.symmetric = space.free, matrix, is_fixed, symmetric
+        self.multigrid = Multigrid(space, is_fixed, modes, symmetric)
+        self.multigrid.update(matrix)
+        self.ksp = PETSc.KSP().create(space.comm)
+        self.ksp.setOperators(self.multigrid.operators[0])
+        method: Options = {"ksp_type": "cg"} if symmetric else {"ksp_type": "fgmres", "ksp_gmres_restart": 60}
+        self._options = {"ksp_max_it": 3000, **method, **self.multigrid.attach(self.ksp.getPC()), **(options or {})}
+
+    def __enter__(self) -> LinearSolver:
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        # After an error the other ranks may not arrive, and freeing is collective.
+        if kind is None:
+            self.ksp.destroy()
+            self.multigrid.destroy()
+
+    def times(self, values: np.ndarray) -> np.ndarray:
+        """A u, with the rows and columns of the fixed unknowns."""
+        return self.nodes.sharing.reduce(self.matrix @ values)
+
+    def solve(
+        self, load: np.ndarray, prescribed: np.ndarray, guess: np.ndarray | None = None, tolerance: Tolerance | None = None
+    ) -> tuple[np.ndarray, int]:
+        """The solution, which equals `prescribed` at the fixed unknowns, and the number of iterations."""
+        tolerance = tolerance or Tolerance()
+        by_energy = tolerance.by_energy and self.symmetric and user_option("ksp_type") in (None, "cg")
+        start = np.where(self.is_fixed, prescribed, guess if by_energy and guess is not None else 0.0)
+        moved = reductions.count(self.nodes.comm, start != 0)
+        residual = np.where(self.is_fixed, 0.0, load - self.times(start) if moved else load)
+        warm = guess is not None and not by_energy and user_option("ksp_type") != "preonly"
+        b = matrices.vector(self.nodes, residual)
+        x = matrices.vector(self.nodes, np.where(self.is_fixed, 0.0, guess if warm and guess is not None else 0.0))
+        size = b.norm()
+        if not np.isfinite(size):
+            raise NumericalError("the loads or the stiffness overflow; choose units that bring them nearer to 1")
+        if size == 0:
+            return start, 0
+
+        # With a good preconditioner B, the natural norm sqrt(r . B r) is the error in the energy norm.
+        stop: Options = {"ksp_rtol": 1e-12, "ksp_atol": tolerance.energy} if by_energy else {"ksp_rtol": tolerance.rtol or DEFAULT_RTOL, "ksp_atol": 0}
+        if user_option("ksp_type") in (None, "cg") and self.symmetric:
+            stop = {**stop, "ksp_norm_type": "natural" if by_energy else "unpreconditioned"}
+        with default_options({**self._options, **stop, "ksp_divtol": 1e30}):
+            self.ksp.setFromOptions()
+            self.ksp.setInitialGuessNonzero(warm)
+            self.ksp.solve(b, x)
+        iterations = require_convergence(self.ksp, _ADVICE)
+        solution = start + np.where(self.is_fixed, 0.0, self.nodes.spread(x.array_r.reshape(-1, load.shape[1])))
+        return (self._equilibrated(solution, load) if by_energy else solution), iterations
+
+    def _equilibrated(self, solution: np.ndarray, load: np.ndarray) -> np.ndarray:
+        """Remove the error along the solution and the translations.
+
+        After an early stop, this makes the reactions balance the load and the energy right to second order.
+        """
+        free = ~self.is_fixed
+        directions = [solution * free, *(free * unit for unit in np.eye(load.shape[1]))]
+        images = [self.matrix @ direction for direction in directions]
+        owned = self.nodes.owned
+        rows = [
+            [*(np.vdot(image, other) for other in directions), np.vdot(direction[:owned], load[:owned]) - np.vdot(image, solution)]
+            for direction, image in zip(directions, images)
+        ]
+        system = reductions.combine(self.nodes.comm, np.array(rows))
+        scale = 1 / np.sqrt(np.maximum(np.diag(system), 1e-300))
+        amounts = scale * np.linalg.lstsq(system[:, :-1] * scale * scale[:, None], system[:, -1] * scale, rcond=1e-10)[0]
+        return solution + sum(amount * direction for amount, direction in zip(amounts, directions))
+
+
+_ADVICE = (
+    'check the supports and the material, use method = "mixed" when nu is near 0.5, '
+    "or pass other PETSc options after --, such as -pc_type lu"
+)

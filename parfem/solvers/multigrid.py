@@ -1,0 +1,108 @@
+"""Geometric multigrid on the forest's levels, with Galerkin coarse matrices."""
+
+from collections.abc import Callable
+
+import numpy as np
+from petsc4py import PETSc
+
+from parfem.fem.block_matrix import BlockMatrix
+from parfem.fem.space import Space
+from parfem.solvers import matrices
+from parfem.solvers.hierarchy import Level, levels_of
+from parfem.solvers.options import Options, has_package, user_option
+
+Modes = Callable[[], np.ndarray]
+
+# The most unknowns that are factored, by dimension: on every rank alike by PETSc, and across the ranks by MUMPS.
+_MOST_FOR_PETSC = {2: 60_000, 3: 12_000}
+_MOST_FOR_MUMPS = {2: 300_000, 3: 60_000}
+_LEAST_FOR_MUMPS = 3_000
+
+
+class Multigrid:
+    """The distributed matrix of a problem on a space, and a preconditioner for it. Collective, like all its methods.
+
+    `modes()` gives the motions `(free nodes, components, modes)` that cost no energy, if algebraic multigrid needs them.
+    If the user asks for another preconditioner by `-{prefix}pc_type`, there is one level, in PETSc's plain format.
+    """
+
+    def __init__(
+        self, space: Space, is_fixed: np.ndarray, modes: Modes | None = None, symmetric: bool = True, prefix: str = ""
+    ) -> None:
+        self.space, self.modes, self.symmetric = space, modes, symmetric
+        self._overridden = user_option(prefix + "pc_type") not in (None, "mg")
+        finest = Level(space.free, is_fixed, np.arange(space.free.size))
+        self.levels = [finest] if self._overridden else levels_of(space, is_fixed)
+        self.operators: list[PETSc.Mat] = []
+        self._interpolations = [
+            matrices.interpolation(coarse.to_finer, fine.nodes, coarse.nodes, coarse.is_fixed)
+            for fine, coarse in zip(self.levels, self.levels[1:])
+            if coarse.to_finer is not None
+        ]
+
+    def update(self, share: BlockMatrix, coarse_too: bool = True) -> None:
+        """Take a matrix on the free nodes. Later ones must have the first one's pattern."""
+        for number, level in enumerate(self.levels if coarse_too else self.levels[:1]):
+            if level.to_finer is not None:
+                share = share.projected(level.to_finer)
+            if number == len(self.operators):
+                self.operators.append(matrices.empty_matrix(level.nodes, share, blocked=level is not self.levels[-1]))
+                if level is self.levels[-1]:
+                    self.operators[-1].setOption(PETSc.Mat.Option.SPD, self.symmetric)
+                    if self._overridden or self._root_options()["pc_type"] == "gamg":
+                        self._attach_modes(self.operators[-1], level)
+            matrices.fill(self.operators[number], level.nodes, share, level.is_fixed)
+
+    def attach(self, pc: PETSc.PC) -> Options:
+        """Make `pc` this multigrid cycle, and return the default options to set it up with."""
+        if self._overridden:
+            parallel_factors = self.space.comm.size > 1 and has_package("mumps")
+            return {"pc_factor_mat_solver_type": "mumps"} if parallel_factors else {}
+        if len(self.levels) == 1:
+            return self._root_options()
+        pc.setType("mg")
+        pc.setMGLevels(len(self.levels))
+        for number, operator in enumerate(reversed(self.operators)):
+            pc.getMGSmoother(number).setOperators(operator)
+        for number, interpolation in enumerate(reversed(self._interpolations), 1):
+            pc.setMGInterpolation(number, interpolation)
+        smoother = {
+            "ksp_type": "chebyshev",
+            "ksp_max_it": 2,
+            "ksp_chebyshev_esteig": "0,0.12,0,1.2",
+            "ksp_chebyshev_esteig_steps": 6,
+            "esteig_ksp_type": "cg" if self.symmetric else "gmres",
+            "pc_type": "pbjacobi" if self.levels[0].is_fixed.shape[1] > 1 else "jacobi",
+        }
+        coarse = {"ksp_type": "preonly", **self._root_options()}
+        return {f"mg_levels_{k}": v for k, v in smoother.items()} | {f"mg_coarse_{k}": v for k, v in coarse.items()}
+
+    def _root_options(self) -> dict[str, str | int | float | None]:
+        level, dim = self.levels[-1], self.space.dim
+        unknowns = level.nodes.total * level.is_fixed.shape[1]
+        factorisation = "cholesky" if self.symmetric else "lu"
+        if has_package("mumps") and _LEAST_FOR_MUMPS < unknowns <= _MOST_FOR_MUMPS[dim]:
+            return {"pc_type": factorisation, "pc_factor_mat_solver_type": "mumps"}
+        if unknowns > _MOST_FOR_PETSC[dim]:
+            return {"pc_type": "gamg"}
+        direct = {"pc_type": factorisation, "pc_factor_mat_ordering_type": "nd"}
+        if self.space.comm.size == 1:
+            return dict(direct)
+        return {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in direct.items()}}
+
+    def _attach_modes(self, operator: PETSc.Mat, level: Level) -> None:
+        if self.modes is None:
+            return
+        basis: list[PETSc.Vec] = []
+        for mode in np.moveaxis(self.modes()[level.in_space], -1, 0):
+            vector = matrices.vector(level.nodes, mode)
+            for earlier in basis:
+                vector.axpy(-vector.dot(earlier), earlier)
+            vector.normalize()
+            basis.append(vector)
+        operator.setNearNullSpace(PETSc.NullSpace().create(vectors=basis, comm=self.space.comm))
+
+    def destroy(self) -> None:
+        """Free the matrices now: in parallel, PETSc would keep them until its next collective clean-up."""
+        for matrix in self.operators + self._interpolations:
+            matrix.destroy()

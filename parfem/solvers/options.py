@@ -1,0 +1,77 @@
+"""PETSc's options: our defaults give way to the user's, and its failures become ours."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from petsc4py import PETSc
+
+from parfem.parallel.errors import InputError, NumericalError
+
+Options = Mapping[str, str | int | float | None]
+
+# PETSc's codes for a request that it does not support, a wrong or out-of-range argument, and an unknown type.
+_BAD_OPTION_CODES = {56, 62, 63, 75, 86, 92}
+
+
+def set_user_options(words: Sequence[str]) -> None:
+    """Add options as they are written on a command line, such as `["-ksp_type", "gmres", "-ksp_monitor"]`."""
+
+    def is_name(word: str) -> bool:
+        return word.startswith("-") and word[1:2].isalpha()
+
+    for before, word, after in zip(["", *words], words, [*words[1:], "-end"]):
+        if word == "-options_file" and not is_name(after):
+            with petsc_failures():
+                PETSc.Options().insertString(f'-options_file "{after}"')
+        elif is_name(word):
+            PETSc.Options()[word] = None if is_name(after) else after
+        elif not is_name(before):
+            raise InputError(f'"{word}" is not a PETSc option; those start with a dash, as in -- -ksp_monitor')
+    if PETSc.Options().hasName("log_view"):
+        PETSc.Log.begin()
+
+
+def user_option(name: str) -> str | None:
+    """The value that the user gave an option, or None."""
+    return PETSc.Options().getString(name, "") if PETSc.Options().hasName(name) else None
+
+
+def has_package(name: str) -> bool:
+    """Whether PETSc has an optional package, and `-parfem_without NAME,NAME` does not hide it."""
+    return PETSc.Sys.hasExternalPackage(name) and name not in (user_option("parfem_without") or "").split(",")
+
+
+@contextmanager
+def default_options(defaults: Options, prefix: str = "") -> Iterator[None]:
+    """Put those of the `defaults` that the user has not set into PETSc's database, for the length of the block."""
+    database = PETSc.Options()
+    ours = {prefix + name: value for name, value in defaults.items() if not database.hasName(prefix + name)}
+    for name, value in ours.items():
+        database[name] = value
+    try:
+        with petsc_failures():
+            yield
+    finally:
+        for name in ours:
+            del database[name]
+
+
+@contextmanager
+def petsc_failures() -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()[1:] if "() at " not in line]
+        reason = " ".join(filter(None, lines)) or str(error)
+        if error.ierr in _BAD_OPTION_CODES:
+            raise InputError(f"PETSc refuses its options: {reason}; check the options after -- and in PETSC_OPTIONS") from None
+        raise NumericalError(f"PETSc failed: {reason}") from None
+
+
+def require_convergence(ksp: PETSc.KSP, advice: str) -> int:
+    """The iterations of the last solve, which must have converged."""
+    reason = ksp.getConvergedReason()
+    if reason < 0:
+        names = [name for name, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason]
+        raise NumericalError(f"the linear solver failed with {names[0]} after {ksp.getIterationNumber()} iterations; {advice}")
+    return ksp.getIterationNumber()

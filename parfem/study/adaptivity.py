@@ -1,0 +1,60 @@
+"""What [adapt] asks for: when a step is accurate enough, and which leaves to refine and coarsen."""
+
+import math
+
+import numpy as np
+
+from parfem.estimators.estimate import Estimate
+from parfem.estimators.marking import mark, mark_small
+from parfem.mesh.forest import Forest
+from parfem.mesh.leaves import deepest_level
+from parfem.mesh.measures import cell_sizes
+from parfem.parallel import reductions
+from parfem.physics.solution import Solution
+from parfem.study.case import Adapt, Case
+
+
+class Adaptivity:
+    """Every method is collective."""
+
+    def __init__(self, case: Case) -> None:
+        self.enabled = case.adapt is not None
+        self.settings = case.adapt or Adapt()
+        self._first_level = case.mesh.refine
+
+    def _target(self, solution: Solution, estimate: Estimate) -> float:
+        return self.settings.tolerance * (math.sqrt(max(solution.energy, 0)) if estimate.reference is None else estimate.reference)
+
+    def accurate(self, solution: Solution, estimate: Estimate | None) -> bool:
+        if estimate is None:
+            return not self.enabled or self.settings.max_cycles == 1
+        return not self.enabled or estimate.total <= self._target(solution, estimate)
+
+    def to_refine(self, solution: Solution, estimate: Estimate | None, cycle: int) -> np.ndarray | None:
+        """Flags of the leaves to refine, or None when a cap forbids any."""
+        settings, forest = self.settings, solution.forest
+        if cycle >= settings.max_cycles or solution.dofs >= settings.max_dofs:
+            return None
+        comm, allowed = forest.comm, self._may_split(forest)
+        indicators = np.ones(len(forest)) if estimate is None else solution.on_leaves(estimate.indicators)
+        marked = mark(comm, indicators, settings.marking or "dorfler", settings.fraction) & allowed
+        # If the largest errors are all in leaves at a cap, the others are worth refining only if that can be enough.
+        if estimate is not None and not reductions.count(comm, marked):
+            stuck = math.sqrt(reductions.total(comm, indicators[~allowed] ** 2))
+            if stuck < self._target(solution, estimate):
+                marked = mark(comm, indicators * allowed, settings.marking or "dorfler", settings.fraction) & allowed
+        return marked if reductions.count(comm, marked) else None
+
+    def to_coarsen(self, solution: Solution, estimate: Estimate | None) -> np.ndarray | None:
+        """Flags of the leaves to coarsen, or None if the case never coarsens. The first mesh is the coarsest."""
+        if not self.settings.coarsen or estimate is None:
+            return None
+        forest = solution.forest
+        small = mark_small(forest.comm, solution.on_leaves(estimate.indicators), self.settings.coarsen_below)
+        return small & solution.may_coarsen & (forest.leaves.level > self._first_level)
+
+    def _may_split(self, forest: Forest) -> np.ndarray:
+        deepest, settings = deepest_level(forest.dim), self.settings
+        allowed = forest.leaves.level < (deepest if settings.max_level is None else min(settings.max_level, deepest))
+        # Children are half as large, and the limit is met when they are nearer to it than their parent is.
+        return allowed if settings.min_size is None else allowed & (cell_sizes(forest) > math.sqrt(2) * settings.min_size)

@@ -1,0 +1,107 @@
+"""From a case to the objects that solve it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from mpi4py import MPI
+
+from parfem.estimators.estimate import Estimator
+from parfem.fem.batch import cell_batches
+from parfem.mesh.forest import Forest
+from parfem.parallel.errors import InputError, about, collective
+from parfem.physics.expressions import Parameters
+from parfem.physics.method import Method
+from parfem.physics.model import Model
+from parfem.physics.solid import Solid
+from parfem.physics.solution import Solution
+from parfem.physics.state import State
+from parfem.solvers.linear import Tolerance
+from parfem.study import catalogue
+from parfem.study.case import Adapt, Case
+from parfem.study.meshing import build_forest
+from parfem.study.probes import check_probes
+from parfem.study.stating import state_problem
+
+
+def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: tuple[str, ...] = ()) -> Case:
+    """The case itself, or the one that rank 0 reads from a file. Collective."""
+    if isinstance(case, Case):
+        return Case.from_dict(case.as_dict(), case.path, overrides) if overrides else case
+    data = None
+    with collective(comm):
+        if comm.rank == 0:
+            data = Case.load(case, overrides).as_dict()
+    return Case.from_dict(comm.bcast(data), case)
+
+
+class Study:
+    """A checked case with its first `forest`, its `method` and its `estimator`. Collective.
+
+    `model` is a subclass of `Model` to use in place of the case's, and `estimator` a function to use in place of the
+    case's. A given `forest` replaces the case's mesh.
+    """
+
+    def __init__(
+        self,
+        case: Case | str | Path,
+        comm: MPI.Intracomm = MPI.COMM_WORLD,
+        *,
+        model: type[Model] | None = None,
+        estimator: Estimator | None = None,
+        forest: Forest | None = None,
+    ) -> None:
+        self.case = case = load_case(comm, case)
+        self.comm = comm
+        with about(case.path):
+            self.parameters = Parameters(case.parameters)
+            self.forest = build_forest(comm, case, self.parameters) if forest is None else forest
+            self.method_name = case.physics.method or "galerkin"
+            shapes = [shape.name for shape in self.forest.shapes]
+            estimators = catalogue.allowed_estimators(case.physics.model, self.method_name, case.physics.degree, shapes)
+            self.method = self._method(model)
+            self.estimator = estimator or self._estimator(estimators)
+            self.method.check(self.forest)
+            check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest))
+
+    def solve(self, forest: Forest, start: State | None = None, t: float = 1.0) -> Solution:
+        """Solve at load factor `t` on a forest adapted from the first, from an earlier solution's transferred state."""
+        with about(self.case.path):
+            return self.method.solve(forest, start, t, Tolerance(self.case.solver.rtol))
+
+    def check_data(self) -> None:
+        """Evaluate the materials and loads on the first forest, which a run does only as it solves."""
+        problem, space = self.method.problem, self.method.space_on(self.forest)
+        with about(self.case.path):
+            batches = cell_batches(space, 2 * space.degree)
+            with collective(self.comm):
+                for batch in batches:
+                    problem.materials.at(batch, 1.0)
+            problem.load_vector(problem.boundary(space, 1.0))
+
+    def take_forest(self) -> Forest:
+        """Hand over the first forest, so that its memory is freed once it has been adapted."""
+        return self.__dict__.pop("forest")
+
+    def _method(self, own_model: type[Model] | None) -> Method:
+        physics = self.case.physics
+        if own_model is not None and self.method_name != "galerkin":
+            raise InputError(f'physics.method: a model of your own needs "galerkin", not "{self.method_name}"')
+        model_class, method_class = map(catalogue.load, catalogue.IMPLEMENTATIONS[physics.model, self.method_name])
+        model_class = own_model or model_class
+        model = model_class(self.forest.dim, physics.plane or "strain") if issubclass(model_class, Solid) else model_class(self.forest.dim)
+        return method_class(state_problem(self.case, self.forest, model, self.parameters), physics.degree)
+
+    def _estimator(self, allowed: list[str]) -> Estimator | None:
+        adapt = self.case.adapt or Adapt()
+        name = adapt.estimator or allowed[0]
+        if name == "none":
+            if self.case.adapt and adapt.max_cycles > 1 and adapt.marking != "uniform":
+                raise InputError('adapt.estimator: "none" leaves nothing to mark by; set marking = "uniform" or max_cycles = 1')
+            return None
+        if name not in allowed:
+            physics = self.case.physics
+            choice = f"{physics.model} by the {self.method_name} method at degree {physics.degree}"
+            shapes = " and ".join(shape.name for shape in self.forest.shapes)
+            raise InputError(f'adapt.estimator: "{name}" does not support {choice} on {shapes} cells; choose from {", ".join(allowed)}')
+        return catalogue.load(catalogue.ESTIMATORS[name])

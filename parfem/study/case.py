@@ -1,0 +1,211 @@
+"""The case: every section and key of a case file. `docs/case-file.md` explains them."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+
+from parfem.parallel.errors import InputError, about
+from parfem.physics.expressions import Parameters
+from parfem.study import schema
+from parfem.study.case_text import overridden, read_toml
+from parfem.study.schema import (
+    ANY_CASE,
+    LISTED,
+    Count,
+    Degree,
+    Formula,
+    Formulas,
+    Name,
+    Names,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Share,
+    Whole,
+)
+
+FORMAT = 1
+
+
+def _one_of(section: Section, *keys: str) -> None:
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) != 1:
+        raise ValueError(f"give {'only ' if given else ''}one of {' and '.join(keys)}")
+
+
+class Box(Section):
+    lower: list[Number]
+    upper: list[Number]
+    cells: list[Count]
+    shape: Annotated[Literal["triangle", "quadrilateral", "tetrahedron", "hexahedron"], ANY_CASE]
+    remove: Formula | None = None
+
+
+class Curved(Section):
+    on: Names
+    shape: Annotated[Literal["circle", "cylinder", "sphere"], ANY_CASE]
+    center: list[Number]
+    radius: Positive
+    axis: list[Number] | None = None
+
+
+class Mesh(Section):
+    file: str | None = None
+    size: Positive | None = None
+    order: Degree | None = None
+    box: Box | None = None
+    refine: Whole = 0
+    curved: Annotated[list[Curved], LISTED] = []
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        _one_of(self, "file", "box")
+        if self.box and (self.size or self.order):
+            raise ValueError("size and order are for geometry files; a box has cells")
+        return self
+
+
+class Physics(Section):
+    model: Annotated[Literal["diffusion", "elasticity"], ANY_CASE]
+    method: Annotated[Literal["galerkin"] | None, ANY_CASE] = None
+    degree: Degree = 1
+    plane: Annotated[Literal["strain", "stress"] | None, ANY_CASE] = None
+    thickness: Positive = 1.0
+    body_force: list[Formula] | None = None
+    source: Formula | None = None
+
+
+class Material(Section):
+    """Its other keys are the model's properties."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Formula]
+    region: Names | None = None
+
+
+class Convection(Section):
+    coefficient: Formula
+    ambient: Formula = 0.0
+
+
+class Boundary(Section):
+    on: Names | None = None
+    where: Formula | None = None
+    name: Name | None = None
+    displacement: Formulas | None = None
+    ux: Formula | None = None
+    uy: Formula | None = None
+    uz: Formula | None = None
+    traction: Formulas | None = None
+    pressure: Formula | None = None
+    force: Formulas | None = None
+    value: Formula | None = None
+    flux: Formula | None = None
+    convection: Convection | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        _one_of(self, "on", "where")
+        return self
+
+
+class Exact(Section):
+    u: Formulas
+    p: Formula | None = None
+
+
+class Adapt(Section):
+    estimator: Annotated[Literal["zz", "residual", "none"] | None, ANY_CASE] = None
+    marking: Annotated[Literal["dorfler", "maximum", "fraction", "uniform"] | None, ANY_CASE] = None
+    fraction: Share = 0.5
+    tolerance: NonNegative = 0.01
+    max_cycles: Count = 20
+    max_dofs: Count = 2_000_000
+    max_level: Whole | None = None
+    min_size: Positive | None = None
+    coarsen: bool = False
+    coarsen_below: Share = 0.1
+
+
+class Steps(Section):
+    count: Count
+    max_cuts: Annotated[Whole, Field(le=20)] = 6
+
+
+class Solver(Section):
+    rtol: Annotated[Positive, Field(lt=1)] | None = None
+
+
+class Probe(Section):
+    name: Name
+    at: list[Number]
+    field: Annotated[str | None, ANY_CASE] = None
+
+
+class Output(Section):
+    fields: Annotated[Literal["all", "last", "none"], ANY_CASE] = "all"
+    checkpoint_every: Whole = 10
+    wall_time: Positive | None = None
+
+
+class Case(Section):
+    """A whole case. Make one with `Case.load` or `Case.from_dict`, which explain what is wrong with bad input."""
+
+    format: Literal[1] = 1
+    parameters: dict[str, Formula] = {}
+    mesh: Mesh
+    physics: Physics
+    material: Annotated[list[Material], LISTED] = []
+    boundary: Annotated[list[Boundary], LISTED] = []
+    exact: Exact | None = None
+    adapt: Adapt | None = None
+    steps: Steps | None = None
+    solver: Solver = Solver()
+    probe: Annotated[list[Probe], LISTED] = []
+    output: Output = Output()
+    _path: Path = PrivateAttr(Path("case"))
+    _data: dict[str, Any] | None = PrivateAttr(None)
+
+    @classmethod
+    def load(cls, path: str | Path, overrides: Sequence[str] = ()) -> Self:
+        """Read a case file, with `overrides` such as "adapt.tolerance=0.02". Not collective."""
+        with about(path):
+            data = read_toml(Path(path))
+        return cls.from_dict(data, path, overrides)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], path: str | Path = "case", overrides: Sequence[str] = ()) -> Self:
+        """The case with a case file's tables as dictionaries. Its files are found beside `path`. Not collective."""
+        with about(path):
+            data = overridden(data, overrides)
+            if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+                raise InputError(f"format: {data['format']} is newer than this parfem reads; upgrade parfem")
+            try:
+                case = cls.model_validate(data)
+            except ValidationError as error:
+                raise schema.explain(error, cls) from None
+        case._path, case._data = Path(path), data
+        return case
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_parameters(cls, data: Any, validate: Any) -> Self:
+        given = data.get("parameters") if isinstance(data, Mapping) else None
+        usable = {k: v for k, v in given.items() if isinstance(v, int | float | str)} if isinstance(given, Mapping) else {}
+        token = schema.PARAMETERS.set(Parameters(usable))
+        try:
+            return validate(data)
+        finally:
+            schema.PARAMETERS.reset(token)
+
+    @property
+    def path(self) -> Path:
+        """The case file, beside which its other files are found."""
+        return self._path
+
+    def as_dict(self) -> dict[str, Any]:
+        """The case as it was written, with its overrides."""
+        return self._data if self._data is not None else self.model_dump(exclude_unset=True, exclude_none=True)

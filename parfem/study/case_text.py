@@ -1,0 +1,86 @@
+"""From the bytes of a case file, and `--set` overrides, to plain dictionaries."""
+
+import codecs
+import copy
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from parfem.parallel.errors import InputError
+
+_MOST_BYTES = 10_000_000
+# UTF-32's mark starts with UTF-16's, so it is tried first.
+_MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
+_CURES = [
+    (r"=\s*[-+]?\d+,\d", "it has a decimal comma; write a point, as in 0.3"),
+    (r"[=,\[]\s*[-+]?(\.\d|\d+\.(?!\d))", "a number needs a digit on both sides of its point, as in 0.5 and 2.0"),
+    (r'"[^"]*\\', "write a path with / or in single quotes"),
+    (r"[\u201c\u201d\u2018\u2019]", 'use plain quotes, "'),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"""=\s*(?![\s"'\[{]|true|false|[-+]?[\d._]+([eE][-+]?\d+)?\s*(#|,|}|$))""", "put text and formulas in quotes, and leave out units"),
+]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}; check the path") from None
+    if len(raw) > _MOST_BYTES:
+        raise InputError("it is too large for a case file; give the .toml file, which names the mesh")
+    text = _decoded(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply for a case file") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else text.strip().split("\n")[-1]
+        cure = next((cure for pattern, cure in _CURES if re.search(pattern, line)), "a case file is written in TOML")
+        raise InputError(f"{error}: {line[:80]!r}; {cure}") from None
+
+
+def _decoded(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        # A wrong guess at the code page can only spoil comments and names, and a spoilt name matches nothing.
+        return raw.decode("cp1252", errors="replace")
+
+
+def overridden(data: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """A copy of `data` with each KEY=VALUE applied. An entry of a list is `material.0.E` or `material[0].E`."""
+    data = copy.deepcopy(dict(data))
+    for override in overrides:
+        key, equals, text = override.partition("=")
+        parts = re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
+        if not equals or not all(parts):
+            raise InputError(f"--set {override}: write KEY=VALUE, as in --set adapt.tolerance=0.02")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            value = text.strip()
+        _assign(data, parts, value, override)
+    return data
+
+
+def _assign(holder: Any, parts: list[str], value: Any, override: str) -> None:
+    if isinstance(holder, list) and not parts[0].isdecimal() and len(holder) == 1:
+        holder = holder[0]
+    place: Any = parts[0]
+    if isinstance(holder, list):
+        if not place.isdecimal() or int(place) >= len(holder):
+            raise InputError(f"--set {override}: that list has {len(holder)} entries; name one by its number from 0, as in material.0.E")
+        place = int(place)
+    elif not isinstance(holder, dict):
+        raise InputError(f'--set {override}: the key before "{place}" is a single value; set that key itself')
+    if len(parts) == 1:
+        holder[place] = value
+    else:
+        _assign(holder[place] if isinstance(holder, list) else holder.setdefault(place, {}), parts[1:], value, override)

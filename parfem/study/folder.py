@@ -1,0 +1,99 @@
+"""The output folder of a run: its files, and the guards against losing them. Only rank 0 calls these methods."""
+
+import fcntl
+import json
+from collections.abc import Collection
+from pathlib import Path
+from typing import IO, Any
+
+from parfem.io.files import replace_text, writing
+from parfem.io.xdmf import frame_path
+from parfem.parallel.errors import InputError
+from parfem.study.case import Case
+
+FORMAT = 1
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.summary, self.history, self.series = path / "summary.json", path / "history.csv", path / "results.xdmf"
+        self._case = path / "run.json"
+        self._lock: IO[str] | None = None
+
+    def checkpoint(self, number: int) -> Path:
+        return self.path / f"checkpoint_{number:05d}.h5"
+
+    def checkpoints(self) -> dict[int, Path]:
+        """By number, the newest first."""
+        found = {int(path.stem[11:]): path for path in self.path.glob("checkpoint_*.h5") if path.stem[11:].isdecimal()}
+        return dict(sorted(found.items(), reverse=True))
+
+    def lock(self) -> None:
+        """Make the folder, and keep other runs out of it until `unlock` or the end of this process."""
+        with writing(self.path):
+            (self.path / "frames").mkdir(parents=True, exist_ok=True)
+            self._lock = (self.path / ".lock").open("w")
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.unlock()
+            raise InputError(f"{self.path}: another run is writing there; wait for it, or choose another --output") from None
+        except OSError:
+            pass  # Some cluster file systems have no locks.
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+
+    def status(self) -> str | None:
+        try:
+            return str(self.read_summary()["status"])
+        except InputError:
+            return None
+
+    def read_summary(self) -> dict[str, Any]:
+        return self._read(self.summary, ("status", "cycles"))
+
+    def require_replaceable(self) -> None:
+        if self.checkpoints() and self.status() not in ("converged", "limit"):
+            raise InputError(
+                f"{self.path} holds an unfinished run; continue it with parfem resume {self.path}, "
+                "discard it with --overwrite, or choose another --output"
+            )
+
+    def clear(self) -> None:
+        """Remove the files of an earlier run, and no others."""
+        with writing(self.path):
+            for path in [*self.checkpoints().values(), self.summary, self.history, self.series, self.path / "report.html"]:
+                path.unlink(missing_ok=True)
+        self.keep_frames(())
+
+    def keep_frames(self, numbers: Collection[int]) -> None:
+        """Remove all other frames, and files that were left half written."""
+        kept = {frame_path(self.path, number).stem for number in numbers}
+        with writing(self.path):
+            for pattern in ("frames/frame_*.xdmf", "frames/frame_*.h5", "frames/frame_*.partial", "checkpoint_*.h5.partial"):
+                for path in self.path.glob(pattern):
+                    if path.stem not in kept:
+                        path.unlink()
+
+    def write_case(self, case: Case) -> None:
+        stored = {"format": FORMAT, "path": str(case.path.absolute()), "case": case.as_dict()}
+        replace_text(self._case, json.dumps(stored, indent=1) + "\n")
+
+    def read_case(self) -> tuple[dict[str, Any], str]:
+        """The run's case as a dictionary, and the path of its file."""
+        stored = self._read(self._case, ("case", "path"))
+        return stored["case"], stored["path"]
+
+    def _read(self, path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
+        try:
+            stored = json.loads(path.read_text(encoding="utf-8"))
+            if stored["format"] > FORMAT:
+                raise InputError(f"{path}: format {stored['format']} is newer than this parfem reads; upgrade parfem")
+            return stored | {key: stored[key] for key in keys}
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}; give the output folder of a run") from None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path}: it is damaged, or parfem did not write it; give the output folder of a run") from None

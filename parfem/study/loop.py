@@ -1,0 +1,99 @@
+"""The adaptive loop: solve, estimate, mark and adapt, within each load step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from parfem.estimators.estimate import Estimate
+from parfem.mesh.adapt import adapt
+from parfem.parallel.errors import NumericalError
+from parfem.physics.solution import Solution
+from parfem.physics.state import State
+from parfem.solvers.linear import Tolerance
+from parfem.study.adaptivity import Adaptivity
+from parfem.study.building import Study
+from parfem.study.progress import Progress
+from parfem.study.recording import Recorder
+from parfem.study.stopping import StopRequests
+
+# A solve ends when its own error is this share of the last estimate.
+_SOLVER_SHARE = 1e-3
+
+
+class Loop:
+    """`forest`, `state` and `progress` always describe the next solve, so a checkpoint can be taken between any two."""
+
+    def __init__(self, study: Study, recorder: Recorder, stops: StopRequests, progress: Progress, state: State | None) -> None:
+        self.study, self.recorder, self.stops = study, recorder, stops
+        self.forest, self.state, self.progress = study.take_forest(), state, progress
+        self.adaptivity, self.steps, self.stopwatch = Adaptivity(study.case), study.case.steps, study.method.stopwatch
+        self.solution: Solution | None = None
+        self.estimate: Estimate | None = None
+
+    def run(self) -> str:
+        """Continue until the end or a request to stop, and return the status. Collective."""
+        progress, adaptivity = self.progress, self.adaptivity
+        while progress.t_done < 1:
+            if self.stops.due():
+                self.checkpoint()
+                return "stopped"
+            if self.recorder.checkpoint_due(progress):
+                self.checkpoint()
+
+            solution, estimate = self._solve_and_estimate()
+            accurate = adaptivity.accurate(solution, estimate)
+            with self.stopwatch("estimate"):
+                marked = None if accurate else adaptivity.to_refine(solution, estimate, progress.cycle)
+            if marked is None or self.steps is None:
+                self.recorder.record(progress, solution, estimate)
+
+            if marked is not None:
+                progress.cycle += 1
+                progress.last_estimate = estimate.total if estimate and estimate.reference is None else None
+                self._adapt(solution.state(), marked)
+            else:
+                progress.hit_limit |= not accurate
+                progress.accept(solution.t)
+                if progress.t_done < 1:
+                    self._adapt(solution.accepted_state(), None)
+            del solution, estimate
+        return "limit" if progress.hit_limit else "converged"
+
+    def _solve_and_estimate(self) -> tuple[Solution, Estimate | None]:
+        self.solution = self.estimate = None
+        self.solution = self._solve()
+        with self.stopwatch("estimate"):
+            self.estimate = self.study.estimator(self.solution) if self.study.estimator else None
+        if not np.isfinite([self.solution.energy, self.estimate.total if self.estimate else 0]).all():
+            raise NumericalError("the energy or its estimated error overflows; choose units that bring the data nearer to 1")
+        return self.solution, self.estimate
+
+    def _solve(self) -> Solution:
+        """Solve the next step, halving it while a model with history fails to converge."""
+        method, progress = self.study.method, self.progress
+        tolerance = Tolerance(self.study.case.solver.rtol, progress.last_estimate and _SOLVER_SHARE * progress.last_estimate)
+        while True:
+            t = progress.next_t(self.steps.count if self.steps else 1)
+            try:
+                return method.solve(self.forest, self.state, t, tolerance)
+            except NumericalError as error:
+                if not (method.has_history and self.steps):
+                    raise
+                if progress.cuts >= self.steps.max_cuts:
+                    raise NumericalError(f"step {progress.step}, to t = {t:.6g}, failed after {progress.cuts} halvings: {error}") from None
+                progress.cuts += 1
+
+    def _adapt(self, state: State, marked: np.ndarray | None) -> None:
+        """Refine the `marked` leaves, if any, coarsen where the case asks for it, and carry the state along."""
+        assert self.solution is not None
+        with self.stopwatch("adapt"):
+            small = self.adaptivity.to_coarsen(self.solution, self.estimate)
+            if marked is not None or small is not None:
+                marked = np.zeros(len(self.forest), bool) if marked is None else marked
+                self.forest, transfer = adapt(self.forest, marked, small, self.solution.weights)
+                state = state.transferred(transfer)
+            self.state = state
+
+    def checkpoint(self) -> None:
+        with self.stopwatch("output"):
+            self.recorder.checkpoint(self.forest, self.state, self.progress)

@@ -1,0 +1,57 @@
+"""Values of result fields at points."""
+
+from collections.abc import Sequence
+
+from parfem.fem.locating import locate, value_at
+from parfem.fem.space import Space
+from parfem.parallel.errors import InputError
+from parfem.physics.model import Model
+from parfem.physics.solid import STRESS_COMPONENTS
+from parfem.physics.solution import Solution
+from parfem.study.case import Probe
+from parfem.study.schema import suggestion
+
+
+def probe_fields(model: Model) -> dict[str, tuple[str, int | None]]:
+    """Each name that a probe may ask for, with its result field and component."""
+    fields: dict[str, tuple[str, int | None]] = {name: (name, None) for name in model.field_names}
+    if "displacement" in fields:
+        fields |= {f"u{axis}": ("displacement", number) for number, axis in enumerate("xyz"[: model.dim])}
+    if "stress" in fields:
+        for number, axes in enumerate(STRESS_COMPONENTS):
+            fields[f"stress_{axes}"] = fields[f"stress_{axes[::-1]}"] = ("stress", number)
+    return fields
+
+
+def check_probes(probes: Sequence[Probe], model: Model, space: Space) -> None:
+    """Collective."""
+    fields = probe_fields(model)
+    for number, probe in enumerate(probes):
+        key = f"probe[{number}]"
+        if probe.name in [other.name for other in probes[:number]]:
+            raise InputError(f'{key}.name: "{probe.name}" is used twice; give each probe its own name')
+        if probe.field is not None and probe.field not in fields:
+            raise InputError(f'{key}.field: this model has no field "{probe.field}"; {suggestion(probe.field, fields)}')
+        if len(probe.at) != space.dim:
+            raise InputError(f"{key}.at: this mesh needs {space.dim} coordinates, not {len(probe.at)}; a decimal comma must be a point")
+        if locate(space, probe.at) is None:
+            raise _outside(number, probe)
+
+
+def read_probes(probes: Sequence[Probe], solution: Solution) -> dict[str, float | list[float]]:
+    """Collective."""
+    model, readings = solution.problem.model, {}
+    for number, probe in enumerate(probes):
+        name, component = probe_fields(model)[probe.field or model.unknown]
+        found = locate(solution.space, probe.at, lenient=True)
+        if found is None:
+            raise _outside(number, probe)
+        # The solution itself needs no recovery.
+        space, values = (solution.space, solution.u.values) if name == model.unknown else (solution.region_space, solution.results[name])
+        value = value_at(found, space, values)
+        readings[probe.name] = value.squeeze().tolist() if component is None else float(value[component])
+    return readings
+
+
+def _outside(number: int, probe: Probe) -> InputError:
+    return InputError(f"probe[{number}].at: {probe.at} is outside the mesh; see its extent with parfem inspect")

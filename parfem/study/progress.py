@@ -1,0 +1,29 @@
+"""Where a run stands between two solves. With the forest and its state, this is all that a checkpoint holds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+Record = dict[str, Any]
+
+
+@dataclass
+class Progress:
+    """The next solve is number `cycle` of load step `step`, which goes from `t_done` to `t_done` + its length."""
+
+    step: int = 1
+    cycle: int = 1
+    t_done: float = 0.0
+    cuts: int = 0  # how often the step's length has been halved
+    last_estimate: float | None = None  # of the previous cycle of this step, in the energy norm
+    hit_limit: bool = False  # whether a cap has ended a step before its tolerance
+    records: list[Record] = field(default_factory=list)  # the summary's cycles
+    frames: list[int] = field(default_factory=list)  # the records, from 1, that have a frame of results
+
+    def next_t(self, count: int) -> float:
+        """The load factor of the next solve, when the whole load takes `count` uncut steps."""
+        parts = count << self.cuts
+        return (int(self.t_done * parts + 1e-6) + 1) / parts
+
+    def accept(self, t: float) -> None:
+        """End the step. A shortened step grows again."""
+        self.step, self.cycle, self.t_done, self.cuts, self.last_estimate = self.step + 1, 1, t, max(self.cuts - 1, 0), None

@@ -1,0 +1,177 @@
+"""Starting and resuming whole runs."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from parfem.estimators.estimate import Estimate, Estimator
+from parfem.fem.field import Field
+from parfem.io.checkpoint import DamagedCheckpoint, read_checkpoint
+from parfem.mesh.forest import Forest
+from parfem.parallel.errors import InputError, NumericalError, ParfemError, about, collective
+from parfem.physics.model import Model
+from parfem.physics.solution import Solution
+from parfem.physics.state import State
+from parfem.study.building import Study, load_case
+from parfem.study.case import Case
+from parfem.study.folder import Folder
+from parfem.study.loop import Loop
+from parfem.study.progress import Progress, Record
+from parfem.study.recording import Recorder
+from parfem.study.stopping import StopRequests
+
+# A checkpoint's forest and state mean nothing under other values of these.
+_FIXED_FOR_A_RUN = ("mesh", "physics.model", "physics.method", "physics.degree")
+
+
+@dataclass
+class Result:
+    """The contents of summary.json, and this rank's part of the last `solution` and `estimate`, if a solve was made."""
+
+    summary: dict[str, Any]
+    solution: Solution | None = None
+    estimate: Estimate | None = None
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        """The last result fields by name. Collective on first use."""
+        solution = self.solution
+        return {name: Field(solution.region_space, values) for name, values in solution.results.items()} if solution else {}
+
+
+def run(
+    case: Case | str | Path,
+    output: str | Path | None = None,
+    *,
+    overrides: Sequence[str] = (),
+    overwrite: bool = False,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    model: type[Model] | None = None,
+    estimator: Estimator | None = None,
+    on_record: Callable[[Record], None] | None = None,
+) -> Result:
+    """Solve a case, writing its files to the folder `output` if one is given. Collective.
+
+    `overrides` are as for `--set`. An unfinished run in `output` is replaced only with `overwrite`. `model` and
+    `estimator` are as for `Study`. `on_record` is called on every rank with each new entry of the summary's cycles.
+    """
+    with StopRequests(comm) as stops:
+        study = Study(load_case(comm, case, tuple(overrides)), comm, model=model, estimator=estimator)
+        with _locked(comm, output) as folder:
+            with collective(comm):
+                if folder is not None and comm.rank == 0:
+                    if not overwrite:
+                        folder.require_replaceable()
+                    folder.clear()
+            return _continue(study, folder, stops, Progress(), None, on_record)
+
+
+def resume(
+    output: str | Path,
+    *,
+    overrides: Sequence[str] = (),
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    model: type[Model] | None = None,
+    estimator: Estimator | None = None,
+    on_record: Callable[[Record], None] | None = None,
+) -> Result:
+    """Continue the run in `output` from its last sound checkpoint, or from its start if it has none. Collective."""
+    stored = None
+    with collective(comm):
+        if comm.rank == 0:
+            folder = Folder(Path(output))
+            stored = *folder.read_case(), folder.read_summary() if folder.status() in ("converged", "limit") else None
+    data, path, finished = comm.bcast(stored)
+    if finished and not overrides:
+        return Result(finished)
+    case = Case.from_dict(data, path, overrides)
+    _require_same_discretisation(Case.from_dict(data, path), case)
+    with StopRequests(comm) as stops, _locked(comm, output) as locked:
+        assert locked is not None
+        forest, state, progress = _last_checkpoint(comm, locked)
+        study = Study(case, comm, model=model, estimator=estimator, forest=forest)
+        del forest
+        return _continue(study, locked, stops, progress, state, on_record)
+
+
+def _continue(
+    study: Study, folder: Folder | None, stops: StopRequests, progress: Progress, state: State | None, on_record: Callable[[Record], None] | None
+) -> Result:
+    comm, case = study.comm, study.case
+    stops.wall_time = case.output.wall_time
+    recorder = Recorder(study, folder, on_record, len(progress.records))
+    recorder.publish(progress, "running")
+    with collective(comm):
+        if folder is not None and comm.rank == 0:
+            folder.write_case(case)
+            folder.keep_frames(progress.frames)
+    loop = Loop(study, recorder, stops, progress, state)
+    try:
+        with about(case.path):
+            status = loop.run()
+    except ParfemError as error:
+        # The first error is the one to report, even if the disk then refuses these.
+        with suppress(InputError):
+            if isinstance(error, NumericalError) and progress.records:
+                loop.checkpoint()
+        with suppress(InputError):
+            recorder.publish(progress, "failed", str(error))
+        raise
+    if case.output.fields == "last" and status != "stopped" and loop.solution is not None:
+        with study.method.stopwatch("output"):
+            recorder.frame(progress, len(progress.records), loop.solution, loop.estimate)
+        for phase, seconds in study.method.stopwatch.take(comm).items():
+            progress.records[-1]["seconds"][phase] += seconds
+    recorder.publish(progress, status)
+    return Result(recorder.summary(progress, status), loop.solution, loop.estimate)
+
+
+@contextmanager
+def _locked(comm: MPI.Intracomm, output: str | Path | None) -> Iterator[Folder | None]:
+    folder = None if output is None else Folder(Path(output))
+    with collective(comm):
+        if folder is not None and comm.rank == 0:
+            folder.lock()
+    try:
+        yield folder
+    finally:
+        if folder is not None:
+            folder.unlock()
+
+
+def _last_checkpoint(comm: MPI.Intracomm, folder: Folder) -> tuple[Forest | None, State | None, Progress]:
+    damaged: list[tuple[Path, DamagedCheckpoint]] = []
+    for path in comm.bcast(list(folder.checkpoints().values()) if comm.rank == 0 else None):
+        try:
+            forest, state, notes = read_checkpoint(comm, path)
+        except DamagedCheckpoint as error:
+            damaged.append((path, error))
+            continue
+        for other, reason in damaged if comm.rank == 0 else ():
+            warnings.warn(f"{reason}; continuing from {path.name}", stacklevel=1)
+            # Out of the way, it cannot displace the sound one when the next is written.
+            with suppress(OSError):
+                other.rename(other.with_suffix(".damaged"))
+        return forest, state, Progress(**notes)
+    if damaged:
+        raise InputError(f"{damaged[0][1]}, and no earlier checkpoint is sound; start again with parfem run --overwrite")
+    return None, None, Progress()
+
+
+def _require_same_discretisation(before: Case, after: Case) -> None:
+    def fixed_parts(case: Case) -> dict[str, Any]:
+        physics = case.physics
+        places = [entry.where for entry in case.boundary]
+        return dict(zip(_FIXED_FOR_A_RUN, (case.mesh, physics.model, physics.method, physics.degree))) | {"boundary.where": places}
+
+    for key, value in fixed_parts(after).items():
+        if value != fixed_parts(before)[key]:
+            raise InputError(f"--set: {key} cannot change in the middle of a run; start a new one with parfem run")

@@ -1,0 +1,72 @@
+"""The entries of summary.json, and the same numbers as history.csv."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from parfem.estimators.estimate import Estimate
+from parfem.mesh.partition import imbalance
+from parfem.physics.solid import STRESS_COMPONENTS
+from parfem.physics.solution import Solution
+from parfem.study.case import Case
+from parfem.study.probes import read_probes
+from parfem.study.progress import Record
+
+# Further entries that a 2D solution gives per unit thickness.
+_PER_THICKNESS = ("dissipation", "step_dissipation", "work", "stored_energy")
+
+
+def describe(case: Case, step: int, solution: Solution, estimate: Estimate | None) -> Record:
+    """One entry of "cycles", without its seconds. Collective."""
+    thickness = solution.problem.thickness
+
+    def norm(value: float | None) -> float | None:
+        return None if value is None else float(value) * math.sqrt(thickness)
+
+    record: Record = {
+        "step": step,
+        "t": solution.t,
+        "cells": solution.forest.cell_count,
+        "dofs": solution.dofs,
+        "energy": solution.energy * thickness,
+        **{key: norm(getattr(estimate, name, None)) for key, name in [("estimate", "total"), ("lower_bound",) * 2, ("upper_bound",) * 2]},
+        "error": None,
+        "effectivity": None,
+        "iterations": solution.iterations,
+        "imbalance": imbalance(solution.forest, solution.weights),
+        "probes": read_probes(case.probe, solution),
+        "reactions": {name: (force * thickness).squeeze().tolist() for name, force in solution.reactions.items()},
+        **{name: value * thickness if name in _PER_THICKNESS else value for name, value in solution.extras.items()},
+        **(estimate.extras if estimate else {}),
+    }
+    in_energy_norm = estimate is not None and estimate.reference is None
+    if estimate is not None and not in_energy_norm:
+        record["estimate"] = estimate.total
+    if solution.problem.exact is not None:
+        errors = {name: norm(value) for name, value in solution.true_errors().items()}
+        record |= {"error": errors.pop("energy"), "errors": errors}
+        if in_energy_norm and record["error"] > 0:
+            record["effectivity"] = record["estimate"] / record["error"]
+    return record
+
+
+def history_csv(records: Sequence[Record]) -> str:
+    """One row for each record. A user's name never starts a cell, so no spreadsheet takes one for a formula."""
+    rows = [{"cycle": number, **dict(_flattened("", record))} for number, record in enumerate(records, 1)]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(column for row in rows for column in row)), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list):
+        value = dict(zip(STRESS_COMPONENTS if len(value) == 6 else "xyz" if len(value) <= 3 else map(str, range(len(value))), value))
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield from _flattened(f"{name}.{key}" if name else key, part)
+    else:
+        yield name, value
