@@ -118,4 +118,6 @@ def _on_terminal() -> bool:
         return False
     # Open MPI gives every rank a pseudo-terminal, so it is the launcher's own output that tells.
     launcher_output = f"/proc/{os.getppid()}/fd/1"
-    return "OMPI_COMM_WORLD_SIZE" not in os.environ or os.path.realpath(launcher_output).startswith(("/dev/pts", "/dev/tty"))
+    return "OMPI_COMM_WORLD_SIZE" not in os.environ or os.path.realpath(launcher_output).startswith(
+        ("/dev/pts", "/dev/tty")
+    )

@@ -31,7 +31,11 @@ def doctor(options: Namespace) -> int:
         for package in _PACKAGES:
             say(package, _version(package))
         say("MPI", MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 "))
-        say("PETSc", f"{'.'.join(map(str, PETSc.Sys.getVersion()))}, {PETSc.IntType.__name__} indices, {PETSc.ScalarType.__name__} numbers")
+        say(
+            "PETSc",
+            f"{'.'.join(map(str, PETSc.Sys.getVersion()))}, {PETSc.IntType.__name__} indices, "
+            f"{PETSc.ScalarType.__name__} numbers",
+        )
         say("solvers", ", ".join(["mg", "gamg", "lu", *filter(has_package, ["mumps", "hypre", "superlu_dist"])]))
         if PETSc.ScalarType.__name__ != "float64":
             raise InputError("this PETSc does not use real double precision; point PETSC_DIR at one that does")
@@ -61,4 +65,6 @@ def _solve_a_known_problem() -> None:
     }
     energy = parfem.run(parfem.Case.from_dict(case)).summary["cycles"][0]["energy"]
     if abs(energy - 5) > 1e-6:
-        raise NumericalError(f"a test problem gave the energy {energy} where 5 is right; suspect the BLAS or PETSc build")
+        raise NumericalError(
+            f"a test problem gave the energy {energy} where 5 is right; suspect the BLAS or PETSc build"
+        )

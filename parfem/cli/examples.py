@@ -28,7 +28,10 @@ def example(options: Namespace) -> None:
         return
     if options.name not in files:
         close = difflib.get_close_matches(options.name, files, 1)
-        raise InputError(f'there is no example "{options.name}"; ' + (f'did you mean "{close[0]}"?' if close else "list them with parfem example"))
+        raise InputError(
+            f'there is no example "{options.name}"; '
+            + (f'did you mean "{close[0]}"?' if close else "list them with parfem example")
+        )
     main, folder = files[options.name], options.folder or Path(options.name)
     sources = [path for path in main.parent.iterdir() if path.is_file()]
     for source in sources:

@@ -43,7 +43,7 @@ def guarded(comm: MPI.Intracomm, work: Callable[[], int]) -> int:
     return code
 
 
-def _all_arrive(comm: MPI.Intracomm) -> bool:
+def _all_arrive(comm: MPI.Comm) -> bool:
     request, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
     while not request.Test():
         if time.monotonic() > deadline:

@@ -24,7 +24,9 @@ def build_parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         sub.set_defaults(module=module)
         if settable:
-            sub.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the case")
+            sub.add_argument(
+                "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the case"
+            )
         if module == "solving":
             sub.epilog = "Words after -- go to PETSc, as in: -- -ksp_monitor"
         return sub
@@ -33,8 +35,12 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("case", type=Path)
     run.add_argument("--output", "-o", type=Path, metavar="DIR", help="the folder for results (default: CASE-results)")
     run.add_argument("--overwrite", action="store_true", help="discard an unfinished run in that folder")
-    command("resume", "solving", "continue a run from its last checkpoint", settable=True).add_argument("folder", type=Path)
-    command("check", "solving", "validate a case against its mesh without solving", settable=True).add_argument("case", type=Path)
+    command("resume", "solving", "continue a run from its last checkpoint", settable=True).add_argument(
+        "folder", type=Path
+    )
+    command("check", "solving", "validate a case against its mesh without solving", settable=True).add_argument(
+        "case", type=Path
+    )
 
     inspect = command("inspect", "inspecting", "show a mesh's size, sets, bodies and quality")
     inspect.add_argument("mesh", type=Path)
@@ -58,7 +64,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.error = lambda _: sys.exit(2)  # type: ignore[method-assign, assignment]
     options = parser.parse_args(words[:cut])
     options.petsc = words[cut + 1 :]
-    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr, flush=True) if first else None
+    warnings.showwarning = lambda message, *_, **__: (
+        print(f"warning: {message}", file=sys.stderr, flush=True) if first else None
+    )
     if not first and options.module not in ("solving", "doctor"):
         return 0
     try:

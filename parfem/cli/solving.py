@@ -17,7 +17,9 @@ EXIT_STOPPED = 75
 
 def run(options: Namespace) -> int:
     output = options.output or Path(f"{options.case.stem}-results")
-    return _solve(options, output, lambda **common: running.run(options.case, output, overwrite=options.overwrite, **common))
+    return _solve(
+        options, output, lambda **common: running.run(options.case, output, overwrite=options.overwrite, **common)
+    )
 
 
 def resume(options: Namespace) -> int:
@@ -47,7 +49,10 @@ def check(options: Namespace) -> int:
         physics, forest = study.case.physics, study.forest
         cells = f"{forest.cell_count:,} {' and '.join(shape.name for shape in forest.shapes)} cells"
         if comm.rank == 0:
-            print(f"{options.case} is sound: {physics.model} by the {study.method_name} method at degree {physics.degree} on {cells}")
+            print(
+                f"{options.case} is sound: {physics.model} by the {study.method_name} method at degree "
+                f"{physics.degree} on {cells}"
+            )
         return 0
 
     return guarded(comm, work)

@@ -25,12 +25,13 @@ class FacetResiduals:
         points = len(facet_rule(self.space.forest.shapes[0], order).weights)
         self.values = np.zeros((sides.sharing.size, points, boundary.components))
         self.weights = np.empty((len(sides.cells), points))  # of each side
+        self.diameters = np.empty(len(sides.cells))
         batches = self.batches()
         with collective(self.space.comm):
             for batch in batches:
                 residual = boundary.applied(batch, solution.u) - np.einsum("cqij,cqj->cqi", flux(batch), batch.normals)
                 add_rows(self.values, sides.pieces[batch.rows], residual * ~boundary.fixed_components(batch)[:, None])
-                self.weights[batch.rows] = batch.weights
+                self.weights[batch.rows], self.diameters[batch.rows] = batch.weights, batch.facet_diameters
         sides.sharing.reduce(self.values)
         self.side_counts = sides.sharing.reduce(np.bincount(sides.pieces, minlength=sides.sharing.size))
 
@@ -40,10 +41,15 @@ class FacetResiduals:
 
     def squared_norms(self) -> np.ndarray:
         """The integral of the squared residual over each side."""
-        return np.einsum("sq,sq->s", self.weights, np.einsum("pqi,pqi->pq", self.values, self.values)[self.sides.pieces])
+        return np.einsum(
+            "sq,sq->s", self.weights, np.einsum("pqi,pqi->pq", self.values, self.values)[self.sides.pieces]
+        )
 
     def over_both_sides(self, cell_values: np.ndarray, op: np.ufunc = np.add) -> np.ndarray:
-        """For each side, the sum or maximum of non-negative `cell_values (leaves,)` over its piece's sides. Collective."""
+        """For each side, the sum or maximum of non-negative `cell_values (leaves,)` over its piece's sides.
+
+        Collective.
+        """
         of_pieces = np.zeros(self.sides.sharing.size)
         op.at(of_pieces, self.sides.pieces, cell_values[self.sides.cells])
         return self.sides.sharing.reduce(of_pieces, op)[self.sides.pieces]

@@ -10,7 +10,7 @@ from parfem.physics.solution import Solution
 
 
 def residual(solution: Solution) -> Estimate:
-    """eta_K^2 = (h^2 ||r||_K^2 + h sum_F ||j||_F^2 / sides of F) / k, where h is K's diameter over the degree.
+    """eta_K^2 = (h_K^2 ||r||_K^2 + sum_F h_F ||j||_F^2 / sides of F) / k, where h is a diameter over the degree.
 
     r and j are the residuals in the cell and on its facets, and k is the model's modulus; on a facet, the larger of
     its two cells'. The constant is 1, so this ranks cells well but overstates the error several times. Collective.
@@ -26,4 +26,5 @@ def residual(solution: Solution) -> Estimate:
     facets = FacetResiduals(solution, 2 * space.degree)
     sides = facets.sides
     on_sides = facets.squared_norms() / facets.side_counts[sides.pieces] / facets.over_both_sides(modulus, np.maximum)
-    return Estimate.of_squares(space.comm, size**2 * squares / modulus + size * np.bincount(sides.cells, on_sides, len(size)))
+    on_facets = np.bincount(sides.cells, on_sides * facets.diameters / space.degree, len(size))
+    return Estimate.of_squares(space.comm, size**2 * squares / modulus + on_facets)

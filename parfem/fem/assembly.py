@@ -15,7 +15,9 @@ class Sparsity:
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self.starts, self.columns, self.places = _pattern(space.cell_nodes, space.size, fixed(space.cell_nodes.shape[1]))
+        self.starts, self.columns, self.places = _pattern(
+            space.cell_nodes, space.size, fixed(space.cell_nodes.shape[1])
+        )
 
 
 class MatrixSum:
@@ -28,7 +30,7 @@ class MatrixSum:
     def add(self, batch: Batch, matrices: np.ndarray) -> None:
         """Add `matrices (cells, test nodes, trial nodes, height, width)`."""
         pattern, area = self._sparsity, self._blocks.shape[1] * self._blocks.shape[2]
-        flat = np.require(matrices, float, "CW").reshape(-1)
+        flat = np.require(matrices, float, ["C", "W"]).reshape(-1)
         _add(self._blocks.reshape(-1), pattern.starts, pattern.places, batch.cells, batch.nodes, flat, fixed(area))
 
     def condensed(self) -> BlockMatrix:

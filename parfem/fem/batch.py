@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from parfem.fem import mapping
-from parfem.fem.rules import Rule, cell_rule, facet_rule, node_rule
+from parfem.fem.rules import Rule, cell_rule, facet_rule, node_rule, view_corner_weights
 from parfem.fem.space import Space
 from parfem.mesh.shapes import Shape
 from parfem.mesh.sides import whole_views
@@ -26,7 +26,12 @@ class Batch:
     """The leaves `cells` at the points of `rule`. `rows` are their places in the list that the batch was cut from."""
 
     def __init__(
-        self, space: Space, rule: Rule, cells: np.ndarray, views: np.ndarray | None = None, rows: np.ndarray | None = None
+        self,
+        space: Space,
+        rule: Rule,
+        cells: np.ndarray,
+        views: np.ndarray | None = None,
+        rows: np.ndarray | None = None,
     ) -> None:
         self.space, self.rule, self.cells, self.shape, self.dim = space, rule, cells, rule.shape, rule.shape.dim
         self.views = np.zeros(len(cells), np.int32) if views is None else views.astype(np.int32)
@@ -48,7 +53,9 @@ class Batch:
         """The nodes of the cells' maps, `(cells, nodes, dim)`. The corners come first."""
         if self.space.forest.geometry_degree > 1:
             return self.space.coordinates.take(self.nodes, axis=0)
-        return np.ascontiguousarray(self.space.forest.leaves.geometry.take(self.cells, axis=0)[:, : len(self.shape.corners)])
+        return np.ascontiguousarray(
+            self.space.forest.leaves.geometry.take(self.cells, axis=0)[:, : len(self.shape.corners)]
+        )
 
     @cached_property
     def x(self) -> np.ndarray:
@@ -58,7 +65,7 @@ class Batch:
     @property
     def x_inside(self) -> np.ndarray:
         """The points moved a hair into their cells, so that data with a jump at a facet is read on the right side."""
-        return self.x if self.rule.interior else self.x + 1e-9 * (self.geometry.mean(axis=1, keepdims=True) - self.x)
+        return self.x if self.rule.interior else self.x + 1e-12 * (self.geometry.mean(axis=1, keepdims=True) - self.x)
 
     @cached_property
     def _jacobians(self) -> tuple[np.ndarray, np.ndarray]:
@@ -106,6 +113,13 @@ class Batch:
         """The longest distance between two corners of each cell, `(cells,)`."""
         return mapping.diameters(self.geometry, len(self.shape.corners))
 
+    @property
+    def facet_diameters(self) -> np.ndarray:
+        """The longest distance between two corners of each facet of a batch of facets, `(cells,)`."""
+        table = view_corner_weights(self.shape)
+        corners = mapping.interpolate(table, self.views, self.geometry)
+        return mapping.diameters(corners, corners.shape[1])
+
     def interpolate(self, nodal: np.ndarray) -> np.ndarray:
         """Values `(cells, points, ...)` of the polynomials given by `nodal (cells, nodes, ...)`."""
         values = mapping.interpolate(self.rule.basis(self.space.degree)[0], self.views, _flat(nodal))
@@ -123,10 +137,14 @@ class Batch:
         fit = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
         derivatives = np.einsum("qak,ar->qrk", self.rule.basis(self.space.degree)[1][0], fit)[None]
         flat = _flat(flux).reshape(*self.size, -1, self.dim)
-        return mapping.divergence(np.ascontiguousarray(derivatives[0]), self.inverse_jacobians, flat, fixed(self.dim)).reshape(flux.shape[:-1])
+        return mapping.divergence(
+            np.ascontiguousarray(derivatives[0]), self.inverse_jacobians, flat, fixed(self.dim)
+        ).reshape(flux.shape[:-1])
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
-        """The integral `(cells,)` over each cell or facet of the sum of the components of `values (cells, points, ...)`."""
+        """The integral `(cells,)` over each cell or facet of the sum of the components of `values (cells, points,
+        ...)`.
+        """
         return np.einsum("cq,cqk->c", self.weights, _flat(values))
 
     def moments(self, values: np.ndarray) -> np.ndarray:
@@ -140,7 +158,7 @@ class Batch:
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
-    return np.require(values, float, "CW").reshape(*values.shape[:2], -1)
+    return np.require(values, float, ["C", "W"]).reshape(*values.shape[:2], -1)
 
 
 def map_degree(space: Space) -> int:
@@ -150,7 +168,9 @@ def map_degree(space: Space) -> int:
 
 def stiffness_order(space: Space, variable: bool = False) -> Callable[[Shape], int]:
     """The order of rule that products of two gradients need, with a coefficient that may be `variable` in a cell."""
-    return lambda shape: (2 * space.degree - 3 + map_degree(space) if shape.simplex else 2 * space.degree) + 2 * variable
+    return lambda shape: (
+        (2 * space.degree - 3 + map_degree(space) if shape.simplex else 2 * space.degree) + 2 * variable
+    )
 
 
 def batches(
@@ -162,7 +182,9 @@ def batches(
     return _batches(space, rule_of, np.arange(len(space.forest)) if cells is None else cells, views)
 
 
-def _batches(space: Space, rule_of: Callable[[Shape], Rule], cells: np.ndarray, views: np.ndarray | None) -> Iterator[Batch]:
+def _batches(
+    space: Space, rule_of: Callable[[Shape], Rule], cells: np.ndarray, views: np.ndarray | None
+) -> Iterator[Batch]:
     for kind, shape in enumerate(space.forest.shapes):
         rule, rows = rule_of(shape), np.flatnonzero(space.forest.leaves.kind[cells] == kind)
         nodes = len(shape.nodes(space.degree))

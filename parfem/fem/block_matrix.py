@@ -52,7 +52,9 @@ class BlockMatrix:
         # Pages that are never written cost nothing, so the room is generous.
         room = int(1.5 * len(self.columns) * min(1.0, 3 * p.width / max(len(p), 1))) + 64
         while True:
-            result = BlockMatrix(np.zeros(p.width + 1, np.int64), np.empty(room, np.int32), np.empty((room, *self.blocks.shape[1:])))
+            result = BlockMatrix(
+                np.zeros(p.width + 1, np.int64), np.empty(room, np.int32), np.empty((room, *self.blocks.shape[1:]))
+            )
             if _project(
                 (r.starts, r.columns, r.weights),
                 (self.starts, self.columns, self.blocks),
@@ -60,7 +62,9 @@ class BlockMatrix:
                 (result.starts, result.columns, result.blocks),
                 *self._axes,
             ):
-                return BlockMatrix(result.starts, result.columns[: result.starts[-1]], result.blocks[: result.starts[-1]])
+                return BlockMatrix(
+                    result.starts, result.columns[: result.starts[-1]], result.blocks[: result.starts[-1]]
+                )
             room *= 2
 
 

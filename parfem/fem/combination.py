@@ -45,7 +45,8 @@ class Combination:
 
     @cached_property
     def transposed(self) -> Combination:
-        return Combination(*_transpose(self.starts, self.columns, self.weights, self.width), len(self))
+        starts, columns, weights = _transpose(self.starts, self.columns, self.weights, self.width)
+        return Combination(starts, columns, weights, len(self))
 
 
 @kernel

@@ -24,12 +24,14 @@ def locate(space: Space, point: Sequence[float], lenient: bool = False) -> list[
     forest, target = space.forest, np.array(point, float)
     near = _near(forest.leaves.geometry, target)
     nodes = space.coordinates if forest.geometry_degree > 1 else None
-    found = []
+    found: list[tuple[int, Shape, np.ndarray, float]] = []
     for kind, shape in enumerate(forest.shapes):
         cells = near[forest.leaves.kind[near] == kind]
         if len(cells):
             count = len(shape.nodes(map_degree(space)))
-            geometry = forest.leaves.geometry[cells, :count] if nodes is None else nodes[space.cell_nodes[cells, :count]]
+            geometry = (
+                forest.leaves.geometry[cells, :count] if nodes is None else nodes[space.cell_nodes[cells, :count]]
+            )
             found += zip(cells, [shape] * len(cells), *_nearest_points(shape, map_degree(space), geometry, target))
     least = reductions.smallest(space.comm, np.array([gap for *_, gap in found]))
     if least > slack:
@@ -50,7 +52,9 @@ def value_at(batches: list[Batch], space: Space, values: np.ndarray) -> np.ndarr
     return sums[:-1] / sums[-1]
 
 
-def _nearest_points(shape: Shape, degree: int, geometry: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _nearest_points(
+    shape: Shape, degree: int, geometry: np.ndarray, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Reference points in the cells that map near `target`, and the gaps that remain, as shares of the cells' sizes."""
     geometry = geometry - target
     reference = np.tile(shape.centres[-1], (len(geometry), 1))

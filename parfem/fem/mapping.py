@@ -98,7 +98,9 @@ def interpolate(basis: np.ndarray, views: np.ndarray, nodal: np.ndarray) -> np.n
 
 
 @kernel
-def gradients(derivatives: np.ndarray, views: np.ndarray, inverse: np.ndarray, nodal: np.ndarray, axes: Axes) -> np.ndarray:
+def gradients(
+    derivatives: np.ndarray, views: np.ndarray, inverse: np.ndarray, nodal: np.ndarray, axes: Axes
+) -> np.ndarray:
     """du/dx_i = sum_k (sum_a u_a dN_a/dxi_k) dxi_k/dx_i."""
     dim, points = len(axes), derivatives.shape[1]
     result = np.empty((len(views), points, nodal.shape[2], dim))

@@ -85,7 +85,10 @@ def _corner_nodes(space: Space) -> np.ndarray:
 
 
 def _inner_vertices(space: Space, target: Space) -> np.ndarray:
-    """Flags of the nodes of `target` that are vertices, surrounded by cells of one region, and do not hang. Collective."""
+    """Flags of the nodes of `target` that are vertices, surrounded by cells of one region, and do not hang.
+
+    Collective.
+    """
     forest = space.forest
     vertices, target_vertices = _corner_nodes(space), _corner_nodes(target)
     outer = space.largest_of_labels(forest.sets.labels_in([EXTERIOR], [forest.dim - 1]), False)
@@ -106,7 +109,9 @@ def _inner_vertices(space: Space, target: Space) -> np.ndarray:
 
 
 @kernel
-def _monomials(result: np.ndarray, x: np.ndarray, origin: np.ndarray, cell: int, point: int, corner: int, terms: int) -> None:
+def _monomials(
+    result: np.ndarray, x: np.ndarray, origin: np.ndarray, cell: int, point: int, corner: int, terms: int
+) -> None:
     dim = x.shape[2]
     result[0] = 1.0
     for i in range(dim):

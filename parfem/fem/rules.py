@@ -66,6 +66,13 @@ def facet_rule(shape: Shape, order: int) -> Rule:
     return Rule(shape, corners[:, :1] + points @ tangents, weights, normals)
 
 
+@cache
+def view_corner_weights(shape: Shape) -> np.ndarray:
+    """The corners of each of the `facet_views` as sums of the cell's, `(views, facet's corners, cell's corners)`."""
+    views = facet_views(shape)
+    return shape.tabulate(1, shape.centres[views.reshape(-1, views.shape[-1])])[0]
+
+
 def _quadrature(cell: basix.CellType, order: int) -> tuple[np.ndarray, np.ndarray]:
     points, weights = basix.make_quadrature(cell, max(order, 1))
     if np.min(weights) <= 0:

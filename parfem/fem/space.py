@@ -50,7 +50,9 @@ class Space:
         self.sharing = sharing.renumbered(renumber, self.size)
         free = self.size - len(hanging)
         self.constraints = Combination.of_table(renumber[masters], weights, free)  # hanging nodes from free ones
-        self.free = Numbering(self.sharing.renumbered(np.where(run[order] < 2, np.arange(self.size), -1), free), self.owners[:free])
+        self.free = Numbering(
+            self.sharing.renumbered(np.where(run[order] < 2, np.arange(self.size), -1), free), self.owners[:free]
+        )
 
     @property
     def dim(self) -> int:
@@ -92,7 +94,10 @@ class Space:
         return self.expand(self.free.spread(x[: self.free.owned]))
 
     def largest_of_labels(self, values: np.ndarray, default: int) -> np.ndarray:
-        """At each node, the entry of `values (labels, ...)` for its entity's label; none is below `default`. Collective."""
+        """At each node, the entry of `values (labels, ...)` for its entity's label; none is below `default`.
+
+        Collective.
+        """
         result = np.full((self.size, *values.shape[1:]), default, values.dtype)
         matters = (values != default).reshape(len(values), -1).any(axis=1)
         # A node's entity comes first among those of its leaf, or is padding that repeats the first corner.
@@ -130,7 +135,9 @@ def _find_nodes(forest: Forest, degree: int) -> tuple[np.ndarray, np.ndarray, np
         (cell_nodes, vertices.of_leaves, forest.leaves.kind),
         (lattices, vertices.of_ancestors, ancestors.kind),
     ] * (forest.comm.size > 1):
-        between = entities_above(corners, kind, np.zeros_like(kind), shared.astype(np.int32), sizes, tables.entity_corners)
+        between = entities_above(
+            corners, kind, np.zeros_like(kind), shared.astype(np.int32), sizes, tables.entity_corners
+        )
         candidates[nodes[between]] = True
     return table.keys, cell_nodes, lattices, Sharing.of_keys(forest.comm, table.keys, candidates[:-1])
 

@@ -50,7 +50,9 @@ def write_checkpoint(path: Path, forest: Forest, state: State | None, notes: dic
         "notes": notes,
     }
     text = json.dumps(header)
-    write_rows(forest.comm, path, arrays, {"header": text, "header_crc32": str(zlib.crc32(text.encode()))}, durable=True)
+    write_rows(
+        forest.comm, path, arrays, {"header": text, "header_crc32": str(zlib.crc32(text.encode()))}, durable=True
+    )
 
 
 def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | None, dict[str, Any]]:
@@ -63,7 +65,9 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
                     raise DamagedCheckpoint(f"{path}: its header has changed since it was written")
                 header = json.loads(text)
                 if header["format"] > FORMAT:
-                    raise InputError(f"{path}: format {header['format']} is newer than this parfem reads; upgrade parfem")
+                    raise InputError(
+                        f"{path}: format {header['format']} is newer than this parfem reads; upgrade parfem"
+                    )
                 rows = slice(header["cells"] * comm.rank // comm.size, header["cells"] * (comm.rank + 1) // comm.size)
                 arrays = {name: file[name][rows] for name in header["checksums"]}
         except (OSError, KeyError, ValueError, RuntimeError, TypeError, MemoryError):
@@ -78,7 +82,10 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
     for label, in_sets in enumerate(header["labels"]):
         members[label, in_sets] = True
     sets = SetTable(tuple(map(tuple, header["sets"])), members)
-    surfaces = tuple(Surface(tuple(s["on"]), tuple(s["center"]), s["radius"], s["axis"] and tuple(s["axis"])) for s in header["surfaces"])
+    surfaces = tuple(
+        Surface(tuple(s["on"]), tuple(s["center"]), s["radius"], s["axis"] and tuple(s["axis"]))
+        for s in header["surfaces"]
+    )
     forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), Leaves(**group("leaves.")), sets, surfaces)
     return forest, header["degree"] and State(header["degree"], group("nodal."), group("cellwise.")), header["notes"]
 
@@ -88,7 +95,9 @@ def _checksums(comm: MPI.Intracomm, arrays: dict[str, np.ndarray]) -> dict[str, 
     size = len(arrays["leaves.kind"])
     seeds = scramble(reductions.offsets(comm, size)[comm.rank] + np.arange(size))[:, 0].copy()
     sums = [
-        _hash_rows(np.ascontiguousarray(array).view(f"u{min(array.itemsize, 4)}").reshape(size, -1), seeds) if size else 0
+        _hash_rows(np.ascontiguousarray(array).view(f"u{min(array.itemsize, 4)}").reshape(size, -1), seeds)
+        if size
+        else 0
         for array in arrays.values()
     ]
     return dict(zip(arrays, reductions.combine(comm, np.array(sums, np.int64), MPI.BXOR).tolist()))

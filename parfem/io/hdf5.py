@@ -93,7 +93,10 @@ def _lay_out(path: Path, arrays: Mapping[str, np.ndarray], rows: dict[str, int],
         starts = []
         for name, array in arrays.items():
             extent = h5py.h5s.create_simple((rows[name], *array.shape[1:]))
-            starts.append(h5py.h5d.create(file.id, name.encode(), h5py.h5t.py_create(array.dtype), extent, layout).get_offset() or 0)
+            starts.append(
+                h5py.h5d.create(file.id, name.encode(), h5py.h5t.py_create(array.dtype), extent, layout).get_offset()
+                or 0
+            )
     with path.open("wb") as stream:
         for start, data in skeleton.parts:
             stream.seek(start)
@@ -108,7 +111,9 @@ def _lay_out(path: Path, arrays: Mapping[str, np.ndarray], rows: dict[str, int],
     return starts
 
 
-def _write_slices(path: Path, arrays: Mapping[str, np.ndarray], starts: list[int], first_rows: list[int], durable: bool) -> None:
+def _write_slices(
+    path: Path, arrays: Mapping[str, np.ndarray], starts: list[int], first_rows: list[int], durable: bool
+) -> None:
     with path.open("r+b") as stream:
         for array, start, first in zip(arrays.values(), starts, first_rows):
             stream.seek(start + first * array.itemsize * math.prod(array.shape[1:]))

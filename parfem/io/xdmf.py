@@ -33,7 +33,11 @@ def frame_path(folder: Path, number: int) -> Path:
 
 
 def write_frame(
-    path: Path, space: Space, points: np.ndarray, node_fields: Mapping[str, np.ndarray], cell_fields: Mapping[str, np.ndarray]
+    path: Path,
+    space: Space,
+    points: np.ndarray,
+    node_fields: Mapping[str, np.ndarray],
+    cell_fields: Mapping[str, np.ndarray],
 ) -> None:
     """Write `path` and the HDF5 file beside it. `points` and `node_fields` have a row for each node. Collective."""
     comm, forest = space.comm, space.forest
@@ -48,7 +52,9 @@ def write_frame(
     if len(blocks) == 1:
         topology, nodes = _TOPOLOGIES[forest.shapes[0].name, space.degree][0], blocks[0][2]
     else:
-        rows = [np.insert(nodes, 0, _TOPOLOGIES[shape.name, space.degree][1], axis=1).ravel() for shape, _, nodes in blocks]
+        rows = [
+            np.insert(nodes, 0, _TOPOLOGIES[shape.name, space.degree][1], axis=1).ravel() for shape, _, nodes in blocks
+        ]
         topology, nodes = "Mixed", np.concatenate(rows)
     arrays = {"points": _spatial(points[mine]), "cells": nodes}
     arrays |= {name: _spatial(values[mine]) for name, values in node_fields.items()}
@@ -68,7 +74,10 @@ def write_frame(
         ).text = f"{data.name}:/{name}"
 
     grid = ElementTree.Element("Grid", Name=path.stem, GridType="Uniform")
-    item(ElementTree.SubElement(grid, "Topology", TopologyType=topology, NumberOfElements=str(forest.cell_count)), "cells")
+    item(
+        ElementTree.SubElement(grid, "Topology", TopologyType=topology, NumberOfElements=str(forest.cell_count)),
+        "cells",
+    )
     item(ElementTree.SubElement(grid, "Geometry", GeometryType="XYZ"), "points")
     for centre, names in (("Node", node_fields), ("Cell", cell_fields)):
         for name in names:
@@ -107,14 +116,18 @@ def _write_xdmf(path: Path, grid: ElementTree.Element) -> None:
 
 def _spatial(values: np.ndarray) -> np.ndarray:
     """Scalars lose their axis of components, and 2D vectors gain a z."""
-    return values[:, 0] if values.shape[1] == 1 else np.pad(values, [(0, 0), (0, 1)]) if values.shape[1] == 2 else values
+    return (
+        values[:, 0] if values.shape[1] == 1 else np.pad(values, [(0, 0), (0, 1)]) if values.shape[1] == 2 else values
+    )
 
 
 def _vtk_nodes(space: Space, points: np.ndarray, shape: Shape, cells: np.ndarray) -> np.ndarray:
     """The cells' nodes in VTK's order, with mirrored cells turned to positive orientation."""
     count = len(shape.nodes(space.degree))
     nodes = space.cell_nodes[cells, :count]
-    edges = [points[nodes[:, corner]] - points[nodes[:, 0]] for corner in (1, 2, 3 if shape.simplex else 4)[: shape.dim]]
+    edges = [
+        points[nodes[:, corner]] - points[nodes[:, 0]] for corner in (1, 2, 3 if shape.simplex else 4)[: shape.dim]
+    ]
     if shape.dim == 2:
         mirrored = edges[0][:, 0] * edges[1][:, 1] < edges[0][:, 1] * edges[1][:, 0]
     else:

@@ -58,7 +58,9 @@ def box(
     labels = np.column_stack([np.bitwise_and.reduce(sides[:, entity], axis=1) for entity in cell.entities])
     names = tuple((axis + end, cell.dim - 1) for axis in "xyz"[: cell.dim] for end in ("min", "max"))
     sets = SetTable(names, (np.arange(1 << len(names))[:, None] >> np.arange(len(names)) & 1).astype(bool))
-    return plant(comm, (cell,), sets, np.zeros(len(corners), np.int8), keys, position(corners), labels.astype(np.uint16))
+    return plant(
+        comm, (cell,), sets, np.zeros(len(corners), np.int8), keys, position(corners), labels.astype(np.uint16)
+    )
 
 
 def _cells_of_brick(shape: Shape) -> np.ndarray:

@@ -54,7 +54,9 @@ def _mergeable(forest: Forest, marked: np.ndarray) -> np.ndarray:
         complete = sharing.reduce(np.bincount(family[willing], minlength=len(families))) == 1 << forest.dim
         merging[cells] = complete[family]
         # A family stays split while it touches a leaf that would then be two levels finer than its parent.
-        willing = merging[cells] & (vertices.largest(leaves.level - merging)[vertices.of_leaves[cells]].max(axis=1) <= level)
+        willing = merging[cells] & (
+            vertices.largest(leaves.level - merging)[vertices.of_leaves[cells]].max(axis=1) <= level
+        )
         if not reductions.count(forest.comm, merging[cells] & ~willing):
             return merging
 

@@ -49,7 +49,8 @@ def with_facet_set(forest: Forest, names: Sequence[str], cells: np.ndarray, face
     extended = reductions.combine(forest.comm, np.bincount(leaves.labels[cells, entities], minlength=len(old))) > 0
     flags = np.repeat(np.arange(len(old) + extended.sum())[:, None] >= len(old), len(names), axis=1)
     sets = SetTable(
-        forest.sets.sets + tuple((name, forest.dim - 1) for name in names), np.hstack([np.vstack([old, old[extended]]), flags])
+        forest.sets.sets + tuple((name, forest.dim - 1) for name in names),
+        np.hstack([np.vstack([old, old[extended]]), flags]),
     )
     labels = leaves.labels.copy()
     labels[cells, entities] = (len(old) + np.cumsum(extended) - 1)[labels[cells, entities]]

@@ -1,10 +1,10 @@
 """The edges and faces at which leaves of two levels meet.
 
-    +-------+---+---+
-    |       |   |   |      The edge E is whole in the coarse leaf C, and split in the family F. The parent of F has
-    |   C   E - F - +      the level of C, so both derive the same key for E. Balance, hanging nodes and ghosts all
-    |       |   |   |      follow from matching those keys, wherever the leaves live.
-    +-------+---+---+
++-------+---+---+
+|       |   |   |      The edge E is whole in the coarse leaf C, and split in the family F. The parent of F has
+|   C   E - F - +      the level of C, so both derive the same key for E. Balance, hanging nodes and ghosts all
+|       |   |   |      follow from matching those keys, wherever the leaves live.
++-------+---+---+
 """
 
 import numpy as np
@@ -32,13 +32,16 @@ class Interfaces:
         table = KeyTable()
         sides = []
         # Suspects are a leaf's entities with finer leaves at all corners, and an ancestor's with leaves of its level.
-        for cells, corners, bound, values in [
+        suspects: list[tuple[Leaves | Ancestors, np.ndarray, np.ndarray, np.ndarray]] = [
             (leaves, vertices.of_leaves, leaves.level, vertices.largest(leaves.level)),
             (ancestors, vertices.of_ancestors, -ancestors.level - 1, vertices.largest(-leaves.level)),
-        ]:
-            rows, entities = np.nonzero(entities_above(corners, cells.kind, bound, values, sizes, tables.entity_corners))
+        ]
+        for cells, corners, bound, values in suspects:
+            rows, entities = np.nonzero(
+                entities_above(corners, cells.kind, bound, values, sizes, tables.entity_corners)
+            )
             numbers = table.add(entity_keys(tables, cells.keys, cells.kind, cells.level, rows, entities))
-            near = np.flatnonzero(shared[corners[rows, tables.entity_corners[cells.kind[rows], entities, 0]]])
+            near = np.flatnonzero(shared[corners[rows, tables.entity_corners[..., 0][cells.kind[rows], entities]]])
             ends = corners[rows[near, None], tables.entity_corners[cells.kind[rows[near]], entities[near]]]
             sides.append((rows, entities, numbers, numbers[near[shared[ends].all(axis=1)]]))
 
@@ -53,7 +56,11 @@ class Interfaces:
 
         rows, entities, numbers, _ = sides[0]
         kept = real[numbers]
-        self.coarse_leaves, self.coarse_entities, self.coarse_numbers = rows[kept], entities[kept], renumber[numbers[kept]]
+        self.coarse_leaves, self.coarse_entities, self.coarse_numbers = (
+            rows[kept],
+            entities[kept],
+            renumber[numbers[kept]],
+        )
         rows, entities, numbers, _ = sides[1]
         self.of_ancestors = np.full((len(ancestors.kind) + 1, sizes.shape[1]), -1, np.int32)
         self.of_ancestors[rows, entities] = renumber[numbers]

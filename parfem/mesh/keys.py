@@ -35,7 +35,9 @@ def centre_keys(corners: np.ndarray) -> np.ndarray:
 def entity_keys(
     tables: Tables, corners: np.ndarray, kind: np.ndarray, level: np.ndarray, cells: np.ndarray, entities: np.ndarray
 ) -> np.ndarray:
-    """The key `(..., 2)` of entity `entities (...)` of cell `cells (...)`, for cells with `corners (cells, corners, 2)`."""
+    """The key `(..., 2)` of entity `entities (...)` of cell `cells (...)`, for cells with `corners (cells, corners,
+    2)`.
+    """
     shape = np.broadcast_shapes(cells.shape, entities.shape)
     cells, entities = (np.array(np.broadcast_to(index, shape), np.int64).ravel() for index in (cells, entities))
     keys = _entity_keys(corners, kind, level, cells, entities, tables.entity_sizes, tables.entity_corners)

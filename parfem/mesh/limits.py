@@ -20,7 +20,9 @@ def require_room(comm: MPI.Intracomm, cells: int) -> None:
     size = f"{cells:.3g}" if cells < 1e300 else "over 1e300"
     cure = "use fewer cells or less refinement, or run on more nodes"
     if cells > ranks * MOST_CELLS_ON_A_RANK:
-        raise InputError(f"{size} cells are more than {ranks} rank(s) can number, at {MOST_CELLS_ON_A_RANK:,} each; {cure}")
+        raise InputError(
+            f"{size} cells are more than {ranks} rank(s) can number, at {MOST_CELLS_ON_A_RANK:,} each; {cure}"
+        )
     # Small meshes always fit, and skip the communication.
     if cells * BYTES_PER_CELL > ranks * 2**28:
         node = comm.Split_type(MPI.COMM_TYPE_SHARED)
@@ -28,7 +30,8 @@ def require_room(comm: MPI.Intracomm, cells: int) -> None:
         node.Free()
         if cells * BYTES_PER_CELL > available:
             raise InputError(
-                f"{size} cells need at least {cells * BYTES_PER_CELL / 1e9:.3g} GB, and the job has {available / 1e9:.3g} GB; {cure}"
+                f"{size} cells need at least {cells * BYTES_PER_CELL / 1e9:.3g} GB, and the job has "
+                f"{available / 1e9:.3g} GB; {cure}"
             )
 
 

@@ -30,7 +30,9 @@ def plant(
     """A forest of these root cells, which keep their order. The arrays are those of `Leaves`. Collective."""
     size = len(kind)
     root = reductions.offsets(comm, size)[comm.rank] + np.arange(size)
-    leaves = Leaves(kind, root, np.zeros(size, np.int8), np.zeros(size, np.int64), np.zeros(size, np.int32), keys, geometry, labels)
+    leaves = Leaves(
+        kind, root, np.zeros(size, np.int8), np.zeros(size, np.int64), np.zeros(size, np.int32), keys, geometry, labels
+    )
     forest, _ = rebalance(Forest(comm, shapes, leaves, sets))
 
     cells, facets = forest.facets_labelled(np.ones(len(sets.members), bool))

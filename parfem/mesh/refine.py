@@ -26,7 +26,9 @@ def refine(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
     step = Split(forest.shapes, old.kind[source], source, child)
     level = old.level[source] + new
     lattice = forest.entity_keys(np.flatnonzero(marked)[:, None], np.arange(tables.children.max() + 1))
-    keys, labels = _inherit(old.keys, old.labels, lattice, step.kind, source, child, tables.children, tables.child_entities)
+    keys, labels = _inherit(
+        old.keys, old.labels, lattice, step.kind, source, child, tables.children, tables.child_entities
+    )
     path = old.path[source] | (np.maximum(child, 0).astype(np.int64) << path_shift(forest.dim, level))
     geometry = step.node_values(old.geometry, forest.geometry_degree)
     leaves = Leaves(step.kind, old.root[source], level, path, old.body[source], keys, geometry, labels)
@@ -80,7 +82,9 @@ def _inherit(
         for corner in range(keys.shape[1]):
             for word in range(2):
                 keys[new, corner, word] = (
-                    old_keys[old, corner, word] if number < 0 else lattice[family, children[kind[new], number, corner], word]
+                    old_keys[old, corner, word]
+                    if number < 0
+                    else lattice[family, children[kind[new], number, corner], word]
                 )
         for entity in range(labels.shape[1]):
             labels[new, entity] = old_labels[old, entity if number < 0 else child_entities[kind[new], number, entity]]

@@ -59,13 +59,18 @@ def _lattice(points: np.ndarray, block: CellBlock, shape: Shape) -> tuple[np.nda
     lattice = straight + bulge
     if shape == TETRAHEDRON:
         order = _best_diagonal(lattice)
-        corners, lattice = np.take_along_axis(corners, order[:, :4], 1), np.take_along_axis(lattice, order[..., None], 1)
+        corners, lattice = (
+            np.take_along_axis(corners, order[:, :4], 1),
+            np.take_along_axis(lattice, order[..., None], 1),
+        )
     size = np.ptp(straight, axis=1).max(axis=1)
     return corners, lattice, bool((abs(bulge).max(axis=(1, 2)) > 1e-9 * size).any())
 
 
 def _best_diagonal(lattice: np.ndarray) -> np.ndarray:
-    """Node orders `(cells, 10)` for which refinement cuts each tetrahedron's inner octahedron along its shortest diagonal."""
+    """Node orders `(cells, 10)` for which refinement cuts each tetrahedron's inner octahedron along its shortest
+    diagonal.
+    """
     orders = [[0, 1, 2, 3], [0, 1, 3, 2], [0, 2, 1, 3]]
     costs = []
     for order in orders:
@@ -83,7 +88,8 @@ def _labels(
     # Items are the cells, then the facets, edges and points of the sets.
     table = KeyTable()
     items = [
-        s.members if s.dimension == dim else cells + np.concatenate([table.add(k) for k in _closure_keys(s)]) for s in sets
+        s.members if s.dimension == dim else cells + np.concatenate([table.add(k) for k in _closure_keys(s)])
+        for s in sets
     ]
     signatures = np.zeros((cells + len(table) + 1, 2), np.int64)
     for number, members in enumerate(items):

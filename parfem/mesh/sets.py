@@ -28,7 +28,9 @@ class SetTable:
 
     def __post_init__(self) -> None:
         if len(self.members) > MOST_LABELS:
-            raise InputError(f"the sets overlap in more than {MOST_LABELS} ways; remove the sets that the case does not use")
+            raise InputError(
+                f"the sets overlap in more than {MOST_LABELS} ways; remove the sets that the case does not use"
+            )
 
     def dimensions(self, name: str) -> list[int]:
         return [dimension for other, dimension in self.sets if other == name]
@@ -36,7 +38,9 @@ class SetTable:
     def labels_in(self, names: Iterable[str], dimensions: Container[int]) -> np.ndarray:
         """Flags `(labels,)` of the labels that are in any set with one of these names and dimensions."""
         wanted = set(names)
-        return self.members[:, [name in wanted and dimension in dimensions for name, dimension in self.sets]].any(axis=1)
+        return self.members[:, [name in wanted and dimension in dimensions for name, dimension in self.sets]].any(
+            axis=1
+        )
 
     def require(self, name: str, dimensions: Container[int], what: str) -> None:
         """Refuse a name that no set of these dimensions has; `what` says in words what such a set holds."""

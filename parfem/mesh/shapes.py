@@ -68,7 +68,8 @@ class Shape:
 
     def tabulate(self, degree: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Shape functions `(..., nodes)` and their derivatives `(..., nodes, dim)` at `points (..., dim)`."""
-        table = _lagrange(self, degree).tabulate(1, np.ascontiguousarray(points, float).reshape(-1, self.dim))[..., 0]
+        flat = np.ascontiguousarray(points, float).reshape(-1, self.dim)
+        table = np.asarray(_lagrange(self, degree).tabulate(1, flat))[..., 0]
         # Basix leaves rounding noise where a value is exactly 0, 1/2 or 1, and constraints need those exact.
         dyadic = np.round(table * 4096) / 4096
         table = np.where(abs(table - dyadic) < 1e-14, dyadic, table).reshape(self.dim + 1, *points.shape[:-1], -1)

@@ -60,7 +60,9 @@ class Sides:
             with_split = is_split.any(axis=1)
             lattice = forest.entity_keys(cells[with_split, None], np.arange(len(shape.nodes(2))))
             size = is_split.size + np.count_nonzero(is_split) * (views.shape[1] - 2)
-            leaf, facet, view, key = _sides(forest.leaves.keys, forest.leaves.level, cells, is_split, with_split, lattice, views, size)
+            leaf, facet, view, key = _sides(
+                forest.leaves.keys, forest.leaves.level, cells, is_split, with_split, lattice, views, size
+            )
             parts.append((leaf, facet + shape.facets[0], view, key))
         self.cells, self.facets, self.views, keys = (np.concatenate(arrays) for arrays in zip(*parts))
         table = KeyTable(len(keys) * 5 // 9)
@@ -98,6 +100,10 @@ def _sides(
                     piece_keys[side, word] = level[cells[i]] + (piece > 0)
                     for corner in range(corners):
                         piece_keys[side, word] += points[views[facet, piece, 0, corner], word]
-                leaves[side], facets[side], chosen[side] = cells[i], facet, (facet * pieces + piece) * orientations + best
+                leaves[side], facets[side], chosen[side] = (
+                    cells[i],
+                    facet,
+                    (facet * pieces + piece) * orientations + best,
+                )
                 side += 1
     return leaves, facets, chosen, piece_keys

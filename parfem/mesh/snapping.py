@@ -27,7 +27,9 @@ def with_surface(forest: Forest, surface: Surface) -> Forest:
     leaves = forest.leaves
     corners = node_tables_of(forest.shapes, 1).entities[leaves.kind]
     on = forest.sets.labels_in(surface.on, [forest.dim - 1])[np.take_along_axis(leaves.labels, corners, axis=1)]
-    gap = reductions.largest(forest.comm, surface.distance(np.take_along_axis(leaves.geometry, corners[..., None], axis=1)[on]))
+    gap = reductions.largest(
+        forest.comm, surface.distance(np.take_along_axis(leaves.geometry, corners[..., None], axis=1)[on])
+    )
     if gap > _CORNER_TOLERANCE * surface.radius:
         raise InputError(f"a vertex of the set lies {gap:.3g} off this surface; check its center, axis and radius")
     if forest.geometry_degree == 1:

@@ -13,7 +13,10 @@ from parfem.parallel.sharing import Sharing
 
 
 class Vertices:
-    """The corners of the leaves, then those corners of their ancestors that only other ranks' leaves have. Collective."""
+    """The corners of the leaves, then those corners of their ancestors that only other ranks' leaves have.
+
+    Collective.
+    """
 
     def __init__(self, comm: MPI.Intracomm, leaves: Leaves, ancestors: Ancestors, tables: Tables) -> None:
         table = KeyTable(len(leaves) * leaves.keys.shape[1] // 16)
@@ -23,7 +26,9 @@ class Vertices:
         candidates = None
         if comm.size > 1:
             is_facet = tables.entity_dims == leaves.geometry.shape[-1] - 1
-            candidates = _exposed(self.of_leaves, leaves.kind, self.keys, is_facet, tables.entity_sizes, tables.entity_corners)
+            candidates = _exposed(
+                self.of_leaves, leaves.kind, self.keys, is_facet, tables.entity_sizes, tables.entity_corners
+            )
             candidates[self.of_ancestors[ancestors.at_ends]] = True
         self.sharing = Sharing.of_keys(comm, self.keys, candidates)
 
@@ -37,7 +42,12 @@ class Vertices:
 
 @kernel
 def _exposed(
-    vertices: np.ndarray, kind: np.ndarray, keys: np.ndarray, is_facet: np.ndarray, sizes: np.ndarray, corners: np.ndarray
+    vertices: np.ndarray,
+    kind: np.ndarray,
+    keys: np.ndarray,
+    is_facet: np.ndarray,
+    sizes: np.ndarray,
+    corners: np.ndarray,
 ) -> np.ndarray:
     """Flag the vertices that this rank's leaves do not surround: only they can be on another rank too.
 

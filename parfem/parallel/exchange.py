@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -50,12 +51,12 @@ class Route:
             arrived[self._incoming[me]] = rows[self._outgoing[me]]
         # Counting rows, not bytes, lets a message pass 2 GB.
         row = MPI.BYTE.Create_contiguous(rows.itemsize * math.prod(rows.shape[1:])).Commit()
-        requests = [
-            start([array[part], part.stop - part.start, row], rank, _TAG)
-            for start, array, parts in [(self.comm.Irecv, arrived, self._incoming), (self.comm.Isend, rows, self._outgoing)]
-            for rank, part in parts.items()
-            if rank != me
-        ]
+
+        def messages(array: np.ndarray, parts: dict[int, slice]) -> list[tuple[Any, int]]:
+            return [([array[part], part.stop - part.start, row], rank) for rank, part in parts.items() if rank != me]
+
+        requests = [self.comm.Irecv(message, rank, _TAG) for message, rank in messages(arrived, self._incoming)]
+        requests += [self.comm.Isend(message, rank, _TAG) for message, rank in messages(rows, self._outgoing)]
         MPI.Request.Waitall(requests)
         row.Free()
         return arrived

@@ -22,7 +22,9 @@ class Boundary:
     Building it and `reactions` are collective. A load on inner facets is shared between their two sides.
     """
 
-    def __init__(self, conditions: Sequence[Condition], space: Space, components: int, t: float, thickness: float = 1.0) -> None:
+    def __init__(
+        self, conditions: Sequence[Condition], space: Space, components: int, t: float, thickness: float = 1.0
+    ) -> None:
         self.space, self.components, self.t = space, components, t
         self.supports = [c for c in conditions if isinstance(c, Support)]
         self.loads = [c for c in conditions if isinstance(c, Load)]
@@ -32,7 +34,7 @@ class Boundary:
         self._exterior = sets.labels_in([EXTERIOR], [dim - 1])
         self._of_label = np.full((len(sets.members), components), -1, np.int32)
         for number, support in enumerate(self.supports):
-            self._of_label[np.ix_(sets.labels_in(support.on, range(dim)), list(support.values))] = number
+            self._of_label[np.ix_(sets.labels_in(support.on, range(dim)), np.array(list(support.values)))] = number
         self._support = space.largest_of_labels(self._of_label, -1)[: space.free.size]
         self.is_fixed = self._support >= 0
         self.prescribed = self._prescribed_values()
@@ -55,7 +57,9 @@ class Boundary:
 
     def batches(self, conditions: Sequence[Condition]) -> Iterator[Batch]:
         """Batches over the facets of any of the `conditions`."""
-        return facet_batches(self.space, self.order, *self.space.forest.facets_in([n for c in conditions for n in c.on]))
+        return facet_batches(
+            self.space, self.order, *self.space.forest.facets_in([n for c in conditions for n in c.on])
+        )
 
     def labels(self, batch: Batch) -> np.ndarray:
         """The label of each facet of a batch."""
@@ -76,13 +80,19 @@ class Boundary:
         shares = self._shares(batch, condition)
         rows = np.flatnonzero(shares)
         if len(rows):
-            part = batch if len(rows) == len(batch) else Batch(batch.space, batch.rule, batch.cells[rows], batch.views[rows])
+            part = (
+                batch
+                if len(rows) == len(batch)
+                else Batch(batch.space, batch.rule, batch.cells[rows], batch.views[rows])
+            )
             yield rows, part, shares[rows]
 
     def _coefficient(self, convection: Convection, batch: Batch) -> np.ndarray:
         coefficient = convection.coefficient(batch.x, self.t)[..., None]
         if (coefficient < 0).any():
-            raise InputError(f"{convection.coefficient.key}: {coefficient.min():g} is not possible; it must not be negative")
+            raise InputError(
+                f"{convection.coefficient.key}: {coefficient.min():g} is not possible; it must not be negative"
+            )
         return coefficient
 
     def transfer_coefficient(self, batch: Batch) -> np.ndarray:
@@ -125,7 +135,9 @@ class Boundary:
         np.add.at(sums, (self._support[nodes, components], components), residual[nodes, components])
         for number, convection in enumerate(self.convections, len(self.supports)):
             for batch in self.batches([convection]):
-                sums[number] += batch.integrate(self._shares(batch, convection) * self._convected(convection, batch, u)).sum()
+                sums[number] += batch.integrate(
+                    self._shares(batch, convection) * self._convected(convection, batch, u)
+                ).sum()
         reactions: dict[str, np.ndarray] = {}
         names = [support.name for support in self.supports] + [convection.name for convection in self.convections]
         for name, force in zip(names, reductions.combine(self.space.comm, sums)):

@@ -25,11 +25,15 @@ class Diffusion(Model):
 def laplacian(batch: Batch, coefficient: np.ndarray) -> np.ndarray:
     """K_ab = integral of k grad N_a . grad N_b, as `(cells, nodes, nodes, 1, 1)`."""
     gradients = batch.basis_gradients
-    return _laplacian(gradients, batch.weights * coefficient, fixed(gradients.shape[2]), fixed(batch.dim))[..., None, None]
+    return _laplacian(gradients, batch.weights * coefficient, fixed(gradients.shape[2]), fixed(batch.dim))[
+        ..., None, None
+    ]
 
 
 @kernel
-def _laplacian(gradients: np.ndarray, weights: np.ndarray, of_cell: tuple[int, ...], axes: tuple[int, ...]) -> np.ndarray:
+def _laplacian(
+    gradients: np.ndarray, weights: np.ndarray, of_cell: tuple[int, ...], axes: tuple[int, ...]
+) -> np.ndarray:
     nodes = len(of_cell)
     matrices = np.empty((len(weights), nodes, nodes))
     for cell in range(len(weights)):

@@ -1,7 +1,5 @@
 """Isotropic linear elasticity in 3D, plane strain and plane stress."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from parfem.fem.batch import Batch
@@ -10,15 +8,21 @@ from parfem.physics.model import Material, Property
 from parfem.physics.solid import Solid
 
 Axes = tuple[int, ...]
+UP_TO_INCOMPRESSIBLE = Property("nu", lambda nu: (nu > -1) & (nu <= 0.5), "above -1 and at most 0.5")
 
 
 class Elasticity(Solid):
     """sigma = 2 mu eps + lambda tr(eps) I."""
 
-    properties: ClassVar[tuple[Property, ...]] = (
+    properties: tuple[Property, ...] = (
         Property("E"),
         Property("nu", lambda nu: (nu > -1) & (nu < 0.5), 'above -1 and below 0.5 (0.5 needs method = "mixed")'),
     )
+
+    def __init__(self, dim: int, plane: str = "strain") -> None:
+        super().__init__(dim, plane)
+        if self.plane_stress:
+            self.properties = tuple(UP_TO_INCOMPRESSIBLE if p.name == "nu" else p for p in self.properties)
 
     def lame(self, material: Material) -> tuple[np.ndarray, np.ndarray]:
         """lambda and mu."""

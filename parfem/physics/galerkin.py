@@ -21,7 +21,9 @@ from parfem.solvers.linear import LinearSolver, Tolerance
 class Galerkin(Method):
     """Find u in the space with B(u, v) = L(v) for all v in it."""
 
-    def solve(self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None) -> Solution:
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
+    ) -> Solution:
         problem, space = self.problem, self.space_on(forest)
         with self.stopwatch("space"):
             boundary = problem.boundary(space, t)
@@ -33,7 +35,9 @@ class Galerkin(Method):
                 values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance)
                 forces = solver.times(values)
             u = Field(space, space.expand(values))
-            return Solution(problem, boundary, u, space.free.dot(values, forces), boundary.reactions(forces - load, u), iterations)
+            return Solution(
+                problem, boundary, u, space.free.dot(values, forces), boundary.reactions(forces - load, u), iterations
+            )
 
 
 def stiffness_matrix(problem: Problem, boundary: Boundary) -> BlockMatrix:

@@ -35,13 +35,15 @@ class Materials:
         source = np.full((labels, len(properties)), -1)
         for number, entry in enumerate(entries):
             covered = forest.sets.labels_in(entry.regions, [forest.dim]) if entry.regions else np.ones(labels, bool)
-            source[np.ix_(covered, [p.name in entry.values for p in properties])] = number
+            source[np.ix_(covered, np.array([p.name in entry.values for p in properties]))] = number
         self._require_values(forest, source)
         used = reductions.combine(forest.comm, np.bincount(forest.cell_labels, minlength=labels)) > 0
         distinct, numbers = np.unique(source[used], axis=0, return_inverse=True)
         self._region_of_label = np.zeros(labels, np.int32)
         self._region_of_label[used] = numbers.ravel()
-        self.regions = [{p.name: entries[number].values[p.name] for p, number in zip(properties, row)} for row in distinct]
+        self.regions = [
+            {p.name: entries[number].values[p.name] for p, number in zip(properties, row)} for row in distinct
+        ]
         self._constants = {}
         for wanted in properties:
             constants = [region[wanted.name].constant for region in self.regions]
@@ -57,7 +59,9 @@ class Materials:
                 names = [name for (name, _), member in zip(forest.sets.sets, forest.sets.members[label]) if member]
                 place = f'the region "{names[0]}"' if names else f"the cell at {forest.centres[cell].round(9).tolist()}"
                 missing = " and ".join(p.name for p, number in zip(self.properties, source[label]) if number < 0)
-                raise InputError(f"material: {place} has no {missing}; add a [[material]] for it, or one without a region")
+                raise InputError(
+                    f"material: {place} has no {missing}; add a [[material]] for it, or one without a region"
+                )
 
     @property
     def variable(self) -> bool:
@@ -89,12 +93,16 @@ class Materials:
         for number, expressions in enumerate(self.regions):
             for name, expression in expressions.items():
                 if expression.varies_in_space:
-                    derivatives[name][region == number] = expression.derivative(axis)(batch.x_inside[region == number], t)
+                    derivatives[name][region == number] = expression.derivative(axis)(
+                        batch.x_inside[region == number], t
+                    )
         return derivatives
 
 
 def _require_allowed(wanted: Property, expression: Expression, values: np.ndarray) -> np.ndarray:
     refused = ~wanted.allowed(values)
     if refused.any():
-        raise InputError(f"{expression.key}: {values[refused][0]:g} is not possible; {wanted.name} must be {wanted.requirement}")
+        raise InputError(
+            f"{expression.key}: {values[refused][0]:g} is not possible; {wanted.name} must be {wanted.requirement}"
+        )
     return values

@@ -37,5 +37,7 @@ class Method(ABC):
         require_well_posed(self.problem, self.space_on(forest))
 
     @abstractmethod
-    def solve(self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None) -> Solution:
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
+    ) -> Solution:
         """The solution at load factor `t`. `start` is an earlier solution's state, transferred to this forest."""

@@ -34,7 +34,7 @@ class Model(ABC):
     A subclass gives its `properties` and `flux`. The other methods have general versions, and may be made faster.
     """
 
-    properties: ClassVar[tuple[Property, ...]]
+    properties: tuple[Property, ...]
     unknown: ClassVar[str] = "u"  # the solution's name in results and probes
 
     def __init__(self, dim: int) -> None:

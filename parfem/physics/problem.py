@@ -50,7 +50,9 @@ class Problem:
             return self.model.source_of(self, batch, t)
         return np.zeros((*batch.size, self.model.components))
 
-    def exact_divergence(self, flux: Callable[[np.ndarray, Material], np.ndarray], batch: Batch, t: float) -> np.ndarray:
+    def exact_divergence(
+        self, flux: Callable[[np.ndarray, Material], np.ndarray], batch: Batch, t: float
+    ) -> np.ndarray:
         """div flux(grad u, material) of the exact solution, `(cells, points, components)`."""
         assert self.exact is not None
         material, hessian = self.materials.at(batch, t), self.exact.hessian(batch.x_inside, t)
@@ -69,7 +71,9 @@ class Problem:
         space = boundary.space
         loads = np.zeros((space.size, self.model.components))
         plain = space.degree + space.dim * (map_degree(space) - 1)
-        batches = cell_batches(space, lambda shape: 2 * space.degree + 3 if self.source_varies else plain + 2 * (not shape.simplex))
+        batches = cell_batches(
+            space, lambda shape: 2 * space.degree + 3 if self.source_varies else plain + 2 * (not shape.simplex)
+        )
         with collective(space.comm):
             for batch in batches if self.source is not None or self.exact is not None else ():
                 add_rows(loads, batch.nodes, batch.moments(self.source_at(batch, boundary.t)))

@@ -107,7 +107,11 @@ class Solution:
     def region_space(self) -> Space:
         """The solution's space, cut apart between materials."""
         materials, forest = self.problem.materials, self.space.forest
-        return self.space if len(materials.regions) == 1 else Space(separated(forest, materials.region_of(forest)), self.space.degree)
+        return (
+            self.space
+            if len(materials.regions) == 1
+            else Space(separated(forest, materials.region_of(forest)), self.space.degree)
+        )
 
     @cached_property
     def _recovered(self) -> np.ndarray:
@@ -156,9 +160,13 @@ class Solution:
                 for name, values in self.squared_errors(batch).items():
                     squares[name] = squares.get(name, 0.0) + values.sum()
             for batch in self.boundary.batches(self.boundary.convections):
-                squares["energy"] += batch.integrate(self.boundary.transfer_coefficient(batch) * self._value_error(batch) ** 2).sum()
+                squares["energy"] += batch.integrate(
+                    self.boundary.transfer_coefficient(batch) * self._value_error(batch) ** 2
+                ).sum()
         names = _from_first_with_cells(space, dict.fromkeys(squares, 0))
-        return dict(zip(names, np.sqrt(reductions.combine(comm, np.array([squares.get(name, 0.0) for name in names]))).tolist()))
+        return dict(
+            zip(names, np.sqrt(reductions.combine(comm, np.array([squares.get(name, 0.0) for name in names]))).tolist())
+        )
 
     def _value_error(self, batch: Batch) -> np.ndarray:
         assert self.problem.exact is not None

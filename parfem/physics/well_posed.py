@@ -33,19 +33,22 @@ def _require_consistent(problem: Problem, forest: Forest, t: float) -> None:
         for first, second in itertools.combinations(supports, 2):
             common = first.values.keys() & second.values.keys()
             for dimension in range(dim) if common else ():
-                own, other = ([_labels_of(forest, c, d) for c in (first, second)] for d in ([dimension], range(dimension, dim)))
+                own, other = (
+                    [_labels_of(forest, c, d) for c in (first, second)] for d in ([dimension], range(dimension, dim))
+                )
                 x = _centres(forest, own[0] & other[1] | own[1] & other[0], dimension)
                 for component in common:
                     a, b = first.values[component](x, t), second.values[component](x, t)
                     differing = abs(a - b) > 1e-9 * np.maximum(abs(a), abs(b)) + 1e-14
                     if differing.any():
                         raise InputError(
-                            f"{first.key} and {second.key} prescribe different values at {x[differing][0].round(9).tolist()}; "
+                            f"{first.key} and {second.key} prescribe different values at "
+                            f"{x[differing][0].round(9).tolist()}; "
                             "remove one, or select places that do not overlap"
                         )
         held = np.zeros((len(sets.members), problem.model.components), bool)
         for support in supports:
-            held[np.ix_(sets.labels_in(support.on, [dim - 1]), list(support.values))] = True
+            held[np.ix_(sets.labels_in(support.on, [dim - 1]), np.array(list(support.values)))] = True
         for condition in (c for c in problem.conditions if not isinstance(c, Support)):
             loaded = sets.labels_in(condition.on, [dim - 1])
             for x in _centres(forest, loaded & held.all(axis=1), dim - 1)[:1]:
@@ -55,7 +58,9 @@ def _require_consistent(problem: Problem, forest: Forest, t: float) -> None:
                 )
             inner = loaded & ~sets.labels_in([EXTERIOR], [dim - 1])
             if isinstance(condition, Load) and condition.needs_normal and len(forest.facets_labelled(inner)[0]):
-                raise InputError(f"{condition.key}: its facets lie inside the mesh and have no outward side; give a traction")
+                raise InputError(
+                    f"{condition.key}: its facets lie inside the mesh and have no outward side; give a traction"
+                )
 
 
 def _labels_of(forest: Forest, support: Support, dimensions: range | list[int]) -> np.ndarray:
@@ -69,7 +74,9 @@ def _centres(forest: Forest, labels: np.ndarray, dimension: int) -> np.ndarray:
     if not labels.any():
         return np.empty((0, forest.dim))
     leaves, tables = forest.leaves, forest.tables
-    cells, entities = np.nonzero(labels[leaves.labels] & ((tables.entity_dims == dimension) & (tables.entity_sizes > 0))[leaves.kind])
+    cells, entities = np.nonzero(
+        labels[leaves.labels] & ((tables.entity_dims == dimension) & (tables.entity_sizes > 0))[leaves.kind]
+    )
     size = tables.entity_sizes[tables.entity_dims == dimension].max()
     return leaves.geometry[cells[:, None], tables.entity_corners[leaves.kind[cells], entities, :size]].mean(axis=1)
 
@@ -99,9 +106,14 @@ def _require_held(problem: Problem, boundary: Boundary) -> None:
     gram = reductions.combine(comm, add_rows(np.zeros((bodies, count, count)), owner, modes.swapaxes(1, 2) @ modes))
     strengths, motions = np.linalg.eigh(gram)
     for loose in np.flatnonzero(strengths[:, 0] <= 1e-12 * strengths[:, -1])[:1]:
-        which = "the body" if bodies == 1 else f"body {loose + 1} of {bodies}, around {centre[loose].round(9).tolist()},"
+        which = (
+            "the body" if bodies == 1 else f"body {loose + 1} of {bodies}, around {centre[loose].round(9).tolist()},"
+        )
         if boundary.components == 1 or count not in _MOTIONS:
-            raise InputError(f"boundary: {which} is not held, so its solution could shift by any constant; give it a value or convection")
+            raise InputError(
+                f"boundary: {which} is not held, so its solution could shift by any constant; "
+                f"give it a value or convection"
+            )
         unheld = np.flatnonzero(np.diag(gram[loose])[: space.dim] == 0)
         motion = unheld[0] if len(unheld) else space.dim + abs(motions[loose, space.dim :, 0]).argmax()
         raise InputError(

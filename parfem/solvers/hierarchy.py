@@ -1,9 +1,9 @@
 """Multigrid levels, read off the forest.
 
 Every node that is not a root vertex lies at the centre of an entity of a leaf or ancestor. That entity's corners are
-its *parents*, and they never hang. A coarser level drops all the nodes that are no one's parent, and gives each the mean
-of its parents. So the first step takes degree 2 to degree 1, and each later step merges every family once. The levels
-depend on the current forest alone, and no coarse mesh is ever built.
+its *parents*, and they never hang. A coarser level drops all the nodes that are no one's parent, and gives each the
+mean of its parents. So the first step takes degree 2 to degree 1, and each later step merges every family once. The
+levels depend on the current forest alone, and no coarse mesh is ever built.
 """
 
 from dataclasses import dataclass
@@ -42,7 +42,8 @@ def levels_of(space: Space, is_fixed: np.ndarray) -> list[Level]:
         kept[parents] = True
         kept = fine.nodes.sharing.reduce(kept[:-1], np.logical_or)
         renumber = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
-        to_finer = Combination(*_means_of_parents(parents, kept, renumber), int(np.count_nonzero(kept)))
+        starts, columns, weights = _means_of_parents(parents, kept, renumber)
+        to_finer = Combination(starts, columns, weights, int(np.count_nonzero(kept)))
         nodes = fine.nodes.restricted(kept)
         # A coarse function must vanish wherever a fine one does, even where a set is smaller than a coarse facet.
         coarse_fixed = nodes.sharing.reduce(to_finer.transposed @ fine.is_fixed > 0, np.logical_or)
@@ -64,7 +65,9 @@ def _parents(space: Space) -> np.ndarray:
 
 
 @kernel
-def _fill_parents(parents: np.ndarray, lattices: np.ndarray, kind: np.ndarray, sizes: np.ndarray, corners: np.ndarray) -> None:
+def _fill_parents(
+    parents: np.ndarray, lattices: np.ndarray, kind: np.ndarray, sizes: np.ndarray, corners: np.ndarray
+) -> None:
     for cell in range(len(lattices)):
         for point in range(lattices.shape[1]):
             node, size = lattices[cell, point], sizes[kind[cell], point]

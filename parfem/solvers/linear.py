@@ -27,7 +27,12 @@ class Tolerance:
 
     @property
     def by_energy(self) -> bool:
-        return bool(self.energy) and self.rtol is None and user_option("ksp_rtol") is None and user_option("ksp_atol") is None
+        return (
+            bool(self.energy)
+            and self.rtol is None
+            and user_option("ksp_rtol") is None
+            and user_option("ksp_atol") is None
+        )
 
 
 class LinearSolver:
@@ -67,7 +72,11 @@ class LinearSolver:
         return self.nodes.sharing.reduce(self.matrix @ values)
 
     def solve(
-        self, load: np.ndarray, prescribed: np.ndarray, guess: np.ndarray | None = None, tolerance: Tolerance | None = None
+        self,
+        load: np.ndarray,
+        prescribed: np.ndarray,
+        guess: np.ndarray | None = None,
+        tolerance: Tolerance | None = None,
     ) -> tuple[np.ndarray, int]:
         """The solution, which equals `prescribed` at the fixed unknowns, and the number of iterations."""
         tolerance = tolerance or Tolerance()
@@ -85,7 +94,11 @@ class LinearSolver:
             return start, 0
 
         # With a good preconditioner B, the natural norm sqrt(r . B r) is the error in the energy norm.
-        stop: Options = {"ksp_rtol": 1e-12, "ksp_atol": tolerance.energy} if by_energy else {"ksp_rtol": tolerance.rtol or DEFAULT_RTOL, "ksp_atol": 0}
+        stop: Options = (
+            {"ksp_rtol": 1e-12, "ksp_atol": tolerance.energy}
+            if by_energy
+            else {"ksp_rtol": tolerance.rtol or DEFAULT_RTOL, "ksp_atol": 0}
+        )
         if user_option("ksp_type") in (None, "cg") and self.symmetric:
             stop = {**stop, "ksp_norm_type": "natural" if by_energy else "unpreconditioned"}
         with default_options({**self._options, **stop, "ksp_divtol": 1e30}):
@@ -106,12 +119,17 @@ class LinearSolver:
         images = [self.matrix @ direction for direction in directions]
         owned = self.nodes.owned
         rows = [
-            [*(np.vdot(image, other) for other in directions), np.vdot(direction[:owned], load[:owned]) - np.vdot(image, solution)]
+            [
+                *(np.vdot(image, other) for other in directions),
+                np.vdot(direction[:owned], load[:owned]) - np.vdot(image, solution),
+            ]
             for direction, image in zip(directions, images)
         ]
         system = reductions.combine(self.nodes.comm, np.array(rows))
         scale = 1 / np.sqrt(np.maximum(np.diag(system), 1e-300))
-        amounts = scale * np.linalg.lstsq(system[:, :-1] * scale * scale[:, None], system[:, -1] * scale, rcond=1e-10)[0]
+        amounts = (
+            scale * np.linalg.lstsq(system[:, :-1] * scale * scale[:, None], system[:, -1] * scale, rcond=1e-10)[0]
+        )
         return solution + sum(amount * direction for amount, direction in zip(amounts, directions))
 
 

@@ -1,5 +1,7 @@
 """From the ranks' shares to PETSc's distributed matrices and vectors. Every function is collective."""
 
+import itertools
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -37,7 +39,11 @@ def empty_matrix(nodes: Numbering, share: BlockMatrix, blocked: bool) -> PETSc.M
     if blocked and size > 1:
         matrix = PETSc.Mat().createBAIJ(layout, size, nnz=tuple(counts.T.copy()), comm=nodes.comm)
     else:
-        matrix = PETSc.Mat().createAIJ(layout, size, nnz=tuple(np.repeat(counts * size, size, axis=0).T.copy()), comm=nodes.comm)
+        matrix = PETSc.Mat().createAIJ(
+            layout, size, nnz=tuple(np.repeat(counts * size, size, axis=0).T.copy()), comm=nodes.comm
+        )
+    # Preallocation sets this only where there are rows, and assembly hangs if the ranks disagree.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
     numbers = PETSc.LGMap().create(nodes.numbers.astype(PETSc.IntType), size, nodes.comm)
     matrix.setLGMap(numbers, numbers)
     return matrix
@@ -50,13 +56,19 @@ def fill(matrix: PETSc.Mat, nodes: Numbering, share: BlockMatrix, is_fixed: np.n
     size, any_fixed = share.blocks.shape[1], is_fixed.any(axis=1)
     insert = matrix.setValuesLocalIJV if size == 1 else matrix.setValuesBlockedLocalIJV
     cuts = np.unique([0, *np.searchsorted(share.starts, np.arange(0, share.starts[-1], _ENTRIES_AT_ONCE)), len(share)])
-    for first, last in zip(cuts, cuts[1:]):
+    for first, last in itertools.pairwise(cuts):
         starts = share.starts[first : last + 1] - share.starts[first]
         entries = slice(share.starts[first], share.starts[last])
         columns, blocks = share.columns[entries], share.blocks[entries].copy()
         _uncouple(first, starts, columns, blocks, is_fixed, any_fixed, fixed(size))
         rows = np.arange(first, last, dtype=PETSc.IntType)
-        insert(starts.astype(PETSc.IntType), columns.astype(PETSc.IntType, copy=False), blocks.reshape(-1), PETSc.InsertMode.ADD, rows)
+        insert(
+            starts.astype(PETSc.IntType),
+            columns.astype(PETSc.IntType, copy=False),
+            blocks.reshape(-1),
+            PETSc.InsertMode.ADD,
+            rows,
+        )
     matrix.assemble()
     return matrix
 

@@ -22,8 +22,9 @@ _LEAST_FOR_MUMPS = 3_000
 class Multigrid:
     """The distributed matrix of a problem on a space, and a preconditioner for it. Collective, like all its methods.
 
-    `modes()` gives the motions `(free nodes, components, modes)` that cost no energy, if algebraic multigrid needs them.
-    If the user asks for another preconditioner by `-{prefix}pc_type`, there is one level, in PETSc's plain format.
+    `modes()` gives the motions `(free nodes, components, modes)` that cost no energy, if algebraic multigrid needs
+    them. If the user asks for another preconditioner by `-{prefix}pc_type`, there is one level, in PETSc's plain
+    format.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Multigrid:
             pc.getMGSmoother(number).setOperators(operator)
         for number, interpolation in enumerate(reversed(self._interpolations), 1):
             pc.setMGInterpolation(number, interpolation)
-        smoother = {
+        smoother: Options = {
             "ksp_type": "chebyshev",
             "ksp_max_it": 2,
             "ksp_chebyshev_esteig": "0,0.12,0,1.2",

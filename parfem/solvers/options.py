@@ -64,7 +64,9 @@ def petsc_failures() -> Iterator[None]:
         lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()[1:] if "() at " not in line]
         reason = " ".join(filter(None, lines)) or str(error)
         if error.ierr in _BAD_OPTION_CODES:
-            raise InputError(f"PETSc refuses its options: {reason}; check the options after -- and in PETSC_OPTIONS") from None
+            raise InputError(
+                f"PETSc refuses its options: {reason}; check the options after -- and in PETSC_OPTIONS"
+            ) from None
         raise NumericalError(f"PETSc failed: {reason}") from None
 
 
@@ -73,5 +75,7 @@ def require_convergence(ksp: PETSc.KSP, advice: str) -> int:
     reason = ksp.getConvergedReason()
     if reason < 0:
         names = [name for name, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason]
-        raise NumericalError(f"the linear solver failed with {names[0]} after {ksp.getIterationNumber()} iterations; {advice}")
+        raise NumericalError(
+            f"the linear solver failed with {names[0]} after {ksp.getIterationNumber()} iterations; {advice}"
+        )
     return ksp.getIterationNumber()

@@ -23,7 +23,9 @@ class Adaptivity:
         self._first_level = case.mesh.refine
 
     def _target(self, solution: Solution, estimate: Estimate) -> float:
-        return self.settings.tolerance * (math.sqrt(max(solution.energy, 0)) if estimate.reference is None else estimate.reference)
+        return self.settings.tolerance * (
+            math.sqrt(max(solution.energy, 0)) if estimate.reference is None else estimate.reference
+        )
 
     def accurate(self, solution: Solution, estimate: Estimate | None) -> bool:
         if estimate is None:
@@ -57,4 +59,6 @@ class Adaptivity:
         deepest, settings = deepest_level(forest.dim), self.settings
         allowed = forest.leaves.level < (deepest if settings.max_level is None else min(settings.max_level, deepest))
         # Children are half as large, and the limit is met when they are nearer to it than their parent is.
-        return allowed if settings.min_size is None else allowed & (cell_sizes(forest) > math.sqrt(2) * settings.min_size)
+        return (
+            allowed if settings.min_size is None else allowed & (cell_sizes(forest) > math.sqrt(2) * settings.min_size)
+        )

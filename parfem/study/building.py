@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -10,7 +13,7 @@ from parfem.estimators.estimate import Estimator
 from parfem.fem.batch import cell_batches
 from parfem.mesh.forest import Forest
 from parfem.parallel.errors import InputError, about, collective
-from parfem.physics.expressions import Parameters
+from parfem.physics.expressions import Parameters, parse
 from parfem.physics.method import Method
 from parfem.physics.model import Model
 from parfem.physics.solid import Solid
@@ -21,7 +24,7 @@ from parfem.study import catalogue
 from parfem.study.case import Adapt, Case
 from parfem.study.meshing import build_forest
 from parfem.study.probes import check_probes
-from parfem.study.stating import state_problem
+from parfem.study.stating import state_problem, vector
 
 
 def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: tuple[str, ...] = ()) -> Case:
@@ -56,7 +59,7 @@ class Study:
         with about(case.path):
             self.parameters = Parameters(case.parameters)
             self.forest = build_forest(comm, case, self.parameters) if forest is None else forest
-            self.method_name = case.physics.method or "galerkin"
+            self.method_name = case.physics.method or self._default_method()
             shapes = [shape.name for shape in self.forest.shapes]
             estimators = catalogue.allowed_estimators(case.physics.model, self.method_name, case.physics.degree, shapes)
             self.method = self._method(model)
@@ -83,25 +86,53 @@ class Study:
         """Hand over the first forest, so that its memory is freed once it has been adapted."""
         return self.__dict__.pop("forest")
 
+    def _default_method(self) -> str:
+        physics = self.case.physics
+        ratios = [(entry.model_extra or {}).get("nu") for entry in self.case.material]
+        with suppress(InputError):  # a bad value is reported with its key later
+            constants = [parse(nu, "nu", self.parameters).constant for nu in ratios if isinstance(nu, float | str)]
+            if physics.model == "elasticity" and physics.plane != "stress" and 0.5 in constants:
+                return "mixed"
+        return "mixed" if physics.model == "damage" else "galerkin"
+
     def _method(self, own_model: type[Model] | None) -> Method:
         physics = self.case.physics
         if own_model is not None and self.method_name != "galerkin":
             raise InputError(f'physics.method: a model of your own needs "galerkin", not "{self.method_name}"')
-        model_class, method_class = map(catalogue.load, catalogue.IMPLEMENTATIONS[physics.model, self.method_name])
-        model_class = own_model or model_class
-        model = model_class(self.forest.dim, physics.plane or "strain") if issubclass(model_class, Solid) else model_class(self.forest.dim)
-        return method_class(state_problem(self.case, self.forest, model, self.parameters), physics.degree)
+        model_name, method = catalogue.IMPLEMENTATIONS[physics.model, self.method_name]
+        others = [other for _, other in catalogue.IMPLEMENTATIONS.values()]
+        options = catalogue.options(self.case, method, others, f"{physics.model} by the {self.method_name} method")
+        model_class: Any = own_model or catalogue.load(model_name)
+        model = model_class(self.forest.dim, *self._model_arguments(model_class))
+        problem = state_problem(self.case, self.forest, model, self.parameters)
+        return catalogue.load(method.name)(problem, physics.degree, **options)
+
+    def _model_arguments(self, model_class: type[Model]) -> list[Any]:
+        physics = self.case.physics
+        if (physics.model == "advection-diffusion") != (physics.velocity is not None):
+            cure = "remove it" if physics.velocity is not None else "add it"
+            raise InputError(f'physics.velocity: it goes with model = "advection-diffusion"; {cure}')
+        if physics.velocity is not None:
+            return [vector(physics.velocity, self.forest.dim, "physics.velocity", self.parameters)]
+        return [physics.plane or "strain"] if issubclass(model_class, Solid) else []
 
     def _estimator(self, allowed: list[str]) -> Estimator | None:
         adapt = self.case.adapt or Adapt()
         name = adapt.estimator or allowed[0]
         if name == "none":
             if self.case.adapt and adapt.max_cycles > 1 and adapt.marking != "uniform":
-                raise InputError('adapt.estimator: "none" leaves nothing to mark by; set marking = "uniform" or max_cycles = 1')
+                raise InputError(
+                    'adapt.estimator: "none" leaves nothing to mark by; set marking = "uniform" or max_cycles = 1'
+                )
             return None
         if name not in allowed:
             physics = self.case.physics
             choice = f"{physics.model} by the {self.method_name} method at degree {physics.degree}"
             shapes = " and ".join(shape.name for shape in self.forest.shapes)
-            raise InputError(f'adapt.estimator: "{name}" does not support {choice} on {shapes} cells; choose from {", ".join(allowed)}')
-        return catalogue.load(catalogue.ESTIMATORS[name])
+            raise InputError(
+                f'adapt.estimator: "{name}" does not support {choice} on {shapes} cells; '
+                f"choose from {', '.join(allowed)}"
+            )
+        chosen = catalogue.ESTIMATORS[name]
+        options = catalogue.options(self.case, chosen, catalogue.ESTIMATORS.values(), f'the estimator "{name}"')
+        return partial(catalogue.load(chosen.name), **options)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import ConfigDict, Field, PlainValidator, PrivateAttr, ValidationError, model_validator
 
 from parfem.parallel.errors import InputError, about
 from parfem.physics.expressions import Parameters
@@ -69,20 +69,36 @@ class Mesh(Section):
 
 
 class Physics(Section):
-    model: Annotated[Literal["diffusion", "elasticity"], ANY_CASE]
-    method: Annotated[Literal["galerkin"] | None, ANY_CASE] = None
+    model: Annotated[Literal["diffusion", "advection-diffusion", "elasticity", "damage"], ANY_CASE]
+    method: Annotated[Literal["galerkin", "mixed", "smart", "mhm"] | None, ANY_CASE] = None
     degree: Degree = 1
     plane: Annotated[Literal["strain", "stress"] | None, ANY_CASE] = None
     thickness: Positive = 1.0
     body_force: list[Formula] | None = None
     source: Formula | None = None
+    velocity: list[Formula] | None = None
+    stabilization: Annotated[Literal["oss", "asgs", "supg", "gls", "usfem", "none"] | None, ANY_CASE] = None
+    norm: Annotated[str | None, ANY_CASE] = None
+    recovery: Annotated[Literal["fit", "mean"] | None, ANY_CASE] = None
+
+
+class Voxels(Section):
+    file: str
+    lower: list[Number]
+    upper: list[Number]
+    dataset: str | None = None
+
+
+def _formula_or_voxels(value: Any) -> Any:
+    return Voxels.model_validate(value) if isinstance(value, Mapping) else schema.formula(value)
 
 
 class Material(Section):
     """Its other keys are the model's properties."""
 
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Formula]
+    section_of_other_keys: ClassVar[type[Section]] = Voxels
+    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(_formula_or_voxels)]]
     region: Names | None = None
 
 
@@ -118,7 +134,13 @@ class Exact(Section):
 
 
 class Adapt(Section):
-    estimator: Annotated[Literal["zz", "residual", "none"] | None, ANY_CASE] = None
+    estimator: Annotated[
+        Literal["zz", "residual", "erm", "srm", "equilibrated", "oss", "asgs", "goal", "mhm", "none"] | None, ANY_CASE
+    ] = None
+    form: Annotated[Literal["projection", "jump"] | None, ANY_CASE] = None
+    local_levels: Whole | None = None
+    goal: Name | None = None
+    closure: bool = False
     marking: Annotated[Literal["dorfler", "maximum", "fraction", "uniform"] | None, ANY_CASE] = None
     fraction: Share = 0.5
     tolerance: NonNegative = 0.01
@@ -128,6 +150,12 @@ class Adapt(Section):
     min_size: Positive | None = None
     coarsen: bool = False
     coarsen_below: Share = 0.1
+
+
+class Mhm(Section):
+    levels: Whole | None = None
+    trace_degree: Whole = 1
+    subfaces: Whole = 0
 
 
 class Steps(Section):
@@ -143,6 +171,14 @@ class Probe(Section):
     name: Name
     at: list[Number]
     field: Annotated[str | None, ANY_CASE] = None
+
+
+class Crack(Section):
+    name: Name
+    tip: list[Number]
+    direction: list[Number]
+    radius: Positive
+    symmetric: bool = False
 
 
 class Output(Section):
@@ -162,9 +198,11 @@ class Case(Section):
     boundary: Annotated[list[Boundary], LISTED] = []
     exact: Exact | None = None
     adapt: Adapt | None = None
+    mhm: Mhm | None = None
     steps: Steps | None = None
     solver: Solver = Solver()
     probe: Annotated[list[Probe], LISTED] = []
+    crack: Annotated[list[Crack], LISTED] = []
     output: Output = Output()
     _path: Path = PrivateAttr(Path("case"))
     _data: dict[str, Any] | None = PrivateAttr(None)
@@ -194,7 +232,9 @@ class Case(Section):
     @classmethod
     def _with_parameters(cls, data: Any, validate: Any) -> Self:
         given = data.get("parameters") if isinstance(data, Mapping) else None
-        usable = {k: v for k, v in given.items() if isinstance(v, int | float | str)} if isinstance(given, Mapping) else {}
+        usable = (
+            {k: v for k, v in given.items() if isinstance(v, int | float | str)} if isinstance(given, Mapping) else {}
+        )
         token = schema.PARAMETERS.set(Parameters(usable))
         try:
             return validate(data)

@@ -12,14 +12,22 @@ from parfem.parallel.errors import InputError
 
 _MOST_BYTES = 10_000_000
 # UTF-32's mark starts with UTF-16's, so it is tried first.
-_MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
 _CURES = [
     (r"=\s*[-+]?\d+,\d", "it has a decimal comma; write a point, as in 0.3"),
     (r"[=,\[]\s*[-+]?(\.\d|\d+\.(?!\d))", "a number needs a digit on both sides of its point, as in 0.5 and 2.0"),
     (r'"[^"]*\\', "write a path with / or in single quotes"),
     (r"[\u201c\u201d\u2018\u2019]", 'use plain quotes, "'),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
-    (r"""=\s*(?![\s"'\[{]|true|false|[-+]?[\d._]+([eE][-+]?\d+)?\s*(#|,|}|$))""", "put text and formulas in quotes, and leave out units"),
+    (
+        r"""=\s*(?![\s"'\[{]|true|false|[-+]?[\d._]+([eE][-+]?\d+)?\s*(#|,|}|$))""",
+        "put text and formulas in quotes, and leave out units",
+    ),
 ]
 
 
@@ -67,7 +75,7 @@ def overridden(data: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, A
         except (ValueError, RecursionError):
             value = text.strip()
         _assign(data, parts, value, override)
-    return data
+    return dict(data)
 
 
 def _assign(holder: Any, parts: list[str], value: Any, override: str) -> None:
@@ -76,7 +84,10 @@ def _assign(holder: Any, parts: list[str], value: Any, override: str) -> None:
     place: Any = parts[0]
     if isinstance(holder, list):
         if not place.isdecimal() or int(place) >= len(holder):
-            raise InputError(f"--set {override}: that list has {len(holder)} entries; name one by its number from 0, as in material.0.E")
+            raise InputError(
+                f"--set {override}: that list has {len(holder)} entries; "
+                f"name one by its number from 0, as in material.0.E"
+            )
         place = int(place)
     elif not isinstance(holder, dict):
         raise InputError(f'--set {override}: the key before "{place}" is a single value; set that key itself')

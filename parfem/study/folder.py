@@ -38,7 +38,9 @@ class Folder:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self.unlock()
-            raise InputError(f"{self.path}: another run is writing there; wait for it, or choose another --output") from None
+            raise InputError(
+                f"{self.path}: another run is writing there; wait for it, or choose another --output"
+            ) from None
         except OSError:
             pass  # Some cluster file systems have no locks.
 
@@ -65,7 +67,13 @@ class Folder:
     def clear(self) -> None:
         """Remove the files of an earlier run, and no others."""
         with writing(self.path):
-            for path in [*self.checkpoints().values(), self.summary, self.history, self.series, self.path / "report.html"]:
+            for path in [
+                *self.checkpoints().values(),
+                self.summary,
+                self.history,
+                self.series,
+                self.path / "report.html",
+            ]:
                 path.unlink(missing_ok=True)
         self.keep_frames(())
 
@@ -73,7 +81,12 @@ class Folder:
         """Remove all other frames, and files that were left half written."""
         kept = {frame_path(self.path, number).stem for number in numbers}
         with writing(self.path):
-            for pattern in ("frames/frame_*.xdmf", "frames/frame_*.h5", "frames/frame_*.partial", "checkpoint_*.h5.partial"):
+            for pattern in (
+                "frames/frame_*.xdmf",
+                "frames/frame_*.h5",
+                "frames/frame_*.partial",
+                "checkpoint_*.h5.partial",
+            ):
                 for path in self.path.glob(pattern):
                     if path.stem not in kept:
                         path.unlink()
@@ -96,4 +109,6 @@ class Folder:
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}; give the output folder of a run") from None
         except (ValueError, KeyError, TypeError):
-            raise InputError(f"{path}: it is damaged, or parfem did not write it; give the output folder of a run") from None
+            raise InputError(
+                f"{path}: it is damaged, or parfem did not write it; give the output folder of a run"
+            ) from None

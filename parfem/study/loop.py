@@ -23,7 +23,9 @@ _SOLVER_SHARE = 1e-3
 class Loop:
     """`forest`, `state` and `progress` always describe the next solve, so a checkpoint can be taken between any two."""
 
-    def __init__(self, study: Study, recorder: Recorder, stops: StopRequests, progress: Progress, state: State | None) -> None:
+    def __init__(
+        self, study: Study, recorder: Recorder, stops: StopRequests, progress: Progress, state: State | None
+    ) -> None:
         self.study, self.recorder, self.stops = study, recorder, stops
         self.forest, self.state, self.progress = study.take_forest(), state, progress
         self.adaptivity, self.steps, self.stopwatch = Adaptivity(study.case), study.case.steps, study.method.stopwatch
@@ -65,13 +67,17 @@ class Loop:
         with self.stopwatch("estimate"):
             self.estimate = self.study.estimator(self.solution) if self.study.estimator else None
         if not np.isfinite([self.solution.energy, self.estimate.total if self.estimate else 0]).all():
-            raise NumericalError("the energy or its estimated error overflows; choose units that bring the data nearer to 1")
+            raise NumericalError(
+                "the energy or its estimated error overflows; choose units that bring the data nearer to 1"
+            )
         return self.solution, self.estimate
 
     def _solve(self) -> Solution:
         """Solve the next step, halving it while a model with history fails to converge."""
         method, progress = self.study.method, self.progress
-        tolerance = Tolerance(self.study.case.solver.rtol, progress.last_estimate and _SOLVER_SHARE * progress.last_estimate)
+        tolerance = Tolerance(
+            self.study.case.solver.rtol, progress.last_estimate and _SOLVER_SHARE * progress.last_estimate
+        )
         while True:
             t = progress.next_t(self.steps.count if self.steps else 1)
             try:
@@ -80,7 +86,9 @@ class Loop:
                 if not (method.has_history and self.steps):
                     raise
                 if progress.cuts >= self.steps.max_cuts:
-                    raise NumericalError(f"step {progress.step}, to t = {t:.6g}, failed after {progress.cuts} halvings: {error}") from None
+                    raise NumericalError(
+                        f"step {progress.step}, to t = {t:.6g}, failed after {progress.cuts} halvings: {error}"
+                    ) from None
                 progress.cuts += 1
 
     def _adapt(self, state: State, marked: np.ndarray | None) -> None:

@@ -44,13 +44,17 @@ def build_forest(comm: MPI.Intracomm, case: Case, parameters: Parameters) -> For
             forest = box(comm, mesh.box.lower, mesh.box.upper, mesh.box.cells, mesh.box.shape, remove)
     else:
         with about("mesh.file"):
-            forest = load_mesh(comm, case.path.parent / Path(str(mesh.file).replace("\\", "/")).expanduser(), mesh.size, mesh.order)
+            forest = load_mesh(
+                comm, case.path.parent / Path(str(mesh.file).replace("\\", "/")).expanduser(), mesh.size, mesh.order
+            )
     for number, curved in enumerate(mesh.curved):
         with about(f"mesh.curved[{number}]"):
             forest = with_surface(forest, _surface(forest, curved))
     with about("mesh.refine"):
         if mesh.refine > deepest_level(forest.dim):
-            raise InputError(f"a {forest.dim}D mesh can be refined {deepest_level(forest.dim)} times at most; use fewer")
+            raise InputError(
+                f"a {forest.dim}D mesh can be refined {deepest_level(forest.dim)} times at most; use fewer"
+            )
         require_room(comm, forest.cell_count << forest.dim * mesh.refine)
         forest = refine_uniformly(forest, mesh.refine)
     for number, entry in enumerate(case.boundary):
@@ -69,11 +73,16 @@ def _surface(forest: Forest, curved: Curved) -> Surface:
     for name in curved.on:
         forest.sets.require(name, [forest.dim - 1], "facets")
     if (curved.shape == "circle") != (forest.dim == 2):
-        raise InputError(f"a {forest.dim}D mesh takes {'a circle' if forest.dim == 2 else 'a cylinder or a sphere'}, not a {curved.shape}")
+        raise InputError(
+            f"a {forest.dim}D mesh takes {'a circle' if forest.dim == 2 else 'a cylinder or a sphere'}, not a "
+            f"{curved.shape}"
+        )
     if len(curved.center) != forest.dim:
         raise InputError(f"center needs {forest.dim} numbers")
     if curved.shape == "cylinder" and (curved.axis is None or len(curved.axis) != 3 or not any(curved.axis)):
         raise InputError("a cylinder needs an axis of 3 numbers, not all zero")
     if curved.shape != "cylinder" and curved.axis is not None:
         raise InputError(f"a {curved.shape} has no axis; remove it")
-    return Surface(tuple(curved.on), tuple(curved.center), curved.radius, None if curved.axis is None else tuple(curved.axis))
+    return Surface(
+        tuple(curved.on), tuple(curved.center), curved.radius, None if curved.axis is None else tuple(curved.axis)
+    )

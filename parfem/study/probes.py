@@ -33,7 +33,10 @@ def check_probes(probes: Sequence[Probe], model: Model, space: Space) -> None:
         if probe.field is not None and probe.field not in fields:
             raise InputError(f'{key}.field: this model has no field "{probe.field}"; {suggestion(probe.field, fields)}')
         if len(probe.at) != space.dim:
-            raise InputError(f"{key}.at: this mesh needs {space.dim} coordinates, not {len(probe.at)}; a decimal comma must be a point")
+            raise InputError(
+                f"{key}.at: this mesh needs {space.dim} coordinates, not {len(probe.at)}; "
+                f"a decimal comma must be a point"
+            )
         if locate(space, probe.at) is None:
             raise _outside(number, probe)
 
@@ -47,7 +50,11 @@ def read_probes(probes: Sequence[Probe], solution: Solution) -> dict[str, float 
         if found is None:
             raise _outside(number, probe)
         # The solution itself needs no recovery.
-        space, values = (solution.space, solution.u.values) if name == model.unknown else (solution.region_space, solution.results[name])
+        space, values = (
+            (solution.space, solution.u.values)
+            if name == model.unknown
+            else (solution.region_space, solution.results[name])
+        )
         value = value_at(found, space, values)
         readings[probe.name] = value.squeeze().tolist() if component is None else float(value[component])
     return readings

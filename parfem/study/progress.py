@@ -26,4 +26,10 @@ class Progress:
 
     def accept(self, t: float) -> None:
         """End the step. A shortened step grows again."""
-        self.step, self.cycle, self.t_done, self.cuts, self.last_estimate = self.step + 1, 1, t, max(self.cuts - 1, 0), None
+        self.step, self.cycle, self.t_done, self.cuts, self.last_estimate = (
+            self.step + 1,
+            1,
+            t,
+            max(self.cuts - 1, 0),
+            None,
+        )

@@ -26,14 +26,22 @@ from parfem.study.summary import describe, history_csv
 class Recorder:
     """Without a `folder` it keeps the records only. `on_record` is told of each. Every method is collective."""
 
-    def __init__(self, study: Study, folder: Folder | None, on_record: Callable[[Record], None] | None, recorded: int) -> None:
+    def __init__(
+        self, study: Study, folder: Folder | None, on_record: Callable[[Record], None] | None, recorded: int
+    ) -> None:
         self.case, self.comm, self.stopwatch = study.case, study.comm, study.method.stopwatch
         self.folder, self.on_record = folder, on_record
-        self._series = folder and Series(folder.series)
+        self._series = None if folder is None else Series(folder.series)
         self._recorded_at_checkpoint = recorded
 
     def summary(self, progress: Progress, status: str, message: str | None = None) -> dict[str, Any]:
-        return {"format": FORMAT, "status": status, **({"message": message} if message else {}), "ranks": self.comm.size, "cycles": progress.records}
+        return {
+            "format": FORMAT,
+            "status": status,
+            **({"message": message} if message else {}),
+            "ranks": self.comm.size,
+            "cycles": progress.records,
+        }
 
     def record(self, progress: Progress, solution: Solution, estimate: Estimate | None) -> None:
         with self.stopwatch("output"):
@@ -79,7 +87,9 @@ class Recorder:
                 times = [progress.records[n - 1]["t"] if self.case.steps else n for n in progress.frames]
                 if progress.frames:
                     with writing(self.folder.series):
-                        self._series.write([(frame_path(self.folder.path, n), time) for n, time in zip(progress.frames, times)])
+                        self._series.write(
+                            [(frame_path(self.folder.path, n), time) for n, time in zip(progress.frames, times)]
+                        )
                 replace_text(self.folder.history, history_csv(progress.records))
                 replace_text(self.folder.summary, json.dumps(self.summary(progress, status, message), indent=1) + "\n")
 

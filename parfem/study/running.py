@@ -44,7 +44,11 @@ class Result:
     def fields(self) -> dict[str, Field]:
         """The last result fields by name. Collective on first use."""
         solution = self.solution
-        return {name: Field(solution.region_space, values) for name, values in solution.results.items()} if solution else {}
+        return (
+            {name: Field(solution.region_space, values) for name, values in solution.results.items()}
+            if solution
+            else {}
+        )
 
 
 def run(
@@ -103,7 +107,12 @@ def resume(
 
 
 def _continue(
-    study: Study, folder: Folder | None, stops: StopRequests, progress: Progress, state: State | None, on_record: Callable[[Record], None] | None
+    study: Study,
+    folder: Folder | None,
+    stops: StopRequests,
+    progress: Progress,
+    state: State | None,
+    on_record: Callable[[Record], None] | None,
 ) -> Result:
     comm, case = study.comm, study.case
     stops.wall_time = case.output.wall_time
@@ -162,7 +171,9 @@ def _last_checkpoint(comm: MPI.Intracomm, folder: Folder) -> tuple[Forest | None
                 other.rename(other.with_suffix(".damaged"))
         return forest, state, Progress(**notes)
     if damaged:
-        raise InputError(f"{damaged[0][1]}, and no earlier checkpoint is sound; start again with parfem run --overwrite")
+        raise InputError(
+            f"{damaged[0][1]}, and no earlier checkpoint is sound; start again with parfem run --overwrite"
+        )
     return None, None, Progress()
 
 
@@ -170,7 +181,9 @@ def _require_same_discretisation(before: Case, after: Case) -> None:
     def fixed_parts(case: Case) -> dict[str, Any]:
         physics = case.physics
         places = [entry.where for entry in case.boundary]
-        return dict(zip(_FIXED_FOR_A_RUN, (case.mesh, physics.model, physics.method, physics.degree))) | {"boundary.where": places}
+        return dict(zip(_FIXED_FOR_A_RUN, (case.mesh, physics.model, physics.method, physics.degree))) | {
+            "boundary.where": places
+        }
 
     for key, value in fixed_parts(after).items():
         if value != fixed_parts(before)[key]:

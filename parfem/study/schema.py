@@ -21,7 +21,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-def _formula(value: Any) -> float | str:
+def formula(value: Any) -> float | str:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError("must be a number, or a formula in quotes")
     return value
@@ -29,7 +29,7 @@ def _formula(value: Any) -> float | str:
 
 def _constant(value: Any) -> float:
     try:
-        constant = parse(_formula(value), "", PARAMETERS.get()).constant
+        constant = parse(formula(value), "", PARAMETERS.get()).constant
     except InputError as error:
         raise ValueError(str(error).removeprefix(": ")) from None
     if constant is None:
@@ -53,7 +53,7 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Formula = Annotated[Any, PlainValidator(_formula)]
+Formula = Annotated[Any, PlainValidator(formula)]
 Formulas = Annotated[list[Formula], BeforeValidator(_listed)]
 Number = Annotated[float, BeforeValidator(_constant)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_constant)]
@@ -101,6 +101,8 @@ def section_at(root: type[BaseModel], place: tuple[int | str, ...]) -> type[Base
     for part in place:
         if isinstance(part, str) and part in root.model_fields:
             root = section_in(root.model_fields[part].annotation) or root
+        elif isinstance(part, str):
+            root = getattr(root, "section_of_other_keys", root)
     return root
 
 

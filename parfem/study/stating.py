@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from parfem.fem.batch import Batch
+from parfem.io.voxels import read_voxels
 from parfem.mesh.forest import Forest
 from parfem.parallel.errors import InputError, about
 from parfem.physics.conditions import Condition, Convection, Load, Support
@@ -14,7 +15,7 @@ from parfem.physics.materials import MaterialEntry, Materials
 from parfem.physics.model import Model
 from parfem.physics.problem import Problem
 from parfem.physics.solid import Solid
-from parfem.study.case import Boundary, Case
+from parfem.study.case import Boundary, Case, Voxels
 from parfem.study.meshing import selection_name
 from parfem.study.schema import suggestion
 
@@ -49,7 +50,11 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
 def vector(values: Any, size: int, key: str, parameters: Parameters) -> list[Expression]:
     values = values if isinstance(values, list) else [values]
     if len(values) != size:
-        hint = "; a decimal comma must be a point" if len(values) > size and all(isinstance(v, int) for v in values) else ""
+        hint = (
+            "; a decimal comma must be a point"
+            if len(values) > size and all(isinstance(v, int) for v in values)
+            else ""
+        )
         raise InputError(f"{key}: this model and mesh need {size} value(s), not {len(values)}{hint}")
     return [parse(value, key if size == 1 else f"{key}[{i}]", parameters) for i, value in enumerate(values)]
 
@@ -65,7 +70,11 @@ def _materials(case: Case, forest: Forest, model: Model, parameters: Parameters)
         for name, value in (material.model_extra or {}).items():
             if name not in names:
                 raise InputError(f"{key}.{name}: unknown key for this model; {suggestion(name, [*names, 'region'])}")
-            values[name] = parse(value, f"{key}.{name}", parameters)
+            if isinstance(value, Voxels):
+                path = case.path.parent / value.file
+                values[name] = read_voxels(forest, path, value.dataset, value.lower, value.upper, f"{key}.{name}")
+            else:
+                values[name] = parse(value, f"{key}.{name}", parameters)
         entries.append(MaterialEntry(tuple(material.region or ()), values))
     return Materials(forest, model.properties, entries)
 
@@ -86,7 +95,9 @@ class _Entry:
         given = [key for key in _SOLID_KEYS + _SCALAR_KEYS if getattr(self.entry, key) is not None]
         for key in given:
             if key not in allowed:
-                raise InputError(f"{self.key}.{key}: this model and mesh have no {key}; use one of {', '.join(allowed)}")
+                raise InputError(
+                    f"{self.key}.{key}: this model and mesh have no {key}; use one of {', '.join(allowed)}"
+                )
         if not given:
             raise InputError(f"{self.key}: it prescribes nothing; add one of {', '.join(allowed)}")
         fixing = [key for key in given if key in ("displacement", "ux", "uy", "uz", "value")]
@@ -116,13 +127,20 @@ class _Entry:
         values = given * len(components) if self._is_exact(given, key) and isinstance(given, list) else given
         values = values if isinstance(values, list) else [values]
         flags = [self._is_exact(value, key) for value in values]
-        parsed = vector([0 if flag else value for flag, value in zip(flags, values)], len(components), f"{self.key}.{key}", self.parameters)
+        parsed = vector(
+            [0 if flag else value for flag, value in zip(flags, values)],
+            len(components),
+            f"{self.key}.{key}",
+            self.parameters,
+        )
         return {c: exact.u[c] if flag and exact else value for c, flag, value in zip(components, flags, parsed)}
 
     def _load(self, key: str) -> Condition:
         value, place = getattr(self.entry, key), f"{self.key}.{key}"
         if key == "convection":
-            parts = (parse(getattr(value, part), f"{place}.{part}", self.parameters) for part in ("coefficient", "ambient"))
+            parts = (
+                parse(getattr(value, part), f"{place}.{part}", self.parameters) for part in ("coefficient", "ambient")
+            )
             return Convection(self.key, self.on, self.name, *parts)
         if key == "pressure":
             return Load.pressure(self.key, self.on, parse(value, place, self.parameters))
@@ -133,4 +151,6 @@ class _Entry:
                 return np.einsum("cqij,cqj->cqi", problem.model.flux_of(problem, batch, t), batch.normals)
 
             return Load(self.key, self.on, exact_traction, needs_normal=True)
-        return Load.traction(self.key, self.on, vector(value, self.components, place, self.parameters), total=key == "force")
+        return Load.traction(
+            self.key, self.on, vector(value, self.components, place, self.parameters), total=key == "force"
+        )

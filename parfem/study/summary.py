@@ -31,7 +31,10 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "cells": solution.forest.cell_count,
         "dofs": solution.dofs,
         "energy": solution.energy * thickness,
-        **{key: norm(getattr(estimate, name, None)) for key, name in [("estimate", "total"), ("lower_bound",) * 2, ("upper_bound",) * 2]},
+        **{
+            key: norm(getattr(estimate, name, None))
+            for key, name in [("estimate", "total"), ("lower_bound",) * 2, ("upper_bound",) * 2]
+        },
         "error": None,
         "effectivity": None,
         "iterations": solution.iterations,
@@ -64,7 +67,12 @@ def history_csv(records: Sequence[Record]) -> str:
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, list):
-        value = dict(zip(STRESS_COMPONENTS if len(value) == 6 else "xyz" if len(value) <= 3 else map(str, range(len(value))), value))
+        value = dict(
+            zip(
+                STRESS_COMPONENTS if len(value) == 6 else "xyz" if len(value) <= 3 else map(str, range(len(value))),
+                value,
+            )
+        )
     if isinstance(value, dict):
         for key, part in value.items():
             yield from _flattened(f"{name}.{key}" if name else key, part)

@@ -19,7 +19,9 @@ from parfem.parallel import reductions
 from tests.support.cases import MESHES, gathered, irregular_forest, random_values, randomly_refined
 
 OPERATIONS = st.lists(
-    st.tuples(st.sampled_from(["refine", "refine", "coarsen", "rebalance", "crowd"]), st.integers(0, 999)), min_size=2, max_size=7
+    st.tuples(st.sampled_from(["refine", "refine", "coarsen", "rebalance", "crowd"]), st.integers(0, 999)),
+    min_size=2,
+    max_size=7,
 )
 
 
@@ -61,7 +63,9 @@ def touching_pairs(forest):
     for shape, cells in forest.by_shape():
         points = np.array(list(itertools.product(np.arange(5) / 4, repeat=shape.dim)))
         points = points[points.sum(axis=1) <= 1] if shape.simplex else points
-        x.append((shape.tabulate(1, points)[0] @ forest.leaves.geometry[cells, : len(shape.corners)]).reshape(-1, shape.dim))
+        x.append(
+            (shape.tabulate(1, points)[0] @ forest.leaves.geometry[cells, : len(shape.corners)]).reshape(-1, shape.dim)
+        )
         owner.append(np.repeat(start + cells, len(points)))
     x, owner = (gathered(forest.comm, np.concatenate(parts)) for parts in (x, owner))
     return np.unique(owner[KDTree(x).query_pairs(1e-11, output_type="ndarray")], axis=0)
@@ -100,7 +104,9 @@ def check_continuity(space):
         np.minimum.at(high, sides.pieces[batch.rows], -values)
     assert abs(sides.sharing.reduce(low, np.minimum) + sides.sharing.reduce(high, np.minimum)).max(initial=0) < 1e-12
     counts = sides.sharing.reduce(np.bincount(sides.pieces, minlength=sides.sharing.size))[sides.pieces]
-    outer = space.forest.sets.labels_in(["boundary"], [space.dim - 1])[space.forest.leaves.labels[sides.cells, sides.facets]]
+    outer = space.forest.sets.labels_in(["boundary"], [space.dim - 1])[
+        space.forest.leaves.labels[sides.cells, sides.facets]
+    ]
     assert (counts == 2 - outer).all()
 
 

@@ -4,7 +4,10 @@ import pytest
 import parfem
 from tests.support.cases import MESHES, SHAPES, cycles_of, dim_of, irregular_forest, randomly_refined, rate, unit_box
 
-FORMULAS = {1: ["1 + x - 2*y + z", "3*x + y - z", "x - y + 2*z"], 2: ["x^2 + x*y - z^2", "y^2 - 2*x*z + x", "x*y + y*z"]}
+FORMULAS = {
+    1: ["1 + x - 2*y + z", "3*x + y - z", "x - y + 2*z"],
+    2: ["x^2 + x*y - z^2", "y^2 - 2*x*z + x", "x*y + y*z"],
+}
 
 
 def patch_test(comm, shape, degree, model):
@@ -15,7 +18,10 @@ def patch_test(comm, shape, degree, model):
         "physics": {"model": model, "degree": degree},
         "material": [{"E": 7, "nu": 0.3} if solid else {"conductivity": 3}],
         "exact": {"u": FORMULAS[degree][:dim] if solid else FORMULAS[degree][0]},
-        "boundary": [{"on": "xmin", "displacement" if solid else "value": "exact"}, {"on": "rest", "traction" if solid else "flux": "exact"}],
+        "boundary": [
+            {"on": "xmin", "displacement" if solid else "value": "exact"},
+            {"on": "rest", "traction" if solid else "flux": "exact"},
+        ],
         "solver": {"rtol": 1e-13},
     }
     from parfem.mesh.facet_sets import with_boundary_set
@@ -112,7 +118,13 @@ def test_layers_in_series_with_convection_have_no_error(mpi, estimator):
 def test_adaptive_rate_on_the_l_shape_is_optimal(mpi, degree, estimator):
     from tests.support import EXAMPLES
 
-    overrides = [f"physics.degree={degree}", f"adapt.estimator={estimator}", "adapt.tolerance=0", "adapt.max_dofs=15000", "adapt.max_cycles=40"]
+    overrides = [
+        f"physics.degree={degree}",
+        f"adapt.estimator={estimator}",
+        "adapt.tolerance=0",
+        "adapt.max_dofs=15000",
+        "adapt.max_cycles=40",
+    ]
     cycles = mpi(2, cycles_of, EXAMPLES / "l_shape/l_shape.toml", *overrides)
     for cycle in cycles:
         cycle["error"] = np.sqrt(0.2140758022 - cycle["energy"])

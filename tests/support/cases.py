@@ -44,7 +44,9 @@ def irregular_mesh(shape, cells=2, seed=0):
     from parfem.io.xdmf import _vtk_nodes
 
     random, dim = np.random.default_rng(seed), dim_of(shape)
-    grid = parfem.box(MPI.COMM_SELF, [0] * dim, [1] * dim, [cells] * dim, "quadrilateral" if shape == "mixed" else shape)
+    grid = parfem.box(
+        MPI.COMM_SELF, [0] * dim, [1] * dim, [cells] * dim, "quadrilateral" if shape == "mixed" else shape
+    )
     space = parfem.Space(grid)
     points = space.coordinates.copy()
     nodes = _vtk_nodes(space, points, grid.shapes[0], np.arange(len(grid)))

@@ -25,7 +25,9 @@ def start(*arguments, ranks=1, env=None, **options):
     """Python with these arguments, in a process group of its own."""
     launcher = [os.environ.get("MPIEXEC", "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, sys.executable, *map(str, arguments)]
-    return subprocess.Popen(command, env=ENVIRONMENT | (env or {}), start_new_session=True, stdin=subprocess.DEVNULL, text=True, **options)
+    return subprocess.Popen(
+        command, env=ENVIRONMENT | (env or {}), start_new_session=True, stdin=subprocess.DEVNULL, text=True, **options
+    )
 
 
 def kill(process):

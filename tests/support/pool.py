@@ -26,10 +26,10 @@ class Pool:
     def __init__(self):
         self._process, self._connections = None, []
 
-    def __call__(self, ranks, function, *arguments, timeout=400, **keywords):
+    def __call__(self, ranks, function, *arguments, timeout=240, **keywords):
         return self.all(ranks, function, *arguments, timeout=timeout, **keywords)[0]
 
-    def all(self, ranks, function, *arguments, timeout=400, **keywords):
+    def all(self, ranks, function, *arguments, timeout=240, **keywords):
         """The results of all the ranks."""
         if self._process is None:
             self._start()

@@ -50,7 +50,11 @@ def differentiate(node: Term, variable: str) -> Term:
 def _partials(name: str) -> list[sympy.Expr]:
     operation = OPERATIONS[name]
     symbols = _SYMBOLS[: operation.arguments]
-    formula = _FORMULAS[operation.symbolic] if operation.symbolic in _FORMULAS else getattr(sympy, operation.symbolic)(*symbols)
+    formula = (
+        _FORMULAS[operation.symbolic]
+        if operation.symbolic in _FORMULAS
+        else getattr(sympy, operation.symbolic)(*symbols)
+    )
     # Joining powers turns b a^b / a into b a^(b - 1), which has a value at a = 0.
     return [sympy.powsimp(formula.diff(symbol)) for symbol in symbols]
 

@@ -33,7 +33,9 @@ def term(head: float | str, *arguments: Term) -> Term:
     if arguments and not variables:
         with np.errstate(all="ignore"):
             return term(float(OPERATIONS[str(head)].numeric(*(np.float64(a.head) for a in arguments))))
-    return Term(head, arguments, variables, 1 + sum(a.size for a in arguments), 1 + max((a.depth for a in arguments), default=0))
+    return Term(
+        head, arguments, variables, 1 + sum(a.size for a in arguments), 1 + max((a.depth for a in arguments), default=0)
+    )
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,10 @@ class Expression:
 
 
 def evaluate_all(expressions: Sequence[Expression], x: np.ndarray, t: float = 1.0) -> np.ndarray:
-    """The values `(..., expressions)` at the points `x (..., dim)`, which must be finite. Shared terms are computed once."""
+    """The values `(..., expressions)` at the points `x (..., dim)`, which must be finite.
+
+    Shared terms are computed once.
+    """
     variables = {"z": np.float64(0), "t": np.float64(t)} | dict(zip(VARIABLES, np.moveaxis(x, -1, 0)))
     known: dict[Term, Any] = {}
 

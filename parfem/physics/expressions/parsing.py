@@ -36,7 +36,9 @@ class Parameters:
         if name not in self._terms:
             if name not in self._definitions:
                 close = difflib.get_close_matches(name, [*self._terms, *self._definitions], 1)
-                hint = f'did you mean "{close[0]}"?' if close else "use x, y, z, t or pi, or define it under [parameters]"
+                hint = (
+                    f'did you mean "{close[0]}"?' if close else "use x, y, z, t or pi, or define it under [parameters]"
+                )
                 raise InputError(f'{key}: unknown name "{name}"; {hint}')
             if name in self._pending:
                 raise InputError(f"{key}: {' -> '.join([*self._pending, name])} is circular; give one of them a value")
@@ -46,12 +48,18 @@ class Parameters:
         return self._terms[name]
 
 
-def parse(source: float | str | Expression, key: str = "an expression", parameters: Parameters | None = None) -> Expression:
+def parse(
+    source: float | str | Expression, key: str = "an expression", parameters: Parameters | None = None
+) -> Expression:
     """The expression for a number or a formula. `key` says in messages where it was written."""
     if isinstance(source, Expression):
         return source
     try:
-        root = _convert(_syntax_tree(source, key), key, parameters or Parameters()) if isinstance(source, str) else term(float(source))
+        root = (
+            _convert(_syntax_tree(source, key), key, parameters or Parameters())
+            if isinstance(source, str)
+            else term(float(source))
+        )
     except (RecursionError, MemoryError):
         raise _too_deep(key) from None
     except OverflowError:
@@ -66,7 +74,9 @@ def parse(source: float | str | Expression, key: str = "an expression", paramete
 
 
 def _too_deep(key: str) -> InputError:
-    return InputError(f"{key}: operations are nested more than {MOST_DEPTH} deep; group long sums in brackets, or simplify")
+    return InputError(
+        f"{key}: operations are nested more than {MOST_DEPTH} deep; group long sums in brackets, or simplify"
+    )
 
 
 def _syntax_tree(text: str, key: str) -> ast.expr:
@@ -82,7 +92,10 @@ def _syntax_tree(text: str, key: str) -> ast.expr:
     if (tree is None or any(isinstance(node, ast.Tuple) for node in ast.walk(tree))) and re.search(r"\d,\d", plain):
         raise InputError(f'{key}: "{_shortened(text)}" has a decimal comma; write a point, as in 0.3')
     if tree is None or "#" in plain:
-        raise InputError(f'{key}: "{_shortened(text)}" is not a formula; check its brackets, write * for products, and leave out units')
+        raise InputError(
+            f'{key}: "{_shortened(text)}" is not a formula; '
+            f"check its brackets, write * for products, and leave out units"
+        )
     return tree
 
 
@@ -125,7 +138,9 @@ def _convert(node: ast.expr, key: str, parameters: Parameters) -> Term:
                 return reduce(lambda left, right: term(name, left, right), arguments)
             if len(arguments) != FUNCTIONS[name].arguments:
                 hint = "; a decimal comma must be a point" if re.search(r"\d, \d", ast.unparse(node)) else ""
-                raise InputError(f"{key}: {name} takes {FUNCTIONS[name].arguments} argument(s), not {len(arguments)}{hint}")
+                raise InputError(
+                    f"{key}: {name} takes {FUNCTIONS[name].arguments} argument(s), not {len(arguments)}{hint}"
+                )
             return term(name, *arguments)
     raise refusal()
 

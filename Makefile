@@ -1,0 +1,33 @@
+# Open MPI refuses to run as root without these, and containers often are root.
+export OMPI_ALLOW_RUN_AS_ROOT = 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
+BIN = .venv/bin
+
+.PHONY: setup run test verify test-slurm lint bench
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml scripts/setup.sh
+	bash scripts/setup.sh
+	touch $@
+
+run: setup
+	mpirun --oversubscribe -n 2 $(BIN)/parfem run examples/bracket/bracket.toml --overwrite
+
+test: setup
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+verify: setup
+	$(BIN)/python -m pytest -q -m 'verify or published' --verification-page docs/verification.md
+
+test-slurm: setup
+	bash scripts/test_slurm.sh
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: setup
+	bash benchmarks/run.sh
