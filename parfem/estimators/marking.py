@@ -7,10 +7,11 @@ choice does not depend on rounding or on the number of ranks.
 import numpy as np
 from mpi4py import MPI
 
+from parfem.mesh.forest import Forest
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError
 
-STRATEGIES = ("dorfler", "maximum", "fraction", "uniform")
+STRATEGIES = ("dorfler", "maximum", "fraction", "uniform", "mean")
 _TIE = 1e-6
 _BINS = 1 << 11
 
@@ -22,12 +23,15 @@ def mark(comm: MPI.Intracomm, indicators: np.ndarray, strategy: str = "dorfler",
     - maximum: those with at least `fraction` of the largest indicator
     - fraction: that `fraction` of the leaves with the largest indicators
     - uniform: all
+    - mean: those whose squared indicator is above the mean
     """
     match strategy:
         case "uniform":
             return np.ones(len(indicators), bool)
         case "maximum":
             threshold = fraction * reductions.largest(comm, indicators)
+        case "mean":
+            threshold = _root_mean_square(comm, indicators)
         case "dorfler":
             threshold = _threshold(comm, indicators, indicators**2, fraction)
         case "fraction":
@@ -39,8 +43,16 @@ def mark(comm: MPI.Intracomm, indicators: np.ndarray, strategy: str = "dorfler",
 
 def mark_small(comm: MPI.Intracomm, indicators: np.ndarray, share: float = 0.1) -> np.ndarray:
     """Flags `(leaves,)` of the leaves to coarsen: those below `share` of the indicators' root mean square."""
-    mean_square = reductions.total(comm, indicators**2) / reductions.count(comm, len(indicators))
-    return indicators <= share * np.sqrt(mean_square) * (1 + _TIE)
+    return indicators <= share * _root_mean_square(comm, indicators) * (1 + _TIE)
+
+
+def with_neighbours(forest: Forest, marked: np.ndarray) -> np.ndarray:
+    """The marked leaves and those that share a corner with one."""
+    return forest.vertices.largest(marked)[forest.vertices.of_leaves].max(axis=1) > 0
+
+
+def _root_mean_square(comm: MPI.Intracomm, indicators: np.ndarray) -> float:
+    return float(np.sqrt(reductions.total(comm, indicators**2) / reductions.count(comm, len(indicators))))
 
 
 def _threshold(comm: MPI.Intracomm, indicators: np.ndarray, weights: np.ndarray, fraction: float) -> float:

@@ -30,12 +30,18 @@ class MatrixSum:
     def add(self, batch: Batch, matrices: np.ndarray) -> None:
         """Add `matrices (cells, test nodes, trial nodes, height, width)`."""
         pattern, area = self._sparsity, self._blocks.shape[1] * self._blocks.shape[2]
+        nodes = batch.nodes_in(pattern.space)
         flat = np.require(matrices, float, ["C", "W"]).reshape(-1)
-        _add(self._blocks.reshape(-1), pattern.starts, pattern.places, batch.cells, batch.nodes, flat, fixed(area))
+        _add(self._blocks.reshape(-1), pattern.starts, pattern.places, batch.cells, nodes, flat, fixed(area))
+
+    @property
+    def matrix(self) -> BlockMatrix:
+        """The matrix on all nodes, which later additions change."""
+        return BlockMatrix(self._sparsity.starts, self._sparsity.columns, self._blocks)
 
     def condensed(self) -> BlockMatrix:
         """The matrix on the free nodes."""
-        matrix = BlockMatrix(self._sparsity.starts, self._sparsity.columns, self._blocks)
+        matrix = self.matrix
         constraints = self._sparsity.space.constraints
         return matrix.projected(constraints.below_identity()) if len(constraints) else matrix
 

@@ -45,8 +45,15 @@ class Batch:
     @cached_property
     def nodes(self) -> np.ndarray:
         """`(cells, nodes)`."""
-        count = self.rule.basis(self.space.degree)[0].shape[2]
-        return np.ascontiguousarray(self.space.cell_nodes.take(self.cells, axis=0)[:, :count])
+        return self._nodes_in(self.space)
+
+    def nodes_in(self, space: Space) -> np.ndarray:
+        """The cells' nodes in any space on the same leaves."""
+        return self.nodes if space is self.space else self._nodes_in(space)
+
+    def _nodes_in(self, space: Space) -> np.ndarray:
+        count = self.rule.basis(space.degree)[0].shape[2]
+        return np.ascontiguousarray(space.cell_nodes.take(self.cells, axis=0)[:, :count])
 
     @cached_property
     def geometry(self) -> np.ndarray:
@@ -131,15 +138,15 @@ class Batch:
         gradients = mapping.gradients(derivatives, self.views, self.inverse_jacobians, _flat(nodal), fixed(self.dim))
         return gradients.reshape(*self.size, *nodal.shape[2:], self.dim)
 
-    def divergence(self, flux: np.ndarray) -> np.ndarray:
-        """div of `flux (cells, points, ..., dim)`, from its best fit by shape functions. Needs a rule of order 2 p."""
+    def fit(self, values: np.ndarray) -> np.ndarray:
+        """The polynomials `(cells, nodes, ...)` nearest to `values (cells, points, ...)`. Needs a rule of order 2 p."""
         basis, weights = self.rule.basis(self.space.degree)[0][0], self.rule.weights
-        fit = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
-        derivatives = np.einsum("qak,ar->qrk", self.rule.basis(self.space.degree)[1][0], fit)[None]
-        flat = _flat(flux).reshape(*self.size, -1, self.dim)
-        return mapping.divergence(
-            np.ascontiguousarray(derivatives[0]), self.inverse_jacobians, flat, fixed(self.dim)
-        ).reshape(flux.shape[:-1])
+        table = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
+        return mapping.interpolate(table[None], self.views, _flat(values)).reshape(len(self), -1, *values.shape[2:])
+
+    def divergence(self, flux: np.ndarray) -> np.ndarray:
+        """div of the `fit` of `flux (cells, points, ..., dim)`."""
+        return np.einsum("...ii->...", self.differentiate(self.fit(flux)))
 
     def integrate(self, values: np.ndarray) -> np.ndarray:
         """The integral `(cells,)` over each cell or facet of the sum of the components of `values (cells, points,

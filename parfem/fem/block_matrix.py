@@ -72,14 +72,27 @@ class BlockMatrix:
 def _multiply(
     starts: np.ndarray, columns: np.ndarray, blocks: np.ndarray, x: np.ndarray, height: Axes, width: Axes
 ) -> np.ndarray:
-    y = np.zeros((len(starts) - 1, len(height)))
+    y = np.empty((len(starts) - 1, len(height)))
+    values, source = blocks.reshape(-1), x.reshape(-1)
+    rows, columns_of_block = np.uint64(len(height)), np.uint64(len(width))
     for row in range(len(y)):
-        for i in range(len(height)):
-            value = 0.0
-            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                for j in range(len(width)):
-                    value += blocks[entry, i, j] * x[np.uint32(columns[entry]), j]
-            y[row, i] = value
+        # Separate sums stay in registers.
+        first = second = third = 0.0
+        for i in range(3, len(height)):
+            y[row, i] = 0.0
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            block, column = entry * rows * columns_of_block, np.uint32(columns[entry]) * columns_of_block
+            for j in range(columns_of_block):
+                value = source[column + j]
+                first += values[block + j] * value
+                if len(height) > 1:
+                    second += values[block + columns_of_block + j] * value
+                if len(height) > 2:
+                    third += values[block + columns_of_block + columns_of_block + j] * value
+                for i in range(3, len(height)):
+                    y[row, i] += blocks[entry, i, j] * value
+        for i in range(min(len(height), 3)):
+            y[row, i] = (first, second, third)[i]
     return y
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,7 +41,7 @@ class Combination:
 
     def __matmul__(self, values: np.ndarray) -> np.ndarray:
         """P times `values (width, ...)`."""
-        flat = np.ascontiguousarray(values, float).reshape(len(values), int(np.prod(values.shape[1:])))
+        flat = np.ascontiguousarray(values, float).reshape(len(values), math.prod(values.shape[1:]))
         return _apply(self.starts, self.columns, self.weights, flat).reshape(len(self), *values.shape[1:])
 
     @cached_property

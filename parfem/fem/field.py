@@ -35,11 +35,11 @@ class Field:
 
     def at(self, batch: Batch) -> np.ndarray:
         """`(cells, points, components)`."""
-        return batch.interpolate(self.values.take(batch.nodes, axis=0))
+        return batch.interpolate(self.values.take(batch.nodes_in(self.space), axis=0))
 
     def gradient(self, batch: Batch) -> np.ndarray:
         """`(cells, points, components, dim)`."""
-        return batch.differentiate(self.values.take(batch.nodes, axis=0))
+        return batch.differentiate(self.values.take(batch.nodes_in(self.space), axis=0))
 
     def transferred(self, transfer: Transfer, space: Space) -> Field:
         """This field in a space of the same degree on the forest that `transfer` leads to. Collective."""

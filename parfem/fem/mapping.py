@@ -122,24 +122,6 @@ def gradients(
 
 
 @kernel
-def divergence(derivatives: np.ndarray, inverse: np.ndarray, flux: np.ndarray, axes: Axes) -> np.ndarray:
-    """div F at point q, where `derivatives[q, r, k]` is the share of point r's value in d/dxi_k at q."""
-    dim, (cells, points, components) = len(axes), flux.shape[:3]
-    result = np.zeros((cells, points, components))
-    for cell in range(cells):
-        for q in range(points):
-            at = min(q, inverse.shape[1] - 1)
-            for r in range(points):
-                for i in range(dim):
-                    share = 0.0
-                    for k in range(dim):
-                        share += derivatives[q, r, k] * inverse[cell, at, k, i]
-                    for c in range(components):
-                        result[cell, q, c] += share * flux[cell, r, c, i]
-    return result
-
-
-@kernel
 def moments(basis: np.ndarray, views: np.ndarray, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     """b_a = sum_q w_q N_a f."""
     result = np.zeros((len(views), basis.shape[2], values.shape[2]))

@@ -30,17 +30,24 @@ class Elasticity(Solid):
         return 2 * mu * nu / (1 - nu if self.plane_stress else 1 - 2 * nu), mu
 
     def flux(self, gradient: np.ndarray, material: Material) -> np.ndarray:
-        return _stress(np.ascontiguousarray(gradient), *self.lame(material), fixed(self.dim))
+        return isotropic_stress(gradient, *self.lame(material))
 
     def stress_zz(self, gradient: np.ndarray, material: Material) -> np.ndarray | float:
         return 0.0 if self.plane_stress else self.lame(material)[0] * (gradient[..., 0, 0] + gradient[..., 1, 1])
 
     def stiffness(self, batch: Batch, material: Material) -> np.ndarray:
-        lam, mu = self.lame(material)
-        return _stiffness(batch.basis_gradients, batch.weights * lam, batch.weights * mu, fixed(self.dim))
+        return isotropic_stiffness(batch, *self.lame(material))
 
     def modulus(self, size: tuple[int, int], material: Material) -> np.ndarray:
         return 2 * shear_modulus(material)
+
+
+def isotropic_stress(gradient: np.ndarray, lam: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    return _stress(np.ascontiguousarray(gradient), lam, mu, fixed(gradient.shape[-1]))
+
+
+def isotropic_stiffness(batch: Batch, lam: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    return _stiffness(batch.basis_gradients, batch.weights * lam, batch.weights * mu, fixed(batch.dim))
 
 
 def shear_modulus(material: Material) -> np.ndarray:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from parfem.fem.batch import Batch
+from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
+from parfem.mesh.separation import separated
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
 from parfem.physics.expressions import Expression, parse
@@ -68,12 +70,22 @@ class Materials:
         """Whether any property varies within a region."""
         return any(value.varies_in_space for region in self.regions for value in region.values())
 
+    @property
+    def depend_on_load(self) -> bool:
+        """Whether any property varies with the load factor."""
+        return any("t" in value.root.variables for region in self.regions for value in region.values())
+
     def region_of(self, forest: Forest, cells: np.ndarray | None = None) -> np.ndarray:
         """The region of the leaves `cells`, or of all."""
         if len(self.regions) == 1:
             return np.zeros(len(forest) if cells is None else len(cells), np.int32)
         rows = np.arange(len(forest)) if cells is None else cells
         return self._region_of_label[forest.leaves.labels[rows, forest.tables.interior[forest.leaves.kind[rows]]]]
+
+    def region_space(self, space: Space) -> Space:
+        """The space cut apart between regions. Collective."""
+        forest = space.forest
+        return space if len(self.regions) == 1 else Space(separated(forest, self.region_of(forest)), space.degree)
 
     def at(self, batch: Batch, t: float) -> Material:
         region = self.region_of(batch.space.forest, batch.cells)

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from parfem.parallel.compiled import fixed, kernel
 from parfem.physics.model import Material, Model
 
 # The order of the components of a "stress" field, which is ParaView's for symmetric tensors.
@@ -57,3 +58,33 @@ def stress_results(stress: np.ndarray) -> dict[str, np.ndarray]:
     pressure = -packed[..., :3].mean(axis=-1, keepdims=True)
     squares = ((packed[..., :3] + pressure) ** 2 + 2 * packed[..., 3:] ** 2).sum(axis=-1, keepdims=True)
     return {"stress": packed, "pressure": pressure, "von_mises": np.sqrt(1.5 * squares)}
+
+
+def packed_deviator(gradient: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    """s = 2 mu dev(eps) as `(cells, points, 2 dim)`: xx, yy, zz, then the shears times sqrt(2), so that s : s is a dot."""
+    return _packed_deviator(np.ascontiguousarray(gradient), mu, fixed(gradient.shape[-1]))
+
+
+def unpacked(deviator: np.ndarray) -> np.ndarray:
+    """The tensors `(..., 3, 3)` of a `packed_deviator`."""
+    count, tensors = deviator.shape[-1], np.zeros((*deviator.shape[:-1], 3, 3))
+    values = deviator / np.sqrt([1, 1, 1, 2, 2, 2][:count])
+    tensors[..., _ROWS[:count], _COLUMNS[:count]] = tensors[..., _COLUMNS[:count], _ROWS[:count]] = values
+    return tensors
+
+
+@kernel
+def _packed_deviator(gradient: np.ndarray, mu: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    dim = len(axes)
+    packed = np.empty((*mu.shape, 2 * dim))
+    for cell in range(mu.shape[0]):
+        for q in range(mu.shape[1]):
+            third = 0.0
+            for i in range(dim):
+                third += gradient[cell, q, i, i] / 3
+            for i in range(3):
+                packed[cell, q, i] = 2 * mu[cell, q] * ((gradient[cell, q, i, i] if i < dim else 0.0) - third)
+            for i in range(2 * dim - 3):
+                j = (i + 1) % 3
+                packed[cell, q, 3 + i] = np.sqrt(2) * mu[cell, q] * (gradient[cell, q, i, j] + gradient[cell, q, j, i])
+    return packed

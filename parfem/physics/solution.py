@@ -12,7 +12,6 @@ from parfem.fem.field import Field
 from parfem.fem.recovery import patch_recovery
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
-from parfem.mesh.separation import separated
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 from parfem.physics.boundary import Boundary
@@ -106,12 +105,7 @@ class Solution:
     @cached_property
     def region_space(self) -> Space:
         """The solution's space, cut apart between materials."""
-        materials, forest = self.problem.materials, self.space.forest
-        return (
-            self.space
-            if len(materials.regions) == 1
-            else Space(separated(forest, materials.region_of(forest)), self.space.degree)
-        )
+        return self.problem.materials.region_space(self.space)
 
     @cached_property
     def _recovered(self) -> np.ndarray:

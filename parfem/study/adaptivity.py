@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from parfem.estimators.estimate import Estimate
-from parfem.estimators.marking import mark, mark_small
+from parfem.estimators.marking import mark, mark_small, with_neighbours
 from parfem.mesh.forest import Forest
 from parfem.mesh.leaves import deepest_level
 from parfem.mesh.measures import cell_sizes
@@ -20,6 +20,7 @@ class Adaptivity:
     def __init__(self, case: Case) -> None:
         self.enabled = case.adapt is not None
         self.settings = case.adapt or Adapt()
+        self._marking = self.settings.marking or ("mean" if case.physics.model == "damage" else "dorfler")
         self._first_level = case.mesh.refine
 
     def _target(self, solution: Solution, estimate: Estimate) -> float:
@@ -39,13 +40,18 @@ class Adaptivity:
             return None
         comm, allowed = forest.comm, self._may_split(forest)
         indicators = np.ones(len(forest)) if estimate is None else solution.on_leaves(estimate.indicators)
-        marked = mark(comm, indicators, settings.marking or "dorfler", settings.fraction) & allowed
+        marked = self._mark(forest, indicators) & allowed
         # If the largest errors are all in leaves at a cap, the others are worth refining only if that can be enough.
         if estimate is not None and not reductions.count(comm, marked):
             stuck = math.sqrt(reductions.total(comm, indicators[~allowed] ** 2))
             if stuck < self._target(solution, estimate):
-                marked = mark(comm, indicators * allowed, settings.marking or "dorfler", settings.fraction) & allowed
+                marked = self._mark(forest, indicators * allowed) & allowed
         return marked if reductions.count(comm, marked) else None
+
+    def _mark(self, forest: Forest, indicators: np.ndarray) -> np.ndarray:
+        marked = mark(forest.comm, indicators, self._marking, self.settings.fraction)
+        # A band of damage grows into the cells around it, which must be fine by then.
+        return with_neighbours(forest, marked) if self._marking == "mean" else marked
 
     def to_coarsen(self, solution: Solution, estimate: Estimate | None) -> np.ndarray | None:
         """Flags of the leaves to coarsen, or None if the case never coarsens. The first mesh is the coarsest."""

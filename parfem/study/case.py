@@ -141,7 +141,7 @@ class Adapt(Section):
     local_levels: Whole | None = None
     goal: Name | None = None
     closure: bool = False
-    marking: Annotated[Literal["dorfler", "maximum", "fraction", "uniform"] | None, ANY_CASE] = None
+    marking: Annotated[Literal["dorfler", "maximum", "fraction", "uniform", "mean"] | None, ANY_CASE] = None
     fraction: Share = 0.5
     tolerance: NonNegative = 0.01
     max_cycles: Count = 20
@@ -165,6 +165,8 @@ class Steps(Section):
 
 class Solver(Section):
     rtol: Annotated[Positive, Field(lt=1)] | None = None
+    nonlinear_rtol: Annotated[Positive, Field(lt=1)] = 1e-3
+    nonlinear_iterations: Count = 300
 
 
 class Probe(Section):

@@ -1,0 +1,100 @@
+"""The subscale estimators of Baiges and Codina: the size of the scales that the mixed method leaves out.
+
+    eta_K^2 = tau ||P R||^2 + tau_p ||P (div u + p / kappa)||^2 + the subscales on K's boundary
+
+R is the residual of momentum. P removes the finite element part for `oss`, and is the identity for `asgs`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parfem.estimators.estimate import Estimate
+from parfem.estimators.jumps import FacetResiduals
+from parfem.fem.batch import Batch, cell_batches, facet_batches
+from parfem.fem.field import Field
+from parfem.fem.projection import lumped_projection
+from parfem.fem.recovery import patch_recovery
+from parfem.mesh.sets import EXTERIOR
+from parfem.parallel.errors import collective
+from parfem.physics.mixed.solution import MixedSolution
+from parfem.physics.solid import packed_deviator
+
+DELTA0, GAMMA, JUMP_WEIGHT = 0.5, 2.0, 0.2
+
+
+def oss(solution: MixedSolution, form: str = "projection") -> Estimate:
+    """Orthogonal subscales.
+
+    Those on cell boundaries come from a "projection" of the stress or from its "jump". Collective.
+    """
+    return _estimate(solution, True, form)
+
+
+def asgs(solution: MixedSolution, form: str = "projection") -> Estimate:
+    """Algebraic subscales, with `form` as for `oss`. Collective."""
+    return _estimate(solution, False, form)
+
+
+def _estimate(solution: MixedSolution, orthogonal: bool, form: str) -> Estimate:
+    space, dim = solution.space, solution.space.dim
+    order = 2 * space.degree + 2 * solution.problem.source_varies
+    smooth = _finite_element_part(solution, order)
+    interior, boundary, pressure, size, mu = np.zeros((5, len(space.forest)))
+    batches = cell_batches(space, order)
+    with collective(space.comm):
+        for batch in batches:
+            scales, values, projected = solution.scales(batch), _residuals_and_stress(solution, batch), smooth.at(batch)
+            first = 0 if orthogonal else dim + 1
+            values[..., first:] -= projected[..., first:]
+            squares, weights = values**2, batch.weights
+            interior[batch.cells] = np.einsum("cq,cqi->c", weights * scales.tau, squares[..., :dim])
+            pressure[batch.cells] = np.einsum("cq,cq->c", weights * scales.tau_p, squares[..., dim])
+            boundary[batch.cells] = np.einsum(
+                "cq,cqi->c", weights * (DELTA0 * GAMMA / 2) / scales.subscale_mu, squares[..., dim + 1 :]
+            )
+            size[batch.cells], mu[batch.cells] = scales.h[:, 0], scales.subscale_mu.mean(axis=1)
+    boundary = _jumps(solution, size, mu) if form == "jump" else boundary + _unmet_tractions(solution, size, mu)
+    parts = {"indicator_interior": interior, "indicator_boundary": boundary, "indicator_pressure": pressure}
+    estimate = Estimate.of_squares(space.comm, interior + boundary + pressure)
+    return replace(estimate, cell_fields={name: np.sqrt(part) for name, part in parts.items()})
+
+
+def _residuals_and_stress(solution: MixedSolution, batch: Batch) -> np.ndarray:
+    """R, then div u + p / kappa, then s as a `packed_deviator`: `(cells, points, columns)`."""
+    gradient, scales = solution.gradient(batch), solution.scales(batch)
+    swelling = np.einsum("cqii->cq", gradient)[..., None] + scales.compressibility[..., None] * solution.p.at(batch)
+    return np.concatenate([solution.residual(batch), swelling, packed_deviator(gradient, scales.mu)], axis=2)
+
+
+def _finite_element_part(solution: MixedSolution, order: int) -> Field:
+    space, cut, dim = solution.space, solution.region_space, solution.space.dim
+    stresses = 2 * dim
+
+    smooth = lumped_projection(
+        space, cut, order, lambda batch: _residuals_and_stress(solution, batch), dim + 1 + stresses
+    )
+    if space.degree == 2:
+        # The lumped projection of the stress is of first order only, and would hide an error of second order.
+        smooth.values[:, dim + 1 :] = patch_recovery(
+            space, cut, lambda batch: packed_deviator(solution.gradient(batch), solution.scales(batch).mu), stresses
+        )
+    return smooth
+
+
+def _jumps(solution: MixedSolution, size: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    """tau_E ||jump of the traction||^2 on each cell's boundary, with tau_E = delta0 h / (2 mu) from both sides' means."""
+    facets = FacetResiduals(solution, 2 * solution.space.degree)
+    tau = DELTA0 * facets.over_both_sides(size) / (2 * facets.over_both_sides(mu))
+    return np.bincount(facets.sides.cells, JUMP_WEIGHT * tau * facets.squared_norms(), len(size)).astype(float)
+
+
+def _unmet_tractions(solution: MixedSolution, size: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    """The same on the mesh's boundary alone, where no projection can see that a traction is not met."""
+    space, boundary, squares = solution.space, solution.boundary, np.zeros(len(size))
+    batches = facet_batches(space, 2 * space.degree, *space.forest.facets_in([EXTERIOR]))
+    with collective(space.comm):
+        for batch in batches:
+            unmet = boundary.applied(batch) - np.einsum("cqij,cqj->cqi", solution.flux(batch), batch.normals)
+            np.add.at(squares, batch.cells, batch.integrate(unmet**2 * ~boundary.fixed_components(batch)[:, None]))
+    return JUMP_WEIGHT * DELTA0 * size / (2 * mu) * squares

@@ -1,0 +1,1 @@
+"""J2 damage on the mixed method, after Baiges and Codina."""

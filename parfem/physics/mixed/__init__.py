@@ -1,0 +1,1 @@
+"""The stabilised displacement-pressure method of Baiges and Codina."""
