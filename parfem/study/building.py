@@ -13,6 +13,7 @@ from parfem.estimators.estimate import Estimator
 from parfem.fem.batch import cell_batches
 from parfem.mesh.forest import Forest
 from parfem.parallel.errors import InputError, about, collective
+from parfem.physics.closed import Closed
 from parfem.physics.expressions import Parameters, parse
 from parfem.physics.method import Method
 from parfem.physics.model import Model
@@ -22,6 +23,8 @@ from parfem.physics.state import State
 from parfem.solvers.linear import Tolerance
 from parfem.study import catalogue
 from parfem.study.case import Adapt, Case
+from parfem.study.cracks import check_cracks
+from parfem.study.goals import find_goal
 from parfem.study.meshing import build_forest
 from parfem.study.probes import check_probes
 from parfem.study.stating import state_problem, vector
@@ -63,9 +66,12 @@ class Study:
             shapes = [shape.name for shape in self.forest.shapes]
             estimators = catalogue.allowed_estimators(case.physics.model, self.method_name, case.physics.degree, shapes)
             self.method = self._method(model)
-            self.estimator = estimator or self._estimator(estimators)
+            if case.adapt and case.adapt.closure:
+                self.method = self._closed(self.method, shapes)
             self.method.check(self.forest)
             check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest))
+            check_cracks(case, self.method.problem, self.method.space_on(self.forest))
+            self.estimator = estimator or self._estimator(estimators)
 
     def solve(self, forest: Forest, start: State | None = None, t: float = 1.0) -> Solution:
         """Solve at load factor `t` on a forest adapted from the first, from an earlier solution's transferred state."""
@@ -107,6 +113,18 @@ class Study:
         problem = state_problem(self.case, self.forest, model, self.parameters)
         return catalogue.load(method.name)(problem, physics.degree, **options)
 
+    def _closed(self, method: Method, shapes: list[str]) -> Method:
+        if shapes != ["triangle"]:
+            raise InputError(f"adapt.closure: it is for triangles alone, not {' and '.join(shapes)} cells; remove it")
+        if method.has_history:
+            raise InputError(
+                f"adapt.closure: the {self.case.physics.model} model keeps a history in cells, "
+                "which each new closure would replace; remove it"
+            )
+        if self.method_name == "mhm":
+            raise InputError("adapt.closure: the mhm method makes its own local meshes; remove it")
+        return Closed(method)
+
     def _model_arguments(self, model_class: type[Model]) -> list[Any]:
         physics = self.case.physics
         if (physics.model == "advection-diffusion") != (physics.velocity is not None):
@@ -118,7 +136,7 @@ class Study:
 
     def _estimator(self, allowed: list[str]) -> Estimator | None:
         adapt = self.case.adapt or Adapt()
-        name = adapt.estimator or allowed[0]
+        name = adapt.estimator or (allowed[0] if adapt.goal is None else "goal")
         if name == "none":
             if self.case.adapt and adapt.max_cycles > 1 and adapt.marking != "uniform":
                 raise InputError(
@@ -135,4 +153,6 @@ class Study:
             )
         chosen = catalogue.ESTIMATORS[name]
         options = catalogue.options(self.case, chosen, catalogue.ESTIMATORS.values(), f'the estimator "{name}"')
+        if name == "goal":
+            options["goal"] = find_goal(adapt.goal, self.case.probe, self.method.problem)
         return partial(catalogue.load(chosen.name), **options)

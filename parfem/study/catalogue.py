@@ -61,7 +61,7 @@ IMPLEMENTATIONS = {
     ("elasticity", "galerkin"): ("physics.elasticity.Elasticity", Implementation("physics.galerkin.Galerkin")),
     ("elasticity", "mixed"): (
         "physics.mixed.model.MixedElasticity",
-        Implementation("physics.mixed.method.Mixed", ("physics.stabilization",)),
+        Implementation("physics.mixed.method.Mixed", ("physics.stabilization", "physics.norm")),
     ),
     ("elasticity", "smart"): (
         "physics.elasticity.Elasticity",
@@ -73,7 +73,10 @@ IMPLEMENTATIONS = {
     ),
     ("damage", "mixed"): (
         "physics.damage.model.Damage",
-        Implementation("physics.damage.method.DamageMethod", ("physics.stabilization",)),
+        Implementation(
+            "physics.damage.method.DamageMethod",
+            ("physics.stabilization", "solver.nonlinear_rtol", "solver.nonlinear_iterations"),
+        ),
     ),
 }
 ESTIMATORS = {

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from parfem.fem.locating import locate, value_at
+from parfem.estimators.quantities import PointValue
 from parfem.fem.space import Space
 from parfem.parallel.errors import InputError
 from parfem.physics.model import Model
@@ -37,28 +37,14 @@ def check_probes(probes: Sequence[Probe], model: Model, space: Space) -> None:
                 f"{key}.at: this mesh needs {space.dim} coordinates, not {len(probe.at)}; "
                 f"a decimal comma must be a point"
             )
-        if locate(space, probe.at) is None:
-            raise _outside(number, probe)
+        point_value(probe, number, model).cells(space, lenient=False)
+
+
+def point_value(probe: Probe, number: int, model: Model) -> PointValue:
+    return PointValue(f"probe[{number}].at", probe.at, *probe_fields(model)[probe.field or model.unknown])
 
 
 def read_probes(probes: Sequence[Probe], solution: Solution) -> dict[str, float | list[float]]:
     """Collective."""
-    model, readings = solution.problem.model, {}
-    for number, probe in enumerate(probes):
-        name, component = probe_fields(model)[probe.field or model.unknown]
-        found = locate(solution.space, probe.at, lenient=True)
-        if found is None:
-            raise _outside(number, probe)
-        # The solution itself needs no recovery.
-        space, values = (
-            (solution.space, solution.u.values)
-            if name == model.unknown
-            else (solution.region_space, solution.results[name])
-        )
-        value = value_at(found, space, values)
-        readings[probe.name] = value.squeeze().tolist() if component is None else float(value[component])
-    return readings
-
-
-def _outside(number: int, probe: Probe) -> InputError:
-    return InputError(f"probe[{number}].at: {probe.at} is outside the mesh; see its extent with parfem inspect")
+    model = solution.problem.model
+    return {probe.name: point_value(probe, number, model).read(solution) for number, probe in enumerate(probes)}

@@ -11,11 +11,12 @@ from parfem.mesh.partition import imbalance
 from parfem.physics.solid import STRESS_COMPONENTS
 from parfem.physics.solution import Solution
 from parfem.study.case import Case
+from parfem.study.cracks import read_cracks
 from parfem.study.probes import read_probes
 from parfem.study.progress import Record
 
 # Further entries that a 2D solution gives per unit thickness.
-_PER_THICKNESS = ("dissipation", "step_dissipation", "work", "stored_energy")
+_PER_THICKNESS = ("dissipation", "step_dissipation")
 
 
 def describe(case: Case, step: int, solution: Solution, estimate: Estimate | None) -> Record:
@@ -41,6 +42,7 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "imbalance": imbalance(solution.forest, solution.weights),
         "probes": read_probes(case.probe, solution),
         "reactions": {name: (force * thickness).squeeze().tolist() for name, force in solution.reactions.items()},
+        **({"cracks": read_cracks(case, solution)} if case.crack else {}),
         **{name: value * thickness if name in _PER_THICKNESS else value for name, value in solution.extras.items()},
         **(estimate.extras if estimate else {}),
     }

@@ -1,0 +1,52 @@
+"""The error in one quantity, by the residual weighted with a dual solution."""
+
+import numpy as np
+
+from parfem.estimators.estimate import Estimate
+from parfem.estimators.quantities import Quantity
+from parfem.fem.enrichment import Enrichment
+from parfem.fem.field import Field
+from parfem.parallel import reductions
+from parfem.physics.galerkin import rigid_modes, stiffness_matrix
+from parfem.physics.solution import Solution
+from parfem.solvers.linear import LinearSolver
+
+
+def goal(solution: Solution, goal: Quantity) -> Estimate:
+    """|J(u+) - J(u_h)|, where u+ is the Galerkin solution in the enriched space. Collective.
+
+    With J(v) = c + j . v there, and the dual solution A z = j, any v with the right prescribed values gives
+    J(u+) = J(v) + z . (b - A v), so u+ is never computed. A node's part of the error is (z - I z) (b - A u_h) +
+    (j - A z) (v - u_h), where I interpolates in the plain space. The indicators share the estimate by those parts.
+    """
+    problem, rich = solution.problem, Enrichment(solution.space)
+    space, nodes = rich.space, rich.space.free
+    boundary, quantity = problem.boundary(space, solution.t), goal.linearised(solution, space)
+    matrix, load = stiffness_matrix(problem, boundary), problem.load_vector(boundary)
+    u = rich.lifted(solution.u).values[: nodes.size]
+    unmet = np.where(boundary.is_fixed, boundary.prescribed - u, 0.0)
+    with LinearSolver(space, matrix, boundary.is_fixed, lambda: rigid_modes(problem, boundary)) as solver:
+        z, _ = solver.solve(quantity.load, quantity.prescribed)
+        residual, dual_residual = load - solver.times(u), quantity.load - solver.times(z)
+    corrected = quantity.offset + nodes.dot(quantity.load, u) + nodes.dot(z, residual) + nodes.dot(dual_residual, unmet)
+
+    dual = rich.interpolated(Field(space, space.expand(z)))
+    weights = z - rich.lifted(dual).values[: nodes.size]
+    parts = abs(_on_leaves(rich, (weights * residual + dual_residual * unmet).sum(axis=1)))
+    total = abs(corrected - quantity.value)
+    return Estimate(
+        total * np.sqrt(parts / (reductions.total(space.comm, parts) or 1.0)),
+        total,
+        reference=abs(quantity.value),
+        extras={"goal": quantity.value, "goal_corrected": corrected},
+        node_fields={"dual": dual.cell_values},
+    )
+
+
+def _on_leaves(rich: Enrichment, parts: np.ndarray) -> np.ndarray:
+    """Share the `parts (free nodes,)` equally among their cells, and sum those by the leaves of the plain space."""
+    space, free = rich.space, len(parts)
+    uses = space.sharing.reduce(np.bincount(space.cell_nodes.ravel(), minlength=space.size))
+    shares = np.zeros(space.size)
+    shares[:free] = parts / uses[:free]
+    return np.bincount(rich.leaf_of, shares[space.cell_nodes].sum(axis=1), len(rich.plain.forest))

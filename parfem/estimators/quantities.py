@@ -1,0 +1,134 @@
+"""Numbers that a solution gives and that adaptivity can aim at. Every method is collective.
+
+Where a probe or a reaction has several components, the quantity is their length.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from parfem.fem.batch import Batch
+from parfem.fem.locating import locate, value_at
+from parfem.fem.space import Space
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError, collective
+from parfem.parallel.scatter import add_rows
+from parfem.physics.boundary import Boundary
+from parfem.physics.expressions import parse
+from parfem.physics.solution import Solution
+
+
+class Linearised(NamedTuple):
+    """A quantity with the `value` J(u_h) is, near u_h, J(v) = offset + load . v + prescribed . (b - A v).
+
+    `load` and `prescribed` are `(free nodes, components)`, and the data of the dual problem.
+    """
+
+    value: float
+    offset: float
+    load: np.ndarray
+    prescribed: np.ndarray
+
+
+class Quantity(Protocol):
+    def linearised(self, solution: Solution, space: Space) -> Linearised:
+        """The quantity near a solution, for the fields of any `space` on its body."""
+
+
+@dataclass(frozen=True)
+class PointValue:
+    """A result `field`, or one `component` of it, `at` a point. `key` names the point in messages."""
+
+    key: str
+    at: list[float]
+    field: str
+    component: int | None = None
+
+    def cells(self, space: Space, lenient: bool = True) -> list[Batch]:
+        found = locate(space, self.at, lenient)
+        if found is None:
+            raise InputError(f"{self.key}: {self.at} is outside the mesh; see its extent with parfem inspect")
+        return found
+
+    def _all_components(self, solution: Solution) -> np.ndarray:
+        # The solution itself needs no recovery.
+        if self.field == solution.problem.model.unknown:
+            return value_at(self.cells(solution.space), solution.space, solution.u.values)
+        return value_at(self.cells(solution.space), solution.region_space, solution.results[self.field])
+
+    def read(self, solution: Solution) -> float | list[float]:
+        values = self._all_components(solution)
+        return values.squeeze().tolist() if self.component is None else float(values[self.component])
+
+    def linearised(self, solution: Solution, space: Space) -> Linearised:
+        model, values = solution.problem.model, self._all_components(solution)
+        direction = _direction(values, self.component)
+        cells, loads, offset = self.cells(space), np.zeros((space.size, model.components)), 0.0
+        if self.field == model.unknown:
+            for cell in cells:
+                add_rows(loads, cell.nodes, cell.basis[:, 0, :, None] * direction)
+        else:
+            recovered = solution.recovered_gradient().reshape(-1, model.components * space.dim)
+            gradient = value_at(self.cells(solution.space), solution.region_space, recovered)
+            with collective(space.comm):
+                for cell in cells:
+                    level, slope = self._tangent(solution, cell, gradient, direction)
+                    add_rows(loads, cell.nodes, cell.basis_gradients[:, 0] @ slope.reshape(-1, space.dim).T)
+                    offset += level - slope @ gradient
+        count, load = reductions.count(space.comm, len(cells)), space.accumulate(loads)
+        offset = reductions.total(space.comm, offset)
+        return Linearised(float(direction @ values), offset / count, load / count, np.zeros_like(load))
+
+    def _tangent(
+        self, solution: Solution, cell: Batch, gradient: np.ndarray, direction: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """The quantity as a function of the flattened gradient: its value, and its slopes by central differences."""
+        model, material = solution.problem.model, solution.material(cell)
+
+        def quantity(change: np.ndarray | float) -> float:
+            changed = (gradient + change).reshape(1, 1, model.components, cell.dim)
+            return float(model.results(changed, material)[self.field][0, 0] @ direction)
+
+        step = 1e-4 * abs(gradient).max() or 1.0
+        slopes = [(quantity(change) - quantity(-change)) / (2 * step) for change in step * np.eye(len(gradient))]
+        return quantity(0.0), np.array(slopes)
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """What the supports and convections of one `name` exert on the body, or one `component` of it."""
+
+    name: str
+    component: int | None = None
+
+    def linearised(self, solution: Solution, space: Space) -> Linearised:
+        boundary, force = solution.boundary, solution.reactions[self.name]
+        direction = _direction(force, self.component) * solution.problem.thickness
+        # The dual solution moves these supports by a unit against the reaction, and holds all others.
+        supports = [
+            replace(
+                support,
+                values={
+                    c: parse(-float(direction[c]) * (support.name == self.name), support.key) for c in support.values
+                },
+            )
+            for support in boundary.supports
+        ]
+        convections = [convection for convection in boundary.convections if convection.name == self.name]
+        dual = Boundary([*supports, *convections], space, boundary.components, solution.t)
+        loads, offset = np.zeros((space.size, boundary.components)), 0.0
+        batches = dual.batches(convections)
+        with collective(space.comm):
+            for batch in batches:
+                add_rows(loads, batch.nodes, batch.moments(-dual.transfer_coefficient(batch) * direction))
+                offset += batch.integrate(dual.applied(batch) * direction).sum()
+        offset = reductions.total(space.comm, offset)
+        return Linearised(float(direction @ force), offset, space.accumulate(loads), dual.prescribed)
+
+
+def _direction(values: np.ndarray, component: int | None) -> np.ndarray:
+    """The unit vector whose product with `values` is the one component, or else their length."""
+    if component is None and len(values) > 1 and values.any():
+        return values / np.linalg.norm(values)
+    return np.eye(len(values))[component or 0]

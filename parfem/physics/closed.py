@@ -1,0 +1,52 @@
+"""Solving on the conforming closure of a forest of triangles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from parfem.fem.space import Space
+from parfem.mesh.closure import Closure
+from parfem.mesh.forest import Forest
+from parfem.physics.method import Method
+from parfem.physics.solution import Solution
+from parfem.physics.state import State
+from parfem.solvers.linear import Tolerance
+
+
+class Closed(Method):
+    """Any `method` without history, on the closure of each forest. States stay on the leaves, which alone adapt."""
+
+    def __init__(self, method: Method) -> None:
+        super().__init__(method.problem, method.degree)
+        self.method, self.stopwatch = method, method.stopwatch
+        self._closure: Closure | None = None
+
+    def _closure_of(self, forest: Forest) -> Closure:
+        if self._closure is None or self._closure.forest is not forest:
+            with self.stopwatch("space"):
+                self._closure = Closure(forest)
+        return self._closure
+
+    def space_on(self, forest: Forest) -> Space:
+        return self.method.space_on(self._closure_of(forest).view)
+
+    def check(self, forest: Forest) -> None:
+        self.method.check(self._closure_of(forest).view)
+
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
+    ) -> Solution:
+        closure = self._closure_of(forest)
+        solution = self.method.solve(closure.view, start and _moved(start, closure.on_cells), t, tolerance)
+        solution.subdivides = forest, closure.leaf_of
+        solution.extras["cells"] = closure.view.cell_count
+        # Each method has its own class of solution, so this one's state is replaced here rather than in a subclass.
+        state = _moved(solution.state(), closure.on_leaves)
+        solution.state = lambda: state  # type: ignore[method-assign]
+        return solution
+
+
+def _moved(state: State, move: Callable[[np.ndarray, int], np.ndarray]) -> State:
+    return State(state.degree, {name: move(values, state.degree) for name, values in state.nodal.items()})
