@@ -8,7 +8,9 @@ from typing import Any, Self
 
 from numba.core import event
 
+from parfem.study.folder import Folder
 from parfem.study.progress import Record
+from parfem.study.wording import VERDICTS, readings
 
 _WIDTHS = {"cells": 11, "unknowns": 11, "energy": 13}
 
@@ -44,6 +46,7 @@ class Display:
 
                 self._live = Live(auto_refresh=False)
                 self._live.start()
+                self._live.console.show_cursor()  # a job that is killed could not bring it back
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -57,11 +60,12 @@ class Display:
         if self.silent:
             return
         row = _columns(record)
+        new_columns = not self._rows or row.keys() != self._rows[-1].keys()
         self._rows.append(row)
         if self._live is not None:
             self._live.update(self._table(self._rows[-max(self._live.console.height - 6, 1) :]), refresh=True)
             return
-        for line in [{name: name for name in row}] * (len(self._rows) == 1) + [row]:
+        for line in [{name: name for name in row}] * new_columns + [row]:
             print(" ".join(text.rjust(max(_WIDTHS.get(name, 8), len(name))) for name, text in line.items()), flush=True)
 
     @staticmethod
@@ -71,30 +75,19 @@ class Display:
 
         if not rows:
             return ""
-        table = Table(*(Column(name, justify="right") for name in rows[0]), box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
+        names = dict.fromkeys(name for row in rows for name in row)
+        table = Table(*(Column(name, justify="right") for name in names), box=box.SIMPLE_HEAD, padding=0)
         for row in rows:
-            table.add_row(*row.values())
+            table.add_row(*(row.get(name, "-") for name in names))
         return table
 
     def conclude(self, summary: dict[str, Any], output: Path) -> None:
         if self.silent:
             return
-        last = summary["cycles"][-1] if summary["cycles"] else {}
-        for kind in ("probe", "reaction", "crack"):
-            for name, value in last.get(f"{kind}s", {}).items():
-                print(f"{kind} {name}: {_numbers(value)}")
-        verdicts = {
-            "converged": "Converged.",
-            "limit": "A cap in [adapt] came before the tolerance.",
-            "stopped": f"Stopped at a checkpoint; continue with: parfem resume {output}",
-        }
-        print(f"{verdicts[summary['status']]}\nResults are in {output}", flush=True)
-
-
-def _numbers(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{name} = {_numbers(part)}" for name, part in value.items())
-    return f"[{', '.join(map(_numbers, value))}]" if isinstance(value, list) else f"{value:.6g}"
+        for label, value in readings(summary["cycles"][-1] if summary["cycles"] else {}):
+            print(f"{label}: {value}")
+        advice = f" Continue with: {Folder(output).resume_command}" if summary["status"] == "stopped" else ""
+        print(f"{VERDICTS[summary['status']]}{advice}\nResults are in {output}", flush=True)
 
 
 def _columns(record: Record) -> dict[str, str]:

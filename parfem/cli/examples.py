@@ -1,6 +1,7 @@
 """The command `example`."""
 
 import difflib
+import shlex
 import shutil
 from argparse import Namespace
 from pathlib import Path
@@ -42,4 +43,5 @@ def example(options: Namespace) -> None:
         for source in sources:
             if not (folder / source.name).exists():
                 shutil.copyfile(source, folder / source.name)
-    print(f"Copied. Run it with: mpirun -n 2 {'python' if main.suffix == '.py' else 'parfem run'} {folder / main.name}")
+    path = shlex.quote(str(folder / main.name))
+    print(f"Copied. Run it with: mpirun -n 2 {'python' if main.suffix == '.py' else 'parfem run'} {path}")

@@ -1,18 +1,24 @@
 """The `parfem` command: its arguments and exit codes."""
 
 import argparse
+import gc
 import importlib
+import io
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import parfem
-from parfem.parallel.errors import ParfemError
+from parfem.io.files import printable
+from parfem.parallel.errors import InputError, ParfemError
 
 # The variables in which launchers tell a process its rank.
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+_PETSC_EPILOG = "Words after -- go to PETSc, as in: -- -ksp_monitor"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -28,7 +34,7 @@ def build_parser() -> argparse.ArgumentParser:
                 "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the case"
             )
         if module == "solving":
-            sub.epilog = "Words after -- go to PETSc, as in: -- -ksp_monitor"
+            sub.epilog = _PETSC_EPILOG
         return sub
 
     run = command("run", "solving", "solve a case, on its own or under mpirun or srun", settable=True)
@@ -50,6 +56,22 @@ def build_parser() -> argparse.ArgumentParser:
     example = command("example", "examples", "list the examples, or copy one out")
     example.add_argument("name", nargs="?")
     example.add_argument("folder", nargs="?", type=Path, help="where to put it (default: its name)")
+    command("report", "reporting", "write report.html in a run's output folder").add_argument("folder", type=Path)
+
+    job = command("job", "jobs", "print a SLURM script for a case", settable=True)
+    job.epilog = _PETSC_EPILOG
+    job.add_argument("case", type=Path, help="a case file, or an output folder to resume")
+    job.add_argument("--kind", choices=["single", "requeue", "scaling"], default="single", help="(default: single)")
+    job.add_argument("--nodes", type=int, default=1, metavar="N")
+    job.add_argument("--ranks-per-node", type=int, metavar="N", help="(default: one for each CPU of a whole node)")
+    job.add_argument("--time", default="01:00:00", help="the time limit, as SLURM writes it (default: 01:00:00)")
+    job.add_argument("--margin", type=int, metavar="SECONDS", help="stop this long before the limit (default: a tenth)")
+    job.add_argument("--partition")
+    job.add_argument("--account")
+    job.add_argument("--name", help="the job's name (default: the case's)")
+    job.add_argument("--sbatch", action="append", default=[], metavar="OPTION", help="another, as in --sbatch=--mem=0")
+    job.add_argument("--launcher", default="srun --mpi=pmix", help="(default: srun --mpi=pmix)")
+    job.add_argument("--output", "-o", type=Path, metavar="DIR", help="the folder for results (default: CASE-results)")
     command("doctor", "doctor", "check the installation")
     return parser
 
@@ -60,20 +82,43 @@ def main(arguments: Sequence[str] | None = None) -> int:
     first = all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
     parser = build_parser()
     if not first:
-        parser._print_message = lambda *_, **__: None  # type: ignore[method-assign]
-        parser.error = lambda _: sys.exit(2)  # type: ignore[method-assign, assignment]
+        # The first rank speaks and gives the exit code. An error from another would get it killed before it had.
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            try:
+                parser.parse_args(words[:cut])
+            except SystemExit:
+                return 0
     options = parser.parse_args(words[:cut])
     options.petsc = words[cut + 1 :]
-    warnings.showwarning = lambda message, *_, **__: (
-        print(f"warning: {message}", file=sys.stderr, flush=True) if first else None
-    )
     if not first and options.module not in ("solving", "doctor"):
         return 0
     try:
-        return getattr(importlib.import_module(f"parfem.cli.{options.module}"), options.command)(options) or 0
+        with _own_process(options.command, first) if arguments is None else nullcontext():
+            module = importlib.import_module(f"parfem.cli.{options.module}")
+        return getattr(module, options.command)(options) or 0
     except ParfemError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(error)}", file=sys.stderr)
         return error.exit_code
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+@contextmanager
+def _own_process(command: str, first: bool) -> Iterator[None]:
+    """Set up a process that is parfem's alone. The block imports the command."""
+    warnings.showwarning = lambda message, *_, **__: (
+        print(f"warning: {message}", file=sys.stderr, flush=True) if first else None
+    )
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if command in ("run", "resume"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])  # until the run can take note of it
+    # What imports create lives to the end, so the garbage collector need never look at it.
+    gc.disable()
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(f"the installation is incomplete: {error}; run parfem doctor") from None
+    gc.freeze()
+    gc.enable()

@@ -60,8 +60,8 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
     with collective(comm):
         try:
             with h5py.File(path, "r", locking=False) as file:
-                text = file["header"][:].tobytes()
-                if zlib.crc32(text) != int(file["header_crc32"][:].tobytes()):
+                text, crc = (_checked(file[name], None, path)[:].tobytes() for name in ("header", "header_crc32"))
+                if zlib.crc32(text) != int(crc):
                     raise DamagedCheckpoint(f"{path}: its header has changed since it was written")
                 header = json.loads(text)
                 if header["format"] > FORMAT:
@@ -69,8 +69,8 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
                         f"{path}: format {header['format']} is newer than this parfem reads; upgrade parfem"
                     )
                 rows = slice(header["cells"] * comm.rank // comm.size, header["cells"] * (comm.rank + 1) // comm.size)
-                arrays = {name: file[name][rows] for name in header["checksums"]}
-        except (OSError, KeyError, ValueError, RuntimeError, TypeError, MemoryError):
+                arrays = {name: _checked(file[name], header["cells"], path)[rows] for name in header["checksums"]}
+        except (OSError, KeyError, ValueError, RuntimeError, TypeError):
             raise DamagedCheckpoint(f"{path}: it is cut short or unreadable") from None
     if _checksums(comm, arrays) != header["checksums"]:
         raise DamagedCheckpoint(f"{path}: its data have changed since they were written")
@@ -88,6 +88,13 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
     )
     forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), Leaves(**group("leaves.")), sets, surfaces)
     return forest, header["degree"] and State(header["degree"], group("nodal."), group("cellwise.")), header["notes"]
+
+
+def _checked(dataset: h5py.Dataset, rows: int | None, path: Path) -> h5py.Dataset:
+    """Damage to HDF5's own records shows as an impossible size or type."""
+    if dataset.nbytes > path.stat().st_size or rows not in (None, len(dataset)) or dataset.dtype.kind not in "biuf":
+        raise DamagedCheckpoint(f"{path}: its layout has changed since it was written")
+    return dataset
 
 
 def _checksums(comm: MPI.Intracomm, arrays: dict[str, np.ndarray]) -> dict[str, int]:

@@ -49,3 +49,8 @@ def replace_text(path: Path, text: str) -> None:
             with suppress(OSError):
                 partial_name(path).unlink()
             raise
+
+
+def printable(text: object) -> str:
+    """A user's text with escapes in place of the characters that a terminal would obey or XML would refuse."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))

@@ -7,29 +7,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from parfem.fem.space import Space
-from parfem.io.files import replace_text
+from parfem.io.files import replace_text, writing
+from parfem.io.frames import FORMAT, TOPOLOGIES
 from parfem.io.hdf5 import write_rows
 from parfem.mesh.shapes import Shape
 from parfem.mesh.vtk_order import from_vtk, permuted_nodes
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
-
-FORMAT = 1
-# XDMF's name and number for each shape and degree.
-_TOPOLOGIES = {
-    ("triangle", 1): ("Triangle", 4),
-    ("triangle", 2): ("Triangle_6", 36),
-    ("quadrilateral", 1): ("Quadrilateral", 5),
-    ("quadrilateral", 2): ("Quadrilateral_9", 35),
-    ("tetrahedron", 1): ("Tetrahedron", 6),
-    ("tetrahedron", 2): ("Tetrahedron_10", 38),
-    ("hexahedron", 1): ("Hexahedron", 9),
-    ("hexahedron", 2): ("Hexahedron_27", 50),
-}
-
-
-def frame_path(folder: Path, number: int) -> Path:
-    return folder / "frames" / f"frame_{number:05d}.xdmf"
 
 
 def write_frame(
@@ -50,10 +34,10 @@ def write_frame(
     blocks = [(shape, cells, numbers[_vtk_nodes(space, points, shape, cells)]) for shape, cells in forest.by_shape()]
     order = np.concatenate([cells for _, cells, _ in blocks])
     if len(blocks) == 1:
-        topology, nodes = _TOPOLOGIES[forest.shapes[0].name, space.degree][0], blocks[0][2]
+        topology, nodes = TOPOLOGIES[forest.shapes[0].name, space.degree][0], blocks[0][2]
     else:
         rows = [
-            np.insert(nodes, 0, _TOPOLOGIES[shape.name, space.degree][1], axis=1).ravel() for shape, _, nodes in blocks
+            np.insert(nodes, 0, TOPOLOGIES[shape.name, space.degree][1], axis=1).ravel() for shape, _, nodes in blocks
         ]
         topology, nodes = "Mixed", np.concatenate(rows)
     arrays = {"points": _spatial(points[mine]), "cells": nodes}
@@ -85,7 +69,7 @@ def write_frame(
             item(ElementTree.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre), name)
     with collective(comm):
         if comm.rank == 0:
-            _write_xdmf(path, grid)
+            _write_xdmf(path, _text(grid))
 
 
 class Series:
@@ -93,25 +77,41 @@ class Series:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._grids: dict[Path, ElementTree.Element] = {}
+        self._grids: dict[Path, str] = {}
 
     def write(self, frames: Sequence[tuple[Path, float]]) -> None:
-        series = ElementTree.Element("Grid", Name="results", GridType="Collection", CollectionType="Temporal")
+        """Frames that have been deleted, say to free some space, are left out."""
         for frame, time in frames:
             if frame not in self._grids:
-                grid = self._grids[frame] = next(ElementTree.parse(frame).iter("Grid"))
-                grid.insert(0, ElementTree.Element("Time", Value=repr(time)))
-                for item in grid.iter("DataItem"):
-                    item.text = f"{frame.parent.name}/{item.text}"
-            series.append(self._grids[frame])
-        _write_xdmf(self.path, series)
+                self._grids[frame] = self._grid(frame, time)
+        if grids := "".join(self._grids[frame] for frame, _ in frames):
+            opening = '<Grid Name="results" GridType="Collection" CollectionType="Temporal">'
+            _write_xdmf(self.path, f"{opening}\n{grids}</Grid>\n")
+        else:
+            with writing(self.path):
+                self.path.unlink(missing_ok=True)
+
+    @staticmethod
+    def _grid(frame: Path, time: float) -> str:
+        try:
+            grid = next(ElementTree.parse(frame).iter("Grid"))
+        except (OSError, ElementTree.ParseError):
+            return ""
+        grid.insert(0, ElementTree.Element("Time", Value=repr(time)))
+        for item in grid.iter("DataItem"):
+            item.text = f"{frame.parent.name}/{item.text}"
+        return _text(grid) if frame.with_suffix(".h5").exists() else ""
 
 
-def _write_xdmf(path: Path, grid: ElementTree.Element) -> None:
-    root = ElementTree.Element("Xdmf", Version="3.0")
-    ElementTree.SubElement(root, "Domain").append(grid)
-    ElementTree.indent(root, " ")
-    replace_text(path, '<?xml version="1.0" encoding="utf-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n")
+def _text(grid: ElementTree.Element) -> str:
+    ElementTree.indent(grid, " ")
+    return ElementTree.tostring(grid, "unicode").rstrip() + "\n"
+
+
+def _write_xdmf(path: Path, grid: str) -> None:
+    replace_text(
+        path, f'<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n{grid}</Domain>\n</Xdmf>\n'
+    )
 
 
 def _spatial(values: np.ndarray) -> np.ndarray:

@@ -2,12 +2,13 @@
 
 import fcntl
 import json
+import shlex
 from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
 
 from parfem.io.files import replace_text, writing
-from parfem.io.xdmf import frame_path
+from parfem.io.frames import frame_path
 from parfem.parallel.errors import InputError
 from parfem.study.case import Case
 
@@ -18,8 +19,12 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.summary, self.history, self.series = path / "summary.json", path / "history.csv", path / "results.xdmf"
-        self._case = path / "run.json"
+        self.report, self._case = path / "report.html", path / "run.json"
         self._lock: IO[str] | None = None
+
+    @property
+    def resume_command(self) -> str:
+        return f"parfem resume {shlex.quote(str(self.path))}"
 
     def checkpoint(self, number: int) -> Path:
         return self.path / f"checkpoint_{number:05d}.h5"
@@ -48,32 +53,28 @@ class Folder:
         if self._lock is not None:
             self._lock.close()
 
-    def status(self) -> str | None:
+    def is_finished(self) -> bool:
         try:
-            return str(self.read_summary()["status"])
+            return self.read_summary()["status"] in ("converged", "limit")
         except InputError:
-            return None
+            return False
 
     def read_summary(self) -> dict[str, Any]:
-        return self._read(self.summary, ("status", "cycles"))
+        return self._read(self.summary, status=str, cycles=list)
 
     def require_replaceable(self) -> None:
-        if self.checkpoints() and self.status() not in ("converged", "limit"):
+        if self.checkpoints() and not self.is_finished():
             raise InputError(
-                f"{self.path} holds an unfinished run; continue it with parfem resume {self.path}, "
+                f"{self.path} holds an unfinished run; continue it with {self.resume_command}, "
                 "discard it with --overwrite, or choose another --output"
             )
 
     def clear(self) -> None:
         """Remove the files of an earlier run, and no others."""
+        checkpoints = [*self.checkpoints().values(), *self.path.glob("checkpoint_*.damaged")]
         with writing(self.path):
-            for path in [
-                *self.checkpoints().values(),
-                self.summary,
-                self.history,
-                self.series,
-                self.path / "report.html",
-            ]:
+            # The case goes first, so that a half-cleared run cannot be resumed.
+            for path in [self._case, *checkpoints, self.summary, self.history, self.series, self.report]:
                 path.unlink(missing_ok=True)
         self.keep_frames(())
 
@@ -97,15 +98,17 @@ class Folder:
 
     def read_case(self) -> tuple[dict[str, Any], str]:
         """The run's case as a dictionary, and the path of its file."""
-        stored = self._read(self._case, ("case", "path"))
+        stored = self._read(self._case, case=dict, path=str)
         return stored["case"], stored["path"]
 
-    def _read(self, path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
+    def _read(self, path: Path, /, **kinds: type) -> dict[str, Any]:
         try:
             stored = json.loads(path.read_text(encoding="utf-8"))
             if stored["format"] > FORMAT:
                 raise InputError(f"{path}: format {stored['format']} is newer than this parfem reads; upgrade parfem")
-            return stored | {key: stored[key] for key in keys}
+            if not all(isinstance(stored[key], kind) for key, kind in kinds.items()):
+                raise TypeError
+            return stored
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}; give the output folder of a run") from None
         except (ValueError, KeyError, TypeError):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import time
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -12,7 +13,8 @@ import numpy as np
 from parfem.estimators.estimate import Estimate
 from parfem.io.checkpoint import write_checkpoint
 from parfem.io.files import replace_text, writing
-from parfem.io.xdmf import Series, frame_path, write_frame
+from parfem.io.frames import frame_path
+from parfem.io.xdmf import Series, write_frame
 from parfem.mesh.forest import Forest
 from parfem.parallel.errors import collective
 from parfem.physics.solution import Solution
@@ -21,6 +23,9 @@ from parfem.study.building import Study
 from parfem.study.folder import FORMAT, Folder
 from parfem.study.progress import Progress, Record
 from parfem.study.summary import describe, history_csv
+
+# However few solves it has made, a run that keeps checkpoints writes one after this long.
+_CHECKPOINT_SECONDS = 1800
 
 
 class Recorder:
@@ -32,7 +37,7 @@ class Recorder:
         self.case, self.comm, self.stopwatch = study.case, study.comm, study.method.stopwatch
         self.folder, self.on_record = folder, on_record
         self._series = None if folder is None else Series(folder.series)
-        self._recorded_at_checkpoint = recorded
+        self._recorded_at_checkpoint, self._time_of_checkpoint = recorded, time.monotonic()
 
     def summary(self, progress: Progress, status: str, message: str | None = None) -> dict[str, Any]:
         return {
@@ -85,16 +90,16 @@ class Recorder:
         with collective(self.comm):
             if self.comm.rank == 0:
                 times = [progress.records[n - 1]["t"] if self.case.steps else n for n in progress.frames]
-                if progress.frames:
-                    with writing(self.folder.series):
-                        self._series.write(
-                            [(frame_path(self.folder.path, n), time) for n, time in zip(progress.frames, times)]
-                        )
+                self._series.write([(frame_path(self.folder.path, n), at) for n, at in zip(progress.frames, times)])
                 replace_text(self.folder.history, history_csv(progress.records))
                 replace_text(self.folder.summary, json.dumps(self.summary(progress, status, message), indent=1) + "\n")
 
     def checkpoint_due(self, progress: Progress) -> bool:
-        return 0 < self.case.output.checkpoint_every <= len(progress.records) - self._recorded_at_checkpoint
+        every, late = (
+            self.case.output.checkpoint_every,
+            time.monotonic() - self._time_of_checkpoint > _CHECKPOINT_SECONDS,
+        )
+        return every > 0 and self.comm.bcast(late or len(progress.records) - self._recorded_at_checkpoint >= every)
 
     def checkpoint(self, forest: Forest, state: State | None, progress: Progress) -> None:
         """Write a checkpoint, and keep the one before it."""
@@ -102,7 +107,7 @@ class Recorder:
             return
         earlier = self.comm.bcast(self.folder.checkpoints() if self.comm.rank == 0 else None)
         write_checkpoint(self.folder.checkpoint(max(earlier, default=0) + 1), forest, state, asdict(progress))
-        self._recorded_at_checkpoint = len(progress.records)
+        self._recorded_at_checkpoint, self._time_of_checkpoint = len(progress.records), time.monotonic()
         with collective(self.comm), writing(self.folder.path):
             for path in list(earlier.values())[1:] if self.comm.rank == 0 else ():
                 path.unlink(missing_ok=True)

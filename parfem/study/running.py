@@ -11,12 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
+from mpi4py.run import set_abort_status
 
 from parfem.estimators.estimate import Estimate, Estimator
 from parfem.fem.field import Field
 from parfem.io.checkpoint import DamagedCheckpoint, read_checkpoint
 from parfem.mesh.forest import Forest
+from parfem.parallel.arrival import all_arrive
 from parfem.parallel.errors import InputError, NumericalError, ParfemError, about, collective
+from parfem.physics.expressions import Parameters, parse
 from parfem.physics.model import Model
 from parfem.physics.solution import Solution
 from parfem.physics.state import State
@@ -27,9 +30,6 @@ from parfem.study.loop import Loop
 from parfem.study.progress import Progress, Record
 from parfem.study.recording import Recorder
 from parfem.study.stopping import StopRequests
-
-# A checkpoint's forest and state mean nothing under other values of these.
-_FIXED_FOR_A_RUN = ("mesh", "physics.model", "physics.method", "physics.degree")
 
 
 @dataclass
@@ -92,7 +92,7 @@ def resume(
     with collective(comm):
         if comm.rank == 0:
             folder = Folder(Path(output))
-            stored = *folder.read_case(), folder.read_summary() if folder.status() in ("converged", "limit") else None
+            stored = *folder.read_case(), folder.read_summary() if folder.is_finished() else None
     data, path, finished = comm.bcast(stored)
     if finished and not overrides:
         return Result(finished)
@@ -123,17 +123,8 @@ def _continue(
             folder.write_case(case)
             folder.keep_frames(progress.frames)
     loop = Loop(study, recorder, stops, progress, state)
-    try:
-        with about(case.path):
-            status = loop.run()
-    except ParfemError as error:
-        # The first error is the one to report, even if the disk then refuses these.
-        with suppress(InputError):
-            if isinstance(error, NumericalError) and progress.records:
-                loop.checkpoint()
-        with suppress(InputError):
-            recorder.publish(progress, "failed", str(error))
-        raise
+    with _failure_recorded(loop), about(case.path):
+        status = loop.run()
     if case.output.fields == "last" and status != "stopped" and loop.solution is not None:
         with study.method.stopwatch("output"):
             recorder.frame(progress, len(progress.records), loop.solution, loop.estimate)
@@ -141,6 +132,31 @@ def _continue(
             progress.records[-1]["seconds"][phase] += seconds
     recorder.publish(progress, status)
     return Result(recorder.summary(progress, status), loop.solution, loop.estimate)
+
+
+@contextmanager
+def _failure_recorded(loop: Loop) -> Iterator[None]:
+    """Mark the run as failed after an error on all ranks, and keep the last good state after a numerical one."""
+    recorder, progress = loop.recorder, loop.progress
+    spare = recorder.comm.Dup()
+    try:
+        yield
+    except Exception as error:
+        if not all_arrive(spare):
+            # The others still wait for this rank, so a script that ends now must take them with it.
+            set_abort_status(error.exit_code if isinstance(error, ParfemError) else 1)
+            raise
+        spare.Free()
+        # The first error is the one to report, even if the disk then refuses these.
+        numerical = recorder.comm.allreduce(isinstance(error, NumericalError), MPI.LAND)
+        if numerical and progress.records and recorder.folder is not None:
+            with suppress(InputError):
+                loop.checkpoint()
+                error.args = (f"{error}; the last good state is kept for {recorder.folder.resume_command} --set ...",)
+        with suppress(InputError):
+            recorder.publish(progress, "failed", str(error) or type(error).__name__)
+        raise
+    spare.Free()
 
 
 @contextmanager
@@ -178,11 +194,18 @@ def _last_checkpoint(comm: MPI.Intracomm, folder: Folder) -> tuple[Forest | None
 
 
 def _require_same_discretisation(before: Case, after: Case) -> None:
+    """A checkpoint's forest and state mean nothing on another mesh or with another method."""
+
     def fixed_parts(case: Case) -> dict[str, Any]:
-        physics = case.physics
-        places = [entry.where for entry in case.boundary]
-        return dict(zip(_FIXED_FOR_A_RUN, (case.mesh, physics.model, physics.method, physics.degree))) | {
-            "boundary.where": places
+        def written_out(formula: float | str | None, key: str) -> Any:
+            return None if formula is None else parse(formula, key, Parameters(case.parameters)).root
+
+        places = {number: entry.where for number, entry in enumerate(case.boundary) if entry.where is not None}
+        return {
+            "mesh": (case.mesh, written_out(case.mesh.box.remove if case.mesh.box else None, "mesh.box.remove")),
+            **{f"physics.{key}": getattr(case.physics, key) for key in ("model", "method", "degree")},
+            "boundary.where": {n: written_out(where, f"boundary[{n}].where") for n, where in places.items()},
+            "mhm": case.mhm,
         }
 
     for key, value in fixed_parts(after).items():

@@ -20,13 +20,17 @@ class StopRequests:
         self._start = time.monotonic()
         self._last_asked: float | None = None
         self._earlier: dict[int, Any] = {}
+        self._blocked: set[int | signal.Signals] = set()
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             self._earlier = {number: signal.signal(number, self._note) for number in (signal.SIGTERM, signal.SIGUSR1)}
+            # The command line holds back a signal that comes while it starts.
+            self._blocked = signal.pthread_sigmask(signal.SIG_UNBLOCK, self._earlier)
         return self
 
     def __exit__(self, *_: object) -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, self._blocked)
         for number, handler in self._earlier.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 

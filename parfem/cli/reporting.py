@@ -1,0 +1,9 @@
+"""The command `report`."""
+
+from argparse import Namespace
+
+from parfem.study.report.page import write_report
+
+
+def report(options: Namespace) -> None:
+    print(f"Wrote {write_report(options.folder)}")
