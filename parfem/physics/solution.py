@@ -66,6 +66,10 @@ class Solution:
         """The leaves' costs, if they differ."""
         return None
 
+    def weights_after(self, marked: np.ndarray) -> np.ndarray | None:
+        """What each leaf, or each of its children, will cost in the next solve if the `marked` ones are refined."""
+        return self.weights
+
     @property
     def may_coarsen(self) -> np.ndarray:
         """Flags of the leaves that hold no history which merging would lose."""

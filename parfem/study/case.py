@@ -156,6 +156,8 @@ class Mhm(Section):
     levels: Whole | None = None
     trace_degree: Whole = 1
     subfaces: Whole = 0
+    alpha: Positive | None = None
+    solver: Annotated[Literal["direct", "iterative"] | None, ANY_CASE] = None
 
 
 class Steps(Section):

@@ -98,7 +98,7 @@ class Loop:
             small = self.adaptivity.to_coarsen(self.solution, self.estimate)
             if marked is not None or small is not None:
                 marked = np.zeros(len(self.forest), bool) if marked is None else marked
-                self.forest, transfer = adapt(self.forest, marked, small, self.solution.weights)
+                self.forest, transfer = adapt(self.forest, marked, small, self.solution.weights_after(marked))
                 state = state.transferred(transfer)
             self.state = state
 
