@@ -6,6 +6,7 @@ import numpy as np
 
 from parfem.mesh.forest import Forest
 from parfem.mesh.keys import PRIME, scramble
+from parfem.mesh.leaves import PATH_BITS
 
 
 def separated(forest: Forest, groups: np.ndarray) -> Forest:
@@ -15,3 +16,15 @@ def separated(forest: Forest, groups: np.ndarray) -> Forest:
     """
     offsets = scramble(-1 - groups.astype(np.int64))[:, None]
     return forest.with_leaves(replace(forest.leaves, keys=(forest.leaves.keys + offsets) % PRIME))
+
+
+def separated_subtrees(forest: Forest, ancestors: np.ndarray, height: int) -> Forest:
+    """The same leaves in trees that do not touch, whose roots are their ancestors `height` levels up. Not collective.
+
+    `ancestors (leaves,)` numbers those in the forest's order, over all ranks.
+    """
+    leaves = forest.leaves
+    dropped = forest.dim * (leaves.level.astype(np.int64) - height)
+    path = (leaves.path & ((1 << (PATH_BITS - dropped)) - 1)) << dropped
+    replanted = replace(leaves, root=ancestors, level=np.full_like(leaves.level, height), path=path)
+    return separated(forest.with_leaves(replanted), ancestors)
