@@ -18,7 +18,13 @@ class FacetResiduals:
     It is zero for prescribed components. `side_counts (pieces,)` is 1 on the boundary and 2 inside.
     """
 
-    def __init__(self, solution: Solution, order: int, flux: Callable[[Batch], np.ndarray] | None = None) -> None:
+    def __init__(
+        self,
+        solution: Solution,
+        order: int,
+        flux: Callable[[Batch], np.ndarray] | None = None,
+        with_loads: bool = True,
+    ) -> None:
         self.space, self.order = solution.space, order
         self.sides = sides = Sides(self.space.forest)
         boundary, flux = solution.boundary, flux or solution.flux
@@ -29,7 +35,9 @@ class FacetResiduals:
         batches = self.batches()
         with collective(self.space.comm):
             for batch in batches:
-                residual = boundary.applied(batch, solution.u) - np.einsum("cqij,cqj->cqi", flux(batch), batch.normals)
+                residual = -np.einsum("cqij,cqj->cqi", flux(batch), batch.normals)
+                if with_loads:
+                    residual += boundary.applied(batch, solution.u)
                 add_rows(self.values, sides.pieces[batch.rows], residual * ~boundary.fixed_components(batch)[:, None])
                 self.weights[batch.rows], self.diameters[batch.rows] = batch.weights, batch.facet_diameters
         sides.sharing.reduce(self.values)

@@ -7,24 +7,31 @@ from parfem.estimators.jumps import FacetResiduals
 from parfem.fem.batch import cell_batches
 from parfem.parallel.errors import collective
 from parfem.physics.solution import Solution
+from parfem.physics.stabilized import StabilizedSolution
 
 
 def residual(solution: Solution) -> Estimate:
     """eta_K^2 = (h_K^2 ||r||_K^2 + sum_F h_F ||j||_F^2 / sides of F) / k, where h is a diameter over the degree.
 
     r and j are the residuals in the cell and on its facets, and k is the model's modulus; on a facet, the larger of
-    its two cells'. The constant is 1, so this ranks cells well but overstates the error several times. Collective.
+    its two cells'. The constant is 1, so this ranks cells well but overstates the error several times. With
+    advection, h is cut to the length at which the norm's other terms take over, as Verfuerth does. Collective.
     """
     space, problem = solution.space, solution.problem
-    squares, size, modulus = np.zeros((3, len(space.forest)))
+    squares, size, modulus, cut = np.ones((4, len(space.forest)))
     batches = cell_batches(space, 2 * space.degree + 2 * problem.source_varies)
     with collective(space.comm):
         for batch in batches:
             size[batch.cells] = batch.diameters / space.degree
             modulus[batch.cells] = problem.model.modulus(batch.size, solution.material(batch)).mean(axis=1)
             squares[batch.cells] = batch.integrate(solution.residual(batch) ** 2)
+            if isinstance(solution, StabilizedSolution):
+                flow, h = solution.flow(batch), size[batch.cells, None]
+                of_values, of_streamline = solution.norm_weights(batch, flow)
+                others = (of_values * h**2 + of_streamline * flow.speed**2).mean(axis=1)
+                cut[batch.cells] = np.sqrt(modulus[batch.cells] / np.maximum(modulus[batch.cells], others))
     facets = FacetResiduals(solution, 2 * space.degree)
     sides = facets.sides
     on_sides = facets.squared_norms() / facets.side_counts[sides.pieces] / facets.over_both_sides(modulus, np.maximum)
     on_facets = np.bincount(sides.cells, on_sides * facets.diameters / space.degree, len(size))
-    return Estimate.of_squares(space.comm, size**2 * squares / modulus + on_facets)
+    return Estimate.of_squares(space.comm, (cut * size) ** 2 * squares / modulus + cut * on_facets)

@@ -1,0 +1,1 @@
+"""The parts of guaranteed bounds on the error."""

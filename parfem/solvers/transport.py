@@ -1,0 +1,53 @@
+"""Solving advection and diffusion at any Peclet number, by flexible GMRES and multigrid.
+
+A Galerkin coarse matrix keeps the fine level's stabilisation, which is too little for its larger cells. So each level
+gets the streamline diffusion of its own cell size. Incomplete factors smooth along the flow, wherever it runs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parfem.fem.block_matrix import BlockMatrix
+from parfem.fem.space import Space
+from parfem.solvers import matrices
+from parfem.solvers.linear import LinearSolver, Tolerance
+
+_SMOOTHER = {
+    "ksp_type": "gmres",
+    "ksp_max_it": 3,
+    "ksp_pc_side": "right",
+    "pc_type": "asm",
+    "sub_pc_type": "ilu",
+    "sub_pc_factor_levels": 1,
+    "sub_pc_factor_mat_ordering_type": "rcm",
+    "sub_pc_factor_shift_type": "nonzero",
+}
+# The roots are solved by algebraic multigrid if they are many. Its prolongation must not be smoothed with this matrix.
+_CYCLE = {"pc_gamg_agg_nsmooths": 0, **{f"mg_levels_{name}": value for name, value in _SMOOTHER.items()}}
+_OPTIONS: dict = {"ksp_max_it": 600, **_CYCLE, **{f"mg_coarse_{name}": value for name, value in _CYCLE.items()}}
+
+
+def solve_transport(
+    space: Space,
+    matrix: BlockMatrix,
+    upwinding: BlockMatrix,
+    is_fixed: np.ndarray,
+    load: np.ndarray,
+    prescribed: np.ndarray,
+    guess: np.ndarray | None,
+    tolerance: Tolerance | None,
+) -> tuple[np.ndarray, int]:
+    """As `LinearSolver.solve`.
+
+    `upwinding` is the streamline diffusion |a| h / 2, with the matrix's pattern. Collective.
+    """
+    with LinearSolver(space, matrix, is_fixed, symmetric=False, options=_OPTIONS) as solver:
+        share = matrix
+        for level, operator in zip(solver.multigrid.levels, solver.multigrid.operators):
+            if level.to_finer is not None:
+                share, upwinding = share.projected(level.to_finer), upwinding.projected(level.to_finer)
+                share = replace(share, blocks=share.blocks + upwinding.blocks)
+                upwinding = replace(upwinding, blocks=2 * upwinding.blocks)
+                matrices.fill(operator, level.nodes, share, level.is_fixed)
+        return solver.solve(load, prescribed, guess, tolerance)
