@@ -1,40 +1,30 @@
 """Continuous fields recovered from discontinuous ones, such as gradients.
 
-Each function takes `sample(batch)`, which gives values `(cells, points, components)`, and returns values at the nodes
-of `target`. That is `space` itself, or a space of its degree on a `separated` forest, to recover each region alone.
+The recovered values are at the nodes of a `target`. That is the field's `space` itself, or a space of its degree on a
+`separated` forest, to recover each region alone.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from parfem.fem import patch_fits
 from parfem.fem.batch import Batch, cell_batches, node_batches
 from parfem.fem.space import Space
 from parfem.mesh.sets import EXTERIOR
 from parfem.mesh.shapes import node_tables_of
-from parfem.parallel.compiled import fixed, kernel
+from parfem.parallel.compiled import fixed
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
 
 Sample = Callable[[Batch], np.ndarray]
-Axes = tuple[int, ...]
 # A node's sources are weighted this far apart, so that each counts only where there is no better one.
 _LESSER = 1e-20
 
 
-def nodal_mean(space: Space, target: Space, sample: Sample, components: int) -> np.ndarray:
-    """The plain mean, at each node, of its cells' values there. Collective."""
-    sums = np.zeros((target.size, components + 1))
-    node_points = node_batches(space)
-    with collective(space.comm):
-        for batch in node_points:
-            _add_samples(sums, target, batch, sample(batch), 1.0)
-    return _means(target, sums)
-
-
 def patch_recovery(space: Space, target: Space, sample: Sample, components: int) -> np.ndarray:
-    """Zienkiewicz and Zhu's superconvergent patch recovery. Collective.
+    """Zienkiewicz and Zhu's patch recovery of `sample(batch)`, which is `(cells, points, components)`. Collective.
 
     Around each inner vertex, a polynomial of the space's degree is fitted to the values at the superconvergent points.
     A node takes the mean of the polynomials of its own entity's inner vertices; if there are none, of its cells' inner
@@ -44,27 +34,62 @@ def patch_recovery(space: Space, target: Space, sample: Sample, components: int)
     inner = _inner_vertices(space, target)
     patch_of = np.where(inner, np.cumsum(inner) - 1, -1).astype(np.int32)
     patches = patch_of[_corner_nodes(target)]
-    # Each patch has the rows [M | b] of its normal equations, in coordinates about its vertex.
     equations = np.zeros((np.count_nonzero(inner), terms, terms + components))
     superconvergent = cell_batches(space, 2 * space.degree - 2)
     with collective(space.comm):
         for batch in superconvergent:
-            vertices = np.ascontiguousarray(batch.geometry[:, : len(batch.shape.corners)])
-            values = np.ascontiguousarray(sample(batch))
-            _add_equations(equations, patches[batch.cells], vertices, batch.x, values, fixed(terms), fixed(components))
+            _add_equations(equations, patches[batch.cells], batch, np.ones(batch.size), sample(batch))
     target.sharing.renumbered(patch_of, len(equations)).reduce(equations)
-    patches = np.where(np.append(_solve(equations), False)[patches], patches, -1)
+    patches = np.where(np.append(patch_fits.solve(equations), False)[patches], patches, -1)
 
     sums = np.zeros((target.size, components + 1))
     for batch in node_batches(space):
         nodes = np.ascontiguousarray(target.cell_nodes[batch.cells, : batch.size[1]])
         weights = np.where(batch.shape.incidence[: batch.size[1]], 1.0, _LESSER)
-        _add_fits(sums, nodes, patches[batch.cells], equations, batch.x, weights, fixed(terms), fixed(components))
+        patch_fits.add_fits(
+            sums, nodes, patches[batch.cells], equations, batch.x, weights, fixed(terms), fixed(components)
+        )
     lone_points = node_batches(space, np.flatnonzero((patches < 0).all(axis=1)))
     with collective(space.comm):
         for batch in lone_points:
             _add_samples(sums, target, batch, sample(batch), _LESSER**2)
     return _means(target, sums)
+
+
+def recovery_weights(space: Space, target: Space, batches: Sequence[Batch], terms: int) -> list[np.ndarray]:
+    """The least-squares fit of `terms` monomials over each vertex's whole patch, as a linear map. Collective.
+
+    The fit of f has the value of the integral of w f at its vertex. The result has, for each of the `batches`, w times
+    the points' weights: `(cells, points, corners)`. One term gives the mean. The spaces have degree 1.
+    """
+    equations = np.zeros((target.size, terms, terms + 1))
+    exact_for_products = cell_batches(space, lambda shape: (0 if terms == 1 else 2) + 3 * (not shape.simplex))
+    with collective(space.comm):
+        for batch in exact_for_products:
+            _add_equations(equations, batch.nodes_in(target), batch, batch.weights, np.zeros((*batch.size, 1)))
+    target.sharing.reduce(equations)
+    # The value at the vertex is e_0 . M^-1 b, so w has the coefficients M^-1 e_0.
+    equations[:, 0, terms], volumes = 1, equations[:, 0, 0].copy()
+    too_thin = np.flatnonzero(~patch_fits.solve(equations) & (volumes > 0))
+    equations[too_thin, :, terms] = np.eye(terms)[0] / volumes[too_thin, None]
+    return [
+        batch.weights[..., None]
+        * patch_fits.fits_at(batch.nodes_in(target), equations, _vertices(batch), batch.x, fixed(terms))
+        for batch in batches
+    ]
+
+
+def _vertices(batch: Batch) -> np.ndarray:
+    return np.ascontiguousarray(batch.geometry[:, : len(batch.shape.corners)])
+
+
+def _add_equations(
+    equations: np.ndarray, patches: np.ndarray, batch: Batch, weights: np.ndarray, values: np.ndarray
+) -> None:
+    sizes = fixed(equations.shape[1]), fixed(values.shape[2])
+    patch_fits.add_equations(
+        equations, patches, _vertices(batch), batch.x, weights, np.ascontiguousarray(values), *sizes
+    )
 
 
 def _add_samples(sums: np.ndarray, target: Space, batch: Batch, values: np.ndarray, weight: float) -> None:
@@ -106,97 +131,3 @@ def _inner_vertices(space: Space, target: Space) -> np.ndarray:
     inner = np.zeros(target.size, bool)
     inner[target_vertices] = ~outer[vertices]
     return target.sharing.reduce(inner, np.logical_or)
-
-
-@kernel
-def _monomials(
-    result: np.ndarray, x: np.ndarray, origin: np.ndarray, cell: int, point: int, corner: int, terms: int
-) -> None:
-    dim = x.shape[2]
-    result[0] = 1.0
-    for i in range(dim):
-        result[1 + i] = x[cell, point, i] - origin[cell, corner, i]
-    if terms > 1 + dim:
-        term = 1 + dim
-        for i in range(dim):
-            for j in range(i + 1):
-                result[term] = result[1 + i] * result[1 + j]
-                term += 1
-
-
-@kernel
-def _add_equations(
-    equations: np.ndarray,
-    patches: np.ndarray,
-    vertices: np.ndarray,
-    x: np.ndarray,
-    values: np.ndarray,
-    of_terms: Axes,
-    of_components: Axes,
-) -> None:
-    terms, width = len(of_terms), len(of_terms) + len(of_components)
-    row, flat = np.empty(width), equations.reshape(-1)
-    for cell in range(len(x)):
-        for corner in range(vertices.shape[1]):
-            if patches[cell, corner] >= 0:
-                start = np.uint64(patches[cell, corner] * terms * width)
-                for q in range(x.shape[1]):
-                    _monomials(row, x, vertices, cell, q, corner, terms)
-                    for c in range(len(of_components)):
-                        row[terms + c] = values[cell, q, c]
-                    for i in range(terms):
-                        factor = row[i]
-                        for j in range(width):
-                            flat[start + np.uint64(i * width + j)] += factor * row[j]
-
-
-@kernel
-def _solve(equations: np.ndarray) -> np.ndarray:
-    """Turn each [M | b] into [. | M^-1 b] by Gauss-Jordan elimination, and flag those whose points determine a fit."""
-    patches, terms, width = equations.shape
-    solved, diagonal = np.ones(patches, np.bool_), np.empty(terms)
-    for patch in range(patches):
-        rows = equations[patch]
-        for i in range(terms):
-            diagonal[i] = rows[i, i]
-        for i in range(terms):
-            pivot = rows[i, i]
-            if not pivot > 1e-8 * diagonal[i]:
-                solved[patch] = False
-                break
-            for j in range(i, width):
-                rows[i, j] /= pivot
-            for other in range(terms):
-                factor = rows[other, i]
-                if other != i:
-                    for j in range(i, width):
-                        rows[other, j] -= factor * rows[i, j]
-    return solved
-
-
-@kernel
-def _add_fits(
-    sums: np.ndarray,
-    nodes: np.ndarray,
-    patches: np.ndarray,
-    fits: np.ndarray,
-    x: np.ndarray,
-    weights: np.ndarray,
-    of_terms: Axes,
-    of_components: Axes,
-) -> None:
-    terms, components = len(of_terms), len(of_components)
-    monomials = np.empty(terms)
-    for cell in range(len(x)):
-        for a in range(nodes.shape[1]):
-            node = np.uint32(nodes[cell, a])
-            for corner in range(weights.shape[1]):
-                patch, weight = patches[cell, corner], weights[a, corner]
-                if patch >= 0 and (weight == 1 or sums[node, components] < 1):
-                    _monomials(monomials, x, x, cell, a, corner, terms)
-                    for c in range(components):
-                        value = 0.0
-                        for i in range(terms):
-                            value += monomials[i] * fits[np.uint32(patch), i, terms + c]
-                        sums[node, c] += weight * value
-                    sums[node, components] += weight

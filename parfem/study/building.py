@@ -65,9 +65,10 @@ class Study:
             self.method_name = case.physics.method or self._default_method()
             shapes = [shape.name for shape in self.forest.shapes]
             estimators = catalogue.allowed_estimators(case.physics.model, self.method_name, case.physics.degree, shapes)
-            self.method = self._method(model)
-            if case.adapt and case.adapt.closure:
-                self.method = self._closed(self.method, shapes)
+            closed = case.adapt is not None and case.adapt.closure
+            if closed:
+                self._require_closable(shapes)
+            self.method = Closed(self._method(model)) if closed else self._method(model)
             self.method.check(self.forest)
             check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest))
             check_cracks(case, self.method.problem, self.method.space_on(self.forest))
@@ -113,17 +114,15 @@ class Study:
         problem = state_problem(self.case, self.forest, model, self.parameters)
         return catalogue.load(method.name)(problem, physics.degree, **options)
 
-    def _closed(self, method: Method, shapes: list[str]) -> Method:
+    def _require_closable(self, shapes: list[str]) -> None:
         if shapes != ["triangle"]:
             raise InputError(f"adapt.closure: it is for triangles alone, not {' and '.join(shapes)} cells; remove it")
-        if method.has_history:
+        if self.case.physics.model == "damage":
             raise InputError(
-                f"adapt.closure: the {self.case.physics.model} model keeps a history in cells, "
-                "which each new closure would replace; remove it"
+                "adapt.closure: the damage model keeps a history in cells that it would replace; remove it"
             )
         if self.method_name == "mhm":
             raise InputError("adapt.closure: the mhm method makes its own local meshes; remove it")
-        return Closed(method)
 
     def _model_arguments(self, model_class: type[Model]) -> list[Any]:
         physics = self.case.physics
