@@ -69,7 +69,7 @@ IMPLEMENTATIONS = {
     ),
     ("elasticity", "mhm"): (
         "mhm.model.MhmElasticity",
-        Implementation("mhm.method.Mhm", ("mhm.levels", "mhm.trace_degree", "mhm.subfaces")),
+        Implementation("mhm.method.Mhm", ("mhm.levels", "mhm.trace_degree", "mhm.subfaces", "mhm.alpha", "mhm.solver")),
     ),
     ("damage", "mixed"): (
         "physics.damage.model.Damage",
