@@ -78,7 +78,11 @@ def row(shape, nu, name):
     at_times = [np.exp(np.interp(np.log(SECONDS), times, np.log(error), left=np.nan)) for error in both]
     common = runs[COMMON_MESH[dim]]
     shares = [common[2], *itertools.chain(*at_times)]
-    cells = [f"{1000 * common[0]:.0f}", common[1], *("-" if np.isnan(s) else f"{float(f'{100 * s:.2g}'):g}%" for s in shares)]
+    cells = [
+        f"{1000 * common[0]:.0f}",
+        common[1],
+        *("-" if np.isnan(s) else f"{float(f'{100 * s:.2g}'):g}%" for s in shares),
+    ]
     return f"| {shape}, {nu} | {name} | {' | '.join(map(str, cells))} |"
 
 

@@ -80,11 +80,23 @@ def test_stepped_plate_example(mpi, tmp_path):
     assert len(cells) == last["cells"] and len(mesh.points) - len(edges) + len(cells) == 1
 
 
+def resumed(comm, folder):
+    return parfem.resume(folder, overrides=["adapt.max_cycles=6"], comm=comm).summary["cycles"][-1]
+
+
+def test_a_checkpoint_holds_the_leaves(mpi, tmp_path):
+    first = ["adapt.max_cycles=4", "output.checkpoint_every=1", "output.fields=none"]
+    mpi(2, summary_of, STEPPED, *first, output=tmp_path)
+    whole, last = mpi(1, cycles_of, STEPPED, "adapt.max_cycles=6")[-1], mpi(3, resumed, tmp_path)
+    assert last["dofs"] == whole["dofs"] and last["energy"] == pytest.approx(whole["energy"], rel=1e-6)
+
+
 @pytest.mark.parametrize(
     "overrides",
     [
         ["physics.degree=2", "adapt.coarsen=true"],
         ["physics.degree=2", "adapt.estimator=goal"],
+        ["adapt.estimator=erm"],
         ["physics.method=smart"],
         ["physics.method=mixed"],
         ["adapt.estimator=residual", "steps.count=2"],
