@@ -48,7 +48,7 @@ def require_valid_disc(problem: Problem, space: Space, tip: Tip) -> None:
 
 
 def _boundary_in_disc(boundary: Boundary, tip: Tip) -> np.ndarray:
-    """In radii, the lengths of the free faces behind the tip and of the mirror ahead; and the number of other facets."""
+    """In radii, the lengths of the free faces behind the tip and of the mirror ahead; then a count of other facets."""
     sums, facets = np.zeros(3), disc_facet_batches(boundary.space, tip, [EXTERIOR])
     with collective(boundary.space.comm):
         for batch in facets:
