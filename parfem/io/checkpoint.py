@@ -92,7 +92,12 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
 
 def _checked(dataset: h5py.Dataset, rows: int | None, path: Path) -> h5py.Dataset:
     """Damage to HDF5's own records shows as an impossible size or type."""
-    if dataset.nbytes > path.stat().st_size or rows not in (None, len(dataset)) or dataset.dtype.kind not in "biuf":
+    if (
+        not isinstance(dataset, h5py.Dataset)
+        or dataset.nbytes > path.stat().st_size
+        or rows not in (None, len(dataset))
+        or dataset.dtype.kind not in "biuf"
+    ):
         raise DamagedCheckpoint(f"{path}: its layout has changed since it was written")
     return dataset
 

@@ -14,6 +14,14 @@ from parfem.mesh.shapes import Shape
 from parfem.mesh.vtk_order import from_vtk, permuted_nodes
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
+from parfem.physics.solid import STRESS_COMPONENTS
+
+# Meshio cannot read quadratic cells of mixed shapes. There a triangle is written as a quadrilateral with one side
+# collapsed, whose functions include the triangle's: these of its nodes, and a centre with these weights.
+_COLLAPSED_NODES = [0, 1, 2, 2, 3, 4, 2, 5]
+_COLLAPSED_CENTRE = np.array([-1, -1, 0, 2, 4, 4]) / 8
+# VTK's reader takes no field of six components in our order, so symmetric tensors are written in full.
+_FULL_TENSOR = [STRESS_COMPONENTS.index("".join(sorted(row + column))) for row in "xyz" for column in "xyz"]
 
 
 def write_frame(
@@ -26,22 +34,31 @@ def write_frame(
     """Write `path` and the HDF5 file beside it. `points` and `node_fields` have a row for each node. Collective."""
     comm, forest = space.comm, space.forest
     mine = np.flatnonzero(space.owners == comm.rank)
-    starts = reductions.offsets(comm, len(mine))
+    blocks = {shape.name: _vtk_nodes(space, points, shape, cells) for shape, cells in forest.by_shape()}
+    collapsing = len(blocks) > 1 and space.degree == 2
+    collapsed = blocks["triangle"] if collapsing else np.empty((0, 6), int)
+    starts = reductions.offsets(comm, len(mine) + len(collapsed))
     numbers = np.zeros(space.size, np.int32 if starts[-1] < 2**31 else np.int64)
     numbers[mine] = starts[comm.rank] + np.arange(len(mine))
     space.sharing.copy_from(space.owners, numbers)
 
-    blocks = [(shape, cells, numbers[_vtk_nodes(space, points, shape, cells)]) for shape, cells in forest.by_shape()]
-    order = np.concatenate([cells for _, cells, _ in blocks])
-    if len(blocks) == 1:
-        topology, nodes = TOPOLOGIES[forest.shapes[0].name, space.degree][0], blocks[0][2]
+    blocks = {name: numbers[nodes] for name, nodes in blocks.items()}
+    if collapsing:
+        centres = np.arange(starts[comm.rank + 1] - len(collapsed), starts[comm.rank + 1], dtype=numbers.dtype)
+        blocks["triangle"] = np.column_stack([blocks["triangle"][:, _COLLAPSED_NODES], centres])
+    if collapsing or len(blocks) == 1:
+        shape_name = "quadrilateral" if collapsing else forest.shapes[0].name
+        topology, nodes = TOPOLOGIES[shape_name, space.degree][0], np.concatenate(list(blocks.values()))
     else:
-        rows = [
-            np.insert(nodes, 0, TOPOLOGIES[shape.name, space.degree][1], axis=1).ravel() for shape, _, nodes in blocks
-        ]
+        rows = [np.insert(nodes, 0, TOPOLOGIES[name, 1][1], axis=1).ravel() for name, nodes in blocks.items()]
         topology, nodes = "Mixed", np.concatenate(rows)
-    arrays = {"points": _spatial(points[mine]), "cells": nodes}
-    arrays |= {name: _spatial(values[mine]) for name, values in node_fields.items()}
+
+    def at_points(values: np.ndarray) -> np.ndarray:
+        return _spatial(np.concatenate([values[mine], _COLLAPSED_CENTRE @ values[collapsed]]))
+
+    order = np.concatenate([cells for _, cells in forest.by_shape()])
+    arrays = {"points": at_points(points), "cells": nodes}
+    arrays |= {name: at_points(values) for name, values in node_fields.items()}
     arrays |= {name: values[order] for name, values in cell_fields.items()}
     data = path.with_suffix(".h5")
     sizes = write_rows(comm, data, arrays, {"parfem_format": str(FORMAT)})
@@ -65,7 +82,7 @@ def write_frame(
     item(ElementTree.SubElement(grid, "Geometry", GeometryType="XYZ"), "points")
     for centre, names in (("Node", node_fields), ("Cell", cell_fields)):
         for name in names:
-            kind = {(): "Scalar", (3,): "Vector"}.get(arrays[name].shape[1:], "Matrix")
+            kind = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}.get(arrays[name].shape[1:], "Matrix")
             item(ElementTree.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre), name)
     with collective(comm):
         if comm.rank == 0:
@@ -115,10 +132,15 @@ def _write_xdmf(path: Path, grid: str) -> None:
 
 
 def _spatial(values: np.ndarray) -> np.ndarray:
-    """Scalars lose their axis of components, and 2D vectors gain a z."""
-    return (
-        values[:, 0] if values.shape[1] == 1 else np.pad(values, [(0, 0), (0, 1)]) if values.shape[1] == 2 else values
-    )
+    """Scalars lose their axis of components, 2D vectors gain a z, and symmetric tensors become full."""
+    match values.shape[1]:
+        case 1:
+            return values[:, 0]
+        case 2:
+            return np.pad(values, [(0, 0), (0, 1)])
+        case 6:
+            return values[:, _FULL_TENSOR]
+    return values
 
 
 def _vtk_nodes(space: Space, points: np.ndarray, shape: Shape, cells: np.ndarray) -> np.ndarray:

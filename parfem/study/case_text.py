@@ -11,6 +11,7 @@ from typing import Any
 from parfem.parallel.errors import InputError
 
 _MOST_BYTES = 10_000_000
+_MOST_PARTS = 10  # of a key
 # UTF-32's mark starts with UTF-16's, so it is tried first.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,6 +49,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else text.strip().split("\n")[-1]
         cure = next((cure for pattern, cure in _CURES if re.search(pattern, line)), "a case file is written in TOML")
+        if "overwrite" in str(error) or "twice" in str(error):
+            cure = "a key or table is given twice; remove one, or write [[name]] for each entry of a list"
         raise InputError(f"{error}: {line[:80]!r}; {cure}") from None
 
 
@@ -68,7 +71,7 @@ def overridden(data: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, A
     for override in overrides:
         key, equals, text = override.partition("=")
         parts = re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
-        if not equals or not all(parts):
+        if not equals or not all(parts) or len(parts) > _MOST_PARTS:
             raise InputError(f"--set {override}: write KEY=VALUE, as in --set adapt.tolerance=0.02")
         try:
             value = tomllib.loads(f"value = {text}")["value"]

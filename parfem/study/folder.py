@@ -3,6 +3,7 @@
 import fcntl
 import json
 import shlex
+import time
 from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
@@ -13,6 +14,8 @@ from parfem.parallel.errors import InputError
 from parfem.study.case import Case
 
 FORMAT = 1
+# A run that has just been killed may keep its lock for this long.
+_SECONDS_TO_DIE = 3
 
 
 class Folder:
@@ -39,15 +42,12 @@ class Folder:
         with writing(self.path):
             (self.path / "frames").mkdir(parents=True, exist_ok=True)
             self._lock = (self.path / ".lock").open("w")
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.unlock()
-            raise InputError(
-                f"{self.path}: another run is writing there; wait for it, or choose another --output"
-            ) from None
-        except OSError:
-            pass  # Some cluster file systems have no locks.
+        deadline = time.monotonic() + _SECONDS_TO_DIE
+        while _held_by_another(self._lock):
+            if time.monotonic() > deadline:
+                self.unlock()
+                raise InputError(f"{self.path}: another run is writing there; wait for it, or choose another --output")
+            time.sleep(0.05)
 
     def unlock(self) -> None:
         if self._lock is not None:
@@ -115,3 +115,11 @@ class Folder:
             raise InputError(
                 f"{path}: it is damaged, or parfem did not write it; give the output folder of a run"
             ) from None
+
+
+def _held_by_another(lock: IO[str]) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)  # some cluster file systems have no locks
+    return False

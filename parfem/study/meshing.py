@@ -1,5 +1,6 @@
 """From a case's [mesh] and `where` selections to a forest."""
 
+import os
 from pathlib import Path
 
 from mpi4py import MPI
@@ -17,7 +18,9 @@ from parfem.mesh.surfaces import Surface
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, about, collective
 from parfem.physics.expressions import Parameters, parse
-from parfem.study.case import Case, Curved
+from parfem.study.case import Box, Case, Curved
+
+_LARGEST_COORDINATE = 1e30
 
 
 def load_mesh(comm: MPI.Intracomm, path: str | Path, size: float | None = None, order: int | None = None) -> Forest:
@@ -40,13 +43,13 @@ def build_forest(comm: MPI.Intracomm, case: Case, parameters: Parameters) -> For
     mesh = case.mesh
     if mesh.box is not None:
         remove = None if mesh.box.remove is None else parse(mesh.box.remove, "mesh.box.remove", parameters)
+        _require_usable(mesh.box)
         with about("mesh.box"):
             forest = box(comm, mesh.box.lower, mesh.box.upper, mesh.box.cells, mesh.box.shape, remove)
     else:
         with about("mesh.file"):
-            forest = load_mesh(
-                comm, case.path.parent / Path(str(mesh.file).replace("\\", "/")).expanduser(), mesh.size, mesh.order
-            )
+            path = os.path.expanduser(str(mesh.file).replace("\\", "/"))
+            forest = load_mesh(comm, case.path.parent / path, mesh.size, mesh.order)
     for number, curved in enumerate(mesh.curved):
         with about(f"mesh.curved[{number}]"):
             forest = with_surface(forest, _surface(forest, curved))
@@ -67,6 +70,17 @@ def build_forest(comm: MPI.Intracomm, case: Case, parameters: Parameters) -> For
                     "allow for rounding, as in x < 1e-6, and see the mesh's extent with parfem inspect"
                 )
     return forest
+
+
+def _require_usable(box: Box) -> None:
+    if len(box.lower) != len(box.upper) or len(box.lower) > 3:
+        raise InputError("mesh.box: lower and upper need one number for each axis; a decimal comma must be a point")
+    # Volumes and their squares must stay within the range of floating point.
+    for low, high, cells in zip(box.lower, box.upper, box.cells):
+        if max(-low, high) > _LARGEST_COORDINATE:
+            raise InputError(f"mesh.box.{'upper' if high > -low else 'lower'}: it is too large; choose other units")
+        if 0 < high - low < max(1 / _LARGEST_COORDINATE, 1e-12 * abs(low) * cells):
+            raise InputError("mesh.box: its cells are too small for their coordinates; choose other units or origin")
 
 
 def _surface(forest: Forest, curved: Curved) -> Surface:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -11,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
-from mpi4py.run import set_abort_status
 
 from parfem.estimators.estimate import Estimate, Estimator
 from parfem.fem.field import Field
@@ -144,7 +144,7 @@ def _failure_recorded(loop: Loop) -> Iterator[None]:
     except Exception as error:
         if not all_arrive(spare):
             # The others still wait for this rank, so a script that ends now must take them with it.
-            set_abort_status(error.exit_code if isinstance(error, ParfemError) else 1)
+            atexit.register(recorder.comm.Abort, error.exit_code if isinstance(error, ParfemError) else 1)
             raise
         spare.Free()
         # The first error is the one to report, even if the disk then refuses these.

@@ -41,10 +41,14 @@ def _whole(value: Any) -> int:
     constant = _constant(value)
     if not math.isclose(constant, round(constant), rel_tol=1e-12):
         raise ValueError("must be a whole number")
+    if abs(constant) > 1e15:
+        raise ValueError("is too large; give a number up to 1e15")
     return round(constant)
 
 
 def _name(value: Any) -> Any:
+    if isinstance(value, str) and any(letter < " " for letter in value):
+        raise ValueError("a name cannot hold a line break or other control character")
     # Unnamed groups of a mesh file go by their numbers.
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 

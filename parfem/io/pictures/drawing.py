@@ -39,13 +39,13 @@ def draw(
     colormap: str = "viridis",
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
-    pixels: int = 900,
+    pixels: int = 640,
 ) -> None:
     """Draw the mesh, coloured by a node or cell `field` if one is named; of a vector, by its length.
 
     `edges` are drawn by default when there is no field. `view` is the azimuth and elevation in degrees, for 3D.
     `warp` times the displacement is added to the points. `keep` flags the cells to show, as for a cut-away.
-    The field "rank" gets a colour for each value, and no bar.
+    `pixels` is the length of the drawing's longer side. The field "rank" gets a colour for each value, and no bar.
     """
     if field is not None and field not in (names := [*frame.node_fields, *frame.cell_fields]):
         raise InputError(f'the results have no field "{field}"; choose from {", ".join(names)}')
@@ -74,12 +74,13 @@ def draw(
         values, extremes = _values(frame, field, surface, shown, raster.weights[covered])
         scale = ScalarMappable(Normalize(*(limits or extremes)), colormap)
         if colorbar:
-            axes.figure.colorbar(scale, ax=axes, label=field.replace("_", " "), shrink=0.8, aspect=28)
+            label = field.replace("_", " ").replace("mises", "Mises")
+            axes.figure.colorbar(scale, ax=axes, label=label, shrink=0.8, aspect=28)
         image[covered] = scale.to_rgba(values)
     if frame.dim == 3:
         image[covered, :3] *= _brightness(corners)[shown, None]
     lines = _lines(raster, surface, field is None if edges is None else edges)
-    image[lines] = 0.25 * image[lines] + 0.75 * np.append(_INK, 1)
+    image[lines] = np.append(_INK, 1)
     axes.imshow(_averaged(image), origin="lower")
 
 

@@ -142,6 +142,9 @@ def _convert(node: ast.expr, key: str, parameters: Parameters) -> Term:
                     f"{key}: {name} takes {FUNCTIONS[name].arguments} argument(s), not {len(arguments)}{hint}"
                 )
             return term(name, *arguments)
+        case ast.Call(func=ast.Name(id=name), keywords=[]):
+            if close := difflib.get_close_matches("log" if name == "ln" else name.lower(), FUNCTIONS, 1, 0.7):
+                raise InputError(f'{key}: unknown function "{name}"; did you mean "{close[0]}"?')
     raise refusal()
 
 

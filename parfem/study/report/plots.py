@@ -95,8 +95,12 @@ def _column(records: Sequence[Record], key: str) -> np.ndarray:
 
 
 def _abscissa(axes: Axes, case: Case, records: Sequence[Record]) -> np.ndarray:
-    axes.set(xlabel="load factor t" if case.steps else "unknowns", xscale="linear" if case.steps else "log")
-    return _column(records, "t" if case.steps else "dofs")
+    values = _column(records, "t" if case.steps else "dofs")
+    wide = not case.steps and values.max() > 4 * values.min()
+    axes.set(xlabel="load factor t" if case.steps else "unknowns", xscale="log" if wide else "linear")
+    if values.max() > 10 * values.min():
+        axes.tick_params("x", which="minor", labelbottom=False)
+    return values
 
 
 def _line(axes: Axes, x: np.ndarray, y: np.ndarray, style: str, label: str = "", colour: int = 0) -> list:
