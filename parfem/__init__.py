@@ -32,6 +32,10 @@ _PUBLIC = {
     "estimators.estimate": ["Estimate"],
     "estimators.zz": ["zz"],
     "estimators.residual": ["residual"],
+    "estimators.erm": ["erm"],
+    "estimators.srm": ["srm"],
+    "estimators.equilibrated": ["equilibrated"],
+    "estimators.subscales": ["oss", "asgs"],
     "estimators.marking": ["mark", "mark_small"],
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -32,10 +32,12 @@ class Boundary:
         self.order = 2 * space.degree + 2
         sets, dim = space.forest.sets, space.dim
         self._exterior = sets.labels_in([EXTERIOR], [dim - 1])
-        self._of_label = np.full((len(sets.members), components), -1, np.int32)
+        self.support_of_label = np.full((len(sets.members), components), -1, np.int32)
         for number, support in enumerate(self.supports):
-            self._of_label[np.ix_(sets.labels_in(support.on, range(dim)), np.array(list(support.values)))] = number
-        self._support = space.largest_of_labels(self._of_label, -1)[: space.free.size]
+            self.support_of_label[np.ix_(sets.labels_in(support.on, range(dim)), np.array(list(support.values)))] = (
+                number
+            )
+        self._support = space.largest_of_labels(self.support_of_label, -1)[: space.free.size]
         self.is_fixed = self._support >= 0
         self.prescribed = self._prescribed_values()
         self._scales = [1 / (thickness * self._area(load)) if load.total else 1.0 for load in self.loads]
@@ -68,7 +70,7 @@ class Boundary:
 
     def fixed_components(self, batch: Batch) -> np.ndarray:
         """Flags `(cells, components)` of the components that are prescribed on each facet of a batch."""
-        return self._of_label[self.labels(batch)] >= 0
+        return self.support_of_label[self.labels(batch)] >= 0
 
     def _shares(self, batch: Batch, condition: Condition) -> np.ndarray:
         """The part `(cells, 1, 1)` of a condition that acts on each facet of a batch: all, half or none."""

@@ -54,13 +54,10 @@ class SaddleSolver:
             scaled.nodes.total * is_fixed.shape[1] + scaled.pressure_nodes.total,
         )
         matrices.require_index_room(size[1], "unknowns")
-        self._operator = PETSc.Mat().createPython((size, size), scaled, comm=comm)
-        self._operator.setUp()
-        self._x, self._b = self._operator.createVecs()
-        self._ksp = PETSc.KSP().create(comm)
-        self._ksp.setOperators(self._operator)
-        self._ksp.getPC().setType("python")
-        self._ksp.getPC().setPythonContext(_Preconditioner(scaled))
+        self._size = size
+        self._b = PETSc.Vec().createMPI(size, comm=comm)
+        self._x = self._b.duplicate()
+        self._preconditioner = _Preconditioner(scaled)
 
     def precondition(self, stiffness: BlockMatrix, pressure_diagonal: np.ndarray) -> None:
         """Take this rank's share of the compressible `stiffness`, and the complete P."""
@@ -87,14 +84,32 @@ class SaddleSolver:
         """
         if self.norm(residual) <= atol:
             return (np.zeros_like(residual[0]), np.zeros_like(residual[1])), 0
-        outer = {"ksp_type": "fgmres", "ksp_gmres_restart": 80, "ksp_max_it": 2000, "ksp_rtol": 0, "ksp_atol": atol}
-        with default_options(self._cycle_options or {}, _INNER), default_options(outer):  # type: ignore[arg-type]
-            self._ksp.setFromOptions()
-            self._ksp.solve(self._b, self._x)
-        return self._scaled.load(self._x), require_convergence(self._ksp, _ADVICE)
+        comm = self._scaled.nodes.comm
+        operator = PETSc.Mat().createPython((self._size, self._size), self._scaled, comm=comm)
+        operator.setUp()
+        ksp = PETSc.KSP().create(comm)
+        ksp.setOperators(operator)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(self._preconditioner)
+        outer: Options = {
+            "ksp_type": "fgmres",
+            "ksp_gmres_restart": 80,
+            "ksp_max_it": 2000,
+            "ksp_rtol": 0,
+            "ksp_atol": atol,
+        }
+        try:
+            with default_options(self._cycle_options or {}, _INNER), default_options(outer):
+                ksp.setFromOptions()
+                ksp.solve(self._b, self._x)
+            return self._scaled.load(self._x), require_convergence(ksp, _ADVICE)
+        finally:
+            # PETSc crashes if objects that call back into Python live until the interpreter ends.
+            ksp.destroy()
+            operator.destroy()
 
     def destroy(self) -> None:
-        for part in (self._ksp, self._operator, self._cycle, self._multigrid, self._x, self._b):
+        for part in (self._cycle, self._multigrid, self._x, self._b):
             part.destroy()
 
 

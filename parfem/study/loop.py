@@ -18,6 +18,8 @@ from parfem.study.stopping import StopRequests
 
 # A solve ends when its own error is this share of the last estimate.
 _SOLVER_SHARE = 1e-3
+# Between steps, a new mesh pays for its matrices only if it has at most this share of the cells.
+_WORTH_COARSENING = 0.9
 
 
 class Loop:
@@ -97,9 +99,10 @@ class Loop:
         with self.stopwatch("adapt"):
             small = self.adaptivity.to_coarsen(self.solution, self.estimate)
             if marked is not None or small is not None:
-                marked = np.zeros(len(self.forest), bool) if marked is None else marked
-                self.forest, transfer = adapt(self.forest, marked, small, self.solution.weights_after(marked))
-                state = state.transferred(transfer)
+                refine = np.zeros(len(self.forest), bool) if marked is None else marked
+                forest, transfer = adapt(self.forest, refine, small, self.solution.weights_after(refine))
+                if marked is not None or forest.cell_count <= _WORTH_COARSENING * self.forest.cell_count:
+                    self.forest, state = forest, state.transferred(transfer)
             self.state = state
 
     def checkpoint(self) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 import parfem
 from parfem.mesh.root_mesh import CellBlock, MeshSet, RootMesh
 from parfem.mesh.scattering import scatter
+from tests.support import EXAMPLES
 
 SHAPES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 MESHES = [*SHAPES, "mixed"]
@@ -12,6 +13,10 @@ MESHES = [*SHAPES, "mixed"]
 
 def dim_of(shape):
     return 3 if shape in ("tetrahedron", "hexahedron") else 2
+
+
+def example(name):
+    return EXAMPLES / name / f"{name}.toml"
 
 
 def unit_box(shape, cells=2, **more):

@@ -150,16 +150,14 @@ class DamageMethod(Mixed):
             demanded = np.maximum(before.r, driver.demand(deviator))
             if not reductions.largest(space.comm, demanded) < _RUPTURE:
                 break
-            change = _stress_change(
-                space, driver.volumes * np.einsum("ci,ci->c", deviator, deviator), integrity, integrity_at(demanded)
-            )
+            squares = driver.volumes * np.einsum("ci,ci->c", deviator, deviator)
+            change = _stress_change(space, squares, integrity, integrity_at(demanded))
             if change <= self.rtol:
+                self._require_load_path(equilibrium.boundary, squares, integrity)
                 # Only damage that a solution has demanded is kept, and the fields are in equilibrium with it.
-                if change > 0:
-                    self._soften(equilibrium, integrity_at(demanded))
-                    pair, count = equilibrium.solve(pair, target)
-                    linear += count
-                return pair, demanded, iteration, linear
+                self._soften(equilibrium, integrity_at(demanded))
+                pair, count = equilibrium.solve(pair, target)
+                return pair, demanded, iteration, linear + count
             r = np.maximum(np.exp(np.minimum(anderson.next(np.log(r), np.log(demanded)), np.log(_RUPTURE))), before.r)
             r[demanded == before.r] = before.r[demanded == before.r]
         raise NumericalError(
@@ -167,6 +165,18 @@ class DamageMethod(Mixed):
             f"after {iteration} iterations the stress still changes by {change:.2g}; "
             "prescribe displacements instead of forces past the peak load, or raise solver.nonlinear_iterations"
         )
+
+    def _require_load_path(self, boundary: Boundary, squares: np.ndarray, integrity: np.ndarray) -> None:
+        """Forces must not hang on the token stiffness that ruptured cells keep."""
+        if boundary.loads or self.problem.source is not None:
+            shares = stiffness_share(integrity)
+            ruptured, whole = reductions.combine(
+                boundary.space.comm, np.array([squares @ (shares * (shares > integrity)), squares @ shares])
+            )
+            if ruptured > whole / 2:
+                raise NumericalError(
+                    "the body breaks under its load; prescribe displacements instead of forces past the peak load"
+                )
 
     def _soften(self, equilibrium: Equilibrium, integrity: np.ndarray) -> None:
         with self.stopwatch("assemble"):

@@ -14,7 +14,7 @@ from parfem.physics.mixed.model import MixedElasticity
 from parfem.physics.model import Material, Property
 
 # l over |K|^(1/d). Smoothing widens the band past one cell; docs/damage.md has the calibration.
-BAND_WIDTHS = {"triangle": 4.0, "quadrilateral": 2.8, "tetrahedron": 5.0, "hexahedron": 2.8}
+BAND_WIDTHS = {"triangle": 4.0, "quadrilateral": 3.1, "tetrahedron": 4.7, "hexahedron": 3.1}
 
 
 class Damage(MixedElasticity):

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from parfem.fem.batch import Batch
+from parfem.fem.rules import cell_rule
 from parfem.physics.elasticity import shear_modulus
 from parfem.physics.mixed.model import compressibility
 from parfem.physics.model import Material
@@ -13,7 +14,7 @@ C1 = C2 = 0.25
 # The least share of the shear modulus that a damaged cell keeps, in its stiffness and in its subscales.
 _LEAST_STIFF, _LEAST_IN_SUBSCALES = 1e-6, 0.01
 # The preconditioner's bulk modulus is at most this many shear moduli.
-_MOST_BULK = 3.0
+_MOST_BULK = 2.0
 
 
 class Scales:
@@ -32,8 +33,11 @@ class Scales:
         if batch.space.degree == 1:
             return batch.weights.sum(axis=1, keepdims=True) ** (1 / batch.dim)
         # The second derivatives of degree 2 stay stable only if h follows a cell's thinnest direction.
-        steepness = np.sqrt((batch.inverse_jacobians**2).sum(axis=(2, 3)).max(axis=1, keepdims=True) / batch.dim)
-        return batch.rule.weights.sum() ** (1 / batch.dim) / steepness / 2
+        centre = cell_rule(batch.shape, 1)
+        steepness = np.sqrt(
+            (Batch(batch.space, centre, batch.cells).inverse_jacobians ** 2).sum(axis=(2, 3)) / batch.dim
+        )
+        return centre.weights.sum() ** (1 / batch.dim) / steepness / 2
 
     @cached_property
     def tau(self) -> np.ndarray:
@@ -48,7 +52,7 @@ class Scales:
     @property
     def mild_bulk(self) -> np.ndarray:
         """The bulk modulus, held down to where multigrid still works well."""
-        return 1 / np.maximum(self.compressibility, 1 / (_MOST_BULK * self.subscale_mu))
+        return 1 / np.maximum(self.compressibility, 1 / np.maximum(_MOST_BULK * self.mu, self.subscale_mu / 2))
 
 
 def stiffness_share(integrity: np.ndarray) -> np.ndarray:

@@ -1,0 +1,72 @@
+import re
+
+import pytest
+
+from tests.support import EXAMPLES, launching
+from tests.support.cases import cycles_of, example, summary_of
+
+TOPIC = "Galerkin method"
+
+
+def test_bracket(mpi):
+    summary = mpi(2, summary_of, example("bracket"))
+    last = summary["cycles"][-1]
+    assert summary["status"] == "converged" and last["estimate"] <= 0.02 * last["energy"] ** 0.5
+    assert last["reactions"]["base"] == pytest.approx([3000, 0, -1000], abs=1e-3)
+    assert last["probes"]["top"][0] == pytest.approx(-1.201e-4, rel=0.002)
+    assert last["probes"]["fillet"] == pytest.approx(117.6e6, rel=0.01)
+    assert all(cycle["imbalance"] <= 1.05 for cycle in summary["cycles"])
+
+
+@pytest.mark.parametrize(("name", "energy", "rel"), [("l_shape", 0.2140758022, 2e-6), ("fichera", 0.39797, 1e-3)])
+def test_singular_diffusion(mpi, published, name, energy, rel):
+    published(
+        TOPIC,
+        f"`{name}`: energy",
+        energy,
+        mpi(2, cycles_of, example(name))[-1]["energy"],
+        rel=rel,
+        source="Published limit",
+    )
+
+
+@pytest.mark.parametrize(("name", "stress"), [("le1", 92.7e6), ("le10", -5.38e6)])
+def test_nafems(mpi, published, name, stress):
+    last = mpi(2, cycles_of, example(f"nafems_{name}"))[-1]
+    published(
+        TOPIC,
+        f"NAFEMS {name.upper()}: stress at D, Pa",
+        stress,
+        last["probes"]["D"],
+        rel=0.01,
+        source="NAFEMS, through solver manuals",
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        ("l_shape", ["adapt.max_cycles=9", "adapt.coarsen=true"]),
+        (
+            "l_shape",
+            ["adapt.max_cycles=6", "mesh.box.shape=quadrilateral", "adapt.marking=fraction", "adapt.fraction=0.2"],
+        ),
+        ("fichera", ["adapt.max_cycles=4", "adapt.estimator=residual"]),
+        ("fichera", ["adapt.max_cycles=4", "mesh.box.shape=hexahedron", "adapt.marking=maximum", "physics.degree=1"]),
+        ("bracket", ["adapt.max_cycles=3", "physics.degree=1"]),
+    ],
+)
+def test_any_number_of_ranks_gives_the_same_meshes(mpi, name, overrides):
+    serial, *others = (mpi(ranks, cycles_of, example(name), "solver.rtol=1e-12", *overrides) for ranks in (1, 2, 3, 5))
+    for cycles in others:
+        assert [(c["cells"], c["dofs"]) for c in cycles] == [(c["cells"], c["dofs"]) for c in serial]
+        assert [c["estimate"] for c in cycles] == pytest.approx([c["estimate"] for c in serial], rel=1e-8)
+
+
+def test_moving_feature():
+    script = EXAMPLES / "moving_feature/moving_feature.py"
+    done = launching.python(script, ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert len(script.read_text().splitlines()) <= 30
+    cells, errors = zip(*((int(n), float(e)) for n, e in re.findall(r"(\d+) cells.*?([\d.]+)%", done.stdout)))
+    assert len(cells) > 3 and max(cells) < 2 * min(cells) and max(errors) < 1.5
