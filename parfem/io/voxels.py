@@ -20,7 +20,7 @@ from parfem.parallel.errors import InputError, about, collective
 from parfem.physics.expressions import Expression
 from parfem.physics.expressions.expression import term
 
-_TILE_SIDE = {2: 128, 3: 32}
+_TILE_BITS = {2: 7, 3: 5}  # by dimension: a tile's side is 2 to this power
 _TILES_KEPT = 256
 # Rounding and curved boundaries put points outside the array. Up to this share of its extent, the edge's value holds.
 _OVERHANG = 1e-3
@@ -60,13 +60,13 @@ class _Voxels(Expression):
 class _Grid:
     def __init__(self, array: Any, path: Path, lower: np.ndarray, upper: np.ndarray, key: str) -> None:
         self.lower, self.upper, self.key = lower, upper, key
-        self.shape, self.side = np.array(array.shape), _TILE_SIDE[len(lower)]
-        self.tiles = tuple(-(-self.shape // self.side))
+        self.shape, self.bits = np.array(array.shape), _TILE_BITS[len(lower)]
+        self.tiles = tuple((self.shape >> self.bits) + 1)
 
         @lru_cache(_TILES_KEPT)
         def tile(*place: int) -> np.ndarray:
             with about(f"{key}.file"), _reading(path):
-                return np.array(array[tuple(slice(i * self.side, (i + 1) * self.side) for i in place)])
+                return np.array(array[tuple(slice(i << self.bits, (i + 1) << self.bits) for i in place)])
 
         self.tile = tile
 
@@ -83,11 +83,11 @@ class _Grid:
 
     def values(self, x: np.ndarray) -> np.ndarray:
         indices, values = self.indices(x), np.empty(len(x))
-        places, within = indices // self.side, indices % self.side
+        places, within = indices >> self.bits, indices & ((1 << self.bits) - 1)
         numbers = np.ravel_multi_index(tuple(places), self.tiles)
         order = np.argsort(numbers, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(x) else ():
-            values[rows] = self.tile(*places[:, rows[0]].tolist())[tuple(within[:, rows])]
+            values[rows] = self.tile(*places[:, rows[0]].tolist())[tuple(within.take(rows, axis=1))]
         for row in np.flatnonzero(~np.isfinite(values))[:1]:
             raise InputError(f"{self.key}: the voxel {indices[:, row].tolist()} holds {values[row]}; give it a number")
         return values

@@ -79,7 +79,8 @@ class Dissection:
 
         Pivoting stays within a front, which is enough for a positive block beside a negative one.
         """
-        updates, multipliers, only = [], [], np.zeros(1, np.int64)
+        updates: list[np.ndarray] = []
+        multipliers, only = [], np.zeros(1, np.int64)
         for front in self._fronts:
             own = front.own.stop - front.own.start
             dense = np.zeros((len(loads), own + len(front.border), own + len(front.border)))

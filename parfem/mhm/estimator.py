@@ -22,8 +22,9 @@ _RESIDUAL_SHARE = 1 / 16
 def mhm(solution: Solution) -> Estimate:
     """eta^2 = sum_F 2 mu ||[u]||_F^2 / H_F + (h^2 ||r||^2 / 2 mu + h ||[sigma n]||^2 / 2 mu + 2 mu ||d||^2) / 16.
 
-    F is a sub-face, of diameter H. The rest is summed over the sub-cells and their facets, where h is a diameter over
-    the degree, r = f + div sigma, and d = div u + p / lambda. Collective.
+    F is a sub-face, of diameter H. Its mu is a harmonic mean, since stiff parts in a soft matrix close a gap by moving
+    whole. The rest is summed over the sub-cells and their facets, where h is a diameter over the degree,
+    r = f + div sigma, and d = div u + p / lambda. Collective.
     """
     assert isinstance(solution, MhmSolution)
     space, thickness = solution.space, solution.problem.thickness
@@ -53,8 +54,8 @@ def _on_facets(solution: MhmSolution, moduli: np.ndarray) -> tuple[np.ndarray, n
         op.at(result, sides.pieces, values)
         return sharing.reduce(result, op)[sides.pieces]
 
-    leads = over_both_sides(solution.mesh.first_cell * solution.mesh.per_cell + sides.cells, np.minimum)
-    signs = np.where(leads == solution.mesh.first_cell * solution.mesh.per_cell + sides.cells, 1.0, -1.0)
+    places = solution.mesh.first_cell * solution.mesh.per_cell + sides.cells
+    signs = np.where(over_both_sides(places, np.minimum) == places, 1.0, -1.0)
     counts = sharing.reduce(np.bincount(sides.pieces, minlength=sharing.size))[sides.pieces]
     points = len(facet_rule(space.forest.shapes[0], order).weights)
     jumps = np.zeros((sharing.size, 2, points, space.dim))
@@ -79,6 +80,21 @@ def _on_facets(solution: MhmSolution, moduli: np.ndarray) -> tuple[np.ndarray, n
     lowest, highest = over_both_sides(level, np.minimum), over_both_sides(level, np.maximum)
     face_diameters = diameters * 2.0 ** (solution.mesh.levels - solution.subfaces + highest - lowest)
     gaps *= np.where(lowest == highest, 1 / counts, level == lowest) / face_diameters
-    gaps *= over_both_sides(moduli[sides.cells], np.minimum)
+    softer = over_both_sides(moduli[sides.cells], np.minimum)
+    gaps *= _harmonic_means(softer, weights.sum(axis=1), _subfaces_of(solution, sides))
     imbalances *= diameters / space.degree / counts / over_both_sides(moduli[sides.cells], np.maximum)
     return np.bincount(sides.cells, gaps, len(moduli)), np.bincount(sides.cells, imbalances, len(moduli))
+
+
+def _subfaces_of(solution: MhmSolution, sides: Sides) -> np.ndarray:
+    """A number for each side, which those of one coarse cell on one sub-face share."""
+    forest = solution.mesh.joined
+    cells, entities, kind = sides.cells, sides.facets, forest.leaves.kind[sides.cells]
+    for _ in range(solution.mesh.levels - solution.subfaces):
+        cells, child = np.divmod(cells, 1 << forest.dim)
+        entities = forest.tables.child_entities[kind, child, entities]
+    return cells * forest.leaves.labels.shape[1] + entities
+
+
+def _harmonic_means(values: np.ndarray, weights: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    return np.bincount(groups, weights)[groups] / np.bincount(groups, weights / values)[groups]

@@ -15,6 +15,7 @@ from parfem.mhm.model import MhmElasticity
 from parfem.mhm.submesh import SubMesh
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
+from parfem.physics.model import Material
 from parfem.physics.solid import stress_results
 from parfem.physics.solution import Solution
 from parfem.physics.state import State
@@ -61,11 +62,16 @@ class MhmSolution(Solution):
 
     def pressure(self, batch: Batch) -> np.ndarray:
         """The discrete -lambda div u, `(cells, points)`."""
-        p, (_, rest) = self.p.at(batch)[..., 0], self.model.split_lambda(self.material(batch))
-        return p - rest * np.einsum("cqii->cq", self.gradient(batch)) if rest.any() else p
+        return self._pressure(batch, self.gradient(batch), self.material(batch))
+
+    def _pressure(self, batch: Batch, gradient: np.ndarray, material: Material) -> np.ndarray:
+        return self.p.at(batch)[..., 0] - self.model.split_lambda(material)[1] * np.einsum("cqii->cq", gradient)
 
     def flux(self, batch: Batch) -> np.ndarray:
-        return super().flux(batch) - self.pressure(batch)[..., None, None] * np.eye(batch.dim)
+        gradient, material = self.gradient(batch), self.material(batch)
+        stress = self.model.flux(gradient, material)
+        np.einsum("cqii->icq", stress)[:] -= self._pressure(batch, gradient, material)
+        return stress
 
     def _flux_is_constant(self, batch: Batch) -> bool:
         return False
@@ -77,10 +83,11 @@ class MhmSolution(Solution):
 
     def energy_of_pair(self, gradient: np.ndarray, pressure: np.ndarray, batch: Batch) -> np.ndarray:
         """2 mu ||eps||^2 + ||p||^2 / lambda on each sub-cell, in a form that holds for every lambda."""
-        compliance, rest = self.model.split_lambda(self.material(batch))
+        material = self.material(batch)
+        compliance, rest = self.model.split_lambda(material)
         dilation = np.einsum("cqii->cq", gradient)
         volumetric = rest * dilation**2 + compliance * (pressure + rest * dilation) ** 2
-        return self.energy_of(gradient, batch) + batch.integrate(volumetric)
+        return batch.integrate(gradient * self.model.flux(gradient, material)) + batch.integrate(volumetric)
 
     def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
         assert self.problem.exact is not None

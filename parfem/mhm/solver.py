@@ -67,7 +67,8 @@ def _shifted(matrix: PETSc.Mat, tractions: int) -> PETSc.Mat:
 def _factoring(skeleton: Skeleton, kind: str) -> Options:
     """Options for a factorisation: by MUMPS across the ranks if it is there and pays, else by every rank alike."""
     if skeleton.comm.size > 1 and has_package("mumps") and (skeleton.total > 5_000 or user_option("pc_type")):
-        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps"}
+        # Pivoting is not needed, and would overrun the memory that MUMPS has planned.
+        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_cntl_1": 0}
     direct = {"pc_type": kind, "pc_factor_mat_ordering_type": "nd"}
     if skeleton.comm.size == 1:
         return direct

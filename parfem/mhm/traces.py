@@ -75,7 +75,7 @@ def placements(traces: Traces) -> tuple[np.ndarray, np.ndarray]:
     shape, views = traces.shape, facet_views(traces.shape)[:, 0]
     corners = np.zeros((1 + len(shape.children), *views.shape, shape.dim - 1))
     for row, (number, facet) in itertools.product(range(len(corners)), enumerate(shape.facets)):
-        holder, points = facet, shape.entities[facet]
+        holder, points = facet, np.array(shape.entities[facet])
         if row and shape.child_entities[row - 1, facet] in shape.facets:
             holder, points = shape.child_entities[row - 1, facet], shape.children[row - 1, points]
         corners[row, number] = coordinates_in(shape.corners[views[holder - shape.facets[0]]], shape.centres[points])
