@@ -7,7 +7,7 @@ from parfem.estimators.quantities import Quantity
 from parfem.fem.enrichment import Enrichment
 from parfem.fem.field import Field
 from parfem.parallel import reductions
-from parfem.physics.galerkin import rigid_modes, stiffness_matrix
+from parfem.physics.galerkin import linear_system, rigid_modes
 from parfem.physics.solution import Solution
 from parfem.solvers.linear import LinearSolver
 
@@ -22,7 +22,7 @@ def goal(solution: Solution, goal: Quantity) -> Estimate:
     problem, rich = solution.problem, Enrichment(solution.space)
     space, nodes = rich.space, rich.space.free
     boundary, quantity = problem.boundary(space, solution.t), goal.linearised(solution, space)
-    matrix, load = stiffness_matrix(problem, boundary), problem.load_vector(boundary)
+    matrix, load = linear_system(problem, boundary)
     u = rich.lifted(solution.u).values[: nodes.size]
     unmet = np.where(boundary.is_fixed, boundary.prescribed - u, 0.0)
     with LinearSolver(space, matrix, boundary.is_fixed, lambda: rigid_modes(problem, boundary)) as solver:

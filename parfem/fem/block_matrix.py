@@ -40,11 +40,10 @@ class BlockMatrix:
 
     def diagonal(self) -> np.ndarray:
         """The diagonal blocks, `(nodes, row components, column components)`."""
-        rows = np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.starts))
-        entries = np.flatnonzero(rows == self.columns)
-        diagonal = np.zeros((len(self), *self.blocks.shape[1:]))
-        diagonal[rows[entries]] = self.blocks[entries]
-        return diagonal
+        return _diagonal(self.starts, self.columns, self.blocks)
+
+    def diagonal_part(self) -> BlockMatrix:
+        return BlockMatrix(np.arange(len(self) + 1), np.arange(len(self), dtype=np.int32), self.diagonal())
 
     def projected(self, p: Combination) -> BlockMatrix:
         """P^T A P."""
@@ -109,6 +108,18 @@ def _multiply_transposed(
                     value += blocks[entry, i, j] * x[row, i]
                 y[np.uint32(columns[entry]), j] += value
     return y
+
+
+@kernel
+def _diagonal(starts: np.ndarray, columns: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    diagonal = np.zeros((len(starts) - 1, *blocks.shape[1:]))
+    for row in range(len(diagonal)):
+        for entry in range(starts[row], starts[row + 1]):
+            if columns[entry] == row:
+                for i in range(blocks.shape[1]):
+                    for j in range(blocks.shape[2]):
+                        diagonal[row, i, j] = blocks[entry, i, j]
+    return diagonal
 
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]

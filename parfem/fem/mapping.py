@@ -5,6 +5,8 @@ import numpy as np
 from parfem.parallel.compiled import kernel
 
 Axes = tuple[int, ...]
+# With few components, one large matrix product beats the loops although most of its factors are zero.
+_MOST_FOR_ONE_PRODUCT = 6
 
 
 @kernel
@@ -83,9 +85,17 @@ def basis_gradients(derivatives: np.ndarray, views: np.ndarray, inverse: np.ndar
     return result
 
 
-@kernel
 def interpolate(basis: np.ndarray, views: np.ndarray, nodal: np.ndarray) -> np.ndarray:
-    """u = sum_a N_a u_a."""
+    """u = sum_a N_a u_a, from the first columns of `nodal (cells, nodes, components)`."""
+    cells, (points, nodes), components = len(nodal), basis.shape[1:], nodal.shape[2]
+    if len(basis) > 1 or components > _MOST_FOR_ONE_PRODUCT or nodal.shape[1] != nodes:
+        return _interpolate(basis, views, nodal)
+    spread = (basis[0].T[:, None, :, None] * np.eye(components)[:, None]).reshape(nodes * components, -1)
+    return (nodal.reshape(cells, nodes * components) @ spread).reshape(cells, points, components)
+
+
+@kernel
+def _interpolate(basis: np.ndarray, views: np.ndarray, nodal: np.ndarray) -> np.ndarray:
     result = np.empty((len(views), basis.shape[1], nodal.shape[2]))
     for cell in range(len(views)):
         for q in range(basis.shape[1]):

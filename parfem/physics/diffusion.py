@@ -1,8 +1,11 @@
 """Steady diffusion or heat conduction."""
 
+from functools import cache
+
 import numpy as np
 
 from parfem.fem.batch import Batch
+from parfem.fem.rules import Rule
 from parfem.parallel.compiled import fixed, kernel
 from parfem.physics.model import Material, Model, Property
 
@@ -24,26 +27,29 @@ class Diffusion(Model):
 
 def laplacian(batch: Batch, coefficient: np.ndarray) -> np.ndarray:
     """K_ab = integral of k grad N_a . grad N_b, as `(cells, nodes, nodes, 1, 1)`."""
-    gradients = batch.basis_gradients
-    return _laplacian(gradients, batch.weights * coefficient, fixed(gradients.shape[2]), fixed(batch.dim))[
-        ..., None, None
-    ]
+    # With the metric G = k w J^-1 J^-T at each point, K_ab = sum G_kl dN_a/dxi_k dN_b/dxi_l is one matrix product.
+    products = _derivative_products(batch.rule, batch.space.degree)
+    metrics = _metrics(batch.inverse_jacobians, batch.weights * coefficient, fixed(batch.dim)).reshape(len(batch), -1)
+    return (metrics @ products.reshape(metrics.shape[1], -1)).reshape(len(batch), *products.shape[3:], 1, 1)
+
+
+@cache
+def _derivative_products(rule: Rule, degree: int) -> np.ndarray:
+    derivatives = rule.basis(degree)[1][0]
+    return np.ascontiguousarray(np.einsum("qak,qbl->qklab", derivatives, derivatives))
 
 
 @kernel
-def _laplacian(
-    gradients: np.ndarray, weights: np.ndarray, of_cell: tuple[int, ...], axes: tuple[int, ...]
-) -> np.ndarray:
-    nodes = len(of_cell)
-    matrices = np.empty((len(weights), nodes, nodes))
-    for cell in range(len(weights)):
-        for a in range(nodes):
-            for b in range(a + 1):
-                value = 0.0
-                for q in range(weights.shape[1]):
+def _metrics(inverse: np.ndarray, weights: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    dim = len(axes)
+    metrics = np.empty((*weights.shape, dim, dim))
+    for cell in range(weights.shape[0]):
+        for q in range(weights.shape[1]):
+            at = min(q, inverse.shape[1] - 1)
+            for k in range(dim):
+                for m in range(dim):
                     dot = 0.0
-                    for i in range(len(axes)):
-                        dot += gradients[cell, q, a, i] * gradients[cell, q, b, i]
-                    value += weights[cell, q] * dot
-                matrices[cell, a, b] = matrices[cell, b, a] = value
-    return matrices
+                    for i in range(dim):
+                        dot += inverse[cell, at, k, i] * inverse[cell, at, m, i]
+                    metrics[cell, q, k, m] = weights[cell, q] * dot
+    return metrics

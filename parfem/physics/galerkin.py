@@ -29,7 +29,7 @@ class Galerkin(Method):
             boundary = problem.boundary(space, t)
             guess = None if start is None else space.from_cells(start.nodal["u"])[: space.free.size]
         with self.stopwatch("assemble"):
-            matrix, load = stiffness_matrix(problem, boundary), problem.load_vector(boundary)
+            matrix, load = linear_system(problem, boundary)
         with self.stopwatch("solve"):
             with LinearSolver(space, matrix, boundary.is_fixed, lambda: rigid_modes(problem, boundary)) as solver:
                 values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance)
@@ -40,14 +40,25 @@ class Galerkin(Method):
             )
 
 
-def stiffness_matrix(problem: Problem, boundary: Boundary) -> BlockMatrix:
-    """This rank's share of B on the free nodes. Collective."""
+def linear_system(problem: Problem, boundary: Boundary) -> tuple[BlockMatrix, np.ndarray]:
+    """The `stiffness_matrix` and the load vector, in one pass over the cells if one rule suits both. Collective."""
+    space = boundary.space
+    order = stiffness_order(space, problem.materials.variable)
+    one_pass = all(problem.source_order(space, shape) <= max(order(shape), 1) for shape in space.forest.shapes)
+    loads = np.zeros((space.size, problem.model.components)) if one_pass else None
+    return stiffness_matrix(problem, boundary, loads), problem.load_vector(boundary, loads)
+
+
+def stiffness_matrix(problem: Problem, boundary: Boundary, source_loads: np.ndarray | None = None) -> BlockMatrix:
+    """This rank's share of B on the free nodes. The source is added to `source_loads`, if given. Collective."""
     space, model = boundary.space, problem.model
     matrix = MatrixSum(Sparsity(space), model.components, model.components)
     batches = cell_batches(space, stiffness_order(space, problem.materials.variable))
     with collective(space.comm):
         for batch in batches:
             matrix.add(batch, model.stiffness(batch, problem.materials.at(batch, boundary.t)))
+            if source_loads is not None:
+                problem.add_source(source_loads, batch, boundary.t)
         boundary.add_convection(matrix)
     return matrix.condensed()
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from parfem.fem.batch import Batch, cell_batches, map_degree
 from parfem.fem.space import Space
+from parfem.mesh.shapes import Shape
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
 from parfem.physics.boundary import Boundary
@@ -66,16 +67,26 @@ class Problem:
                 result += (flux(gradient, ahead) - flux(gradient, behind))[..., axis] / (2 * step[..., None])
         return np.asarray(result)
 
-    def load_vector(self, boundary: Boundary) -> np.ndarray:
-        """The complete load `(free nodes, components)` of the source and the facets. Collective."""
+    def load_vector(self, boundary: Boundary, source_loads: np.ndarray | None = None) -> np.ndarray:
+        """The complete load `(free nodes, components)` of the source and the facets. Collective.
+
+        `source_loads` are this rank's sums from `add_source`, if they have been made already.
+        """
         space = boundary.space
-        loads = np.zeros((space.size, self.model.components))
-        plain = space.degree + space.dim * (map_degree(space) - 1)
-        batches = cell_batches(
-            space, lambda shape: 2 * space.degree + 3 if self.source_varies else plain + 2 * (not shape.simplex)
-        )
+        loads = np.zeros((space.size, self.model.components)) if source_loads is None else source_loads
+        batches = cell_batches(space, lambda shape: self.source_order(space, shape))
         with collective(space.comm):
-            for batch in batches if self.source is not None or self.exact is not None else ():
-                add_rows(loads, batch.nodes, batch.moments(self.source_at(batch, boundary.t)))
+            for batch in batches if source_loads is None and (self.source or self.exact) else ():
+                self.add_source(loads, batch, boundary.t)
             boundary.add_loads(loads)
         return space.accumulate(loads)
+
+    def source_order(self, space: Space, shape: Shape) -> int:
+        """The order of rule that the source needs."""
+        if self.source_varies:
+            return 2 * space.degree + 3
+        return space.degree + space.dim * (map_degree(space) - 1) + (space.dim - 1) * (not shape.simplex)
+
+    def add_source(self, loads: np.ndarray, batch: Batch, t: float) -> None:
+        if self.source or self.exact:
+            add_rows(loads, batch.nodes, batch.moments(self.source_at(batch, t)))

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from parfem.fem.batch import node_batches
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets import EXTERIOR
@@ -87,28 +88,27 @@ def _require_held(problem: Problem, boundary: Boundary) -> None:
     bodies = int(reductions.largest(comm, body)) + 1
     held = np.zeros((space.size, boundary.components), bool)
     held[: space.free.size] = boundary.is_fixed
-    x = space.coordinates
+    convected = boundary.batches(boundary.convections)
     with collective(comm):
-        for batch in boundary.batches(boundary.convections):
+        for batch in convected:
             held[batch.nodes[boundary.transfer_coefficient(batch).any(axis=(1, 2))]] = True
 
-    # Rotations are taken about each body's centre and scaled by its size, so that one threshold suits all units.
-    centres = space.forest.centres
-    sums = reductions.combine(comm, add_rows(np.zeros((bodies, space.dim + 1)), body, np.insert(centres, 0, 1, axis=1)))
-    centre = sums[:, 1:] / sums[:, :1]
-    squares = ((centres - centre[body]) ** 2 + (space.forest.leaves.geometry[:, 0] - centres) ** 2).sum(axis=1)
-    size = np.sqrt(reductions.combine(comm, np.bincount(body, squares, bodies).astype(float)) / sums[:, 0])
-    cells, columns = np.nonzero(held.any(axis=1)[space.cell_nodes])
-    pairs = np.unique(body[cells].astype(np.int64) * space.size + space.cell_nodes[cells, columns])
-    owner, nodes = np.divmod(pairs, max(space.size, 1))
-    modes = problem.model.rigid_modes((x[nodes] - centre[owner]) / size[owner, None]) * held[nodes, :, None]
+    # Rotations are taken about the middle of each body's supports and scaled by their spread, to suit all units.
+    owner, x, components = _held_points(space, held)
+    sums = reductions.combine(comm, add_rows(np.zeros((bodies, space.dim + 1)), owner, np.insert(x, 0, 1, axis=1)))
+    x -= (sums[:, 1:] / np.maximum(sums[:, :1], 1))[owner]
+    spread = reductions.combine(comm, np.bincount(owner, (x**2).sum(axis=1), bodies) / np.maximum(sums[:, 0], 1))
+    # The spread of a single point is rounding, which must not pass for a lever.
+    spread = np.where(spread > 1e-24 * (sums[:, 1:] ** 2).sum(axis=1) / np.maximum(sums[:, 0], 1) ** 2, spread, np.inf)
+    modes = problem.model.rigid_modes(x / np.sqrt(spread[owner, None])) * components[..., None]
     count = modes.shape[2]
     gram = reductions.combine(comm, add_rows(np.zeros((bodies, count, count)), owner, modes.swapaxes(1, 2) @ modes))
     strengths, motions = np.linalg.eigh(gram)
     for loose in np.flatnonzero(strengths[:, 0] <= 1e-12 * strengths[:, -1])[:1]:
-        which = (
-            "the body" if bodies == 1 else f"body {loose + 1} of {bodies}, around {centre[loose].round(9).tolist()},"
-        )
+        centres = np.insert(space.forest.centres[body == loose], 0, 1, axis=1)
+        cells, *centre = reductions.combine(comm, centres.sum(axis=0))
+        place = (np.array(centre) / cells).round(9).tolist()
+        which = "the body" if bodies == 1 else f"body {loose + 1} of {bodies}, around {place},"
         if boundary.components == 1 or count not in _MOTIONS:
             raise InputError(
                 f"boundary: {which} is not held, so its solution could shift by any constant; "
@@ -120,3 +120,14 @@ def _require_held(problem: Problem, boundary: Boundary) -> None:
             f"boundary: {which} is not held against rigid motion: it can {_MOTIONS[count][motion]}; "
             "prescribe more displacement components"
         )
+
+
+def _held_points(space: Space, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The body, the place and the held components of the held nodes, once for each of their cells."""
+    forest, any_held = space.forest, held.any(axis=1)
+    parts = [(np.empty(0, np.int32), np.empty((0, space.dim)), held[:0])]
+    for batch in node_batches(space, np.flatnonzero(any_held[space.cell_nodes].any(axis=1))):
+        rows, columns = np.nonzero(any_held[batch.nodes])
+        parts.append((forest.leaves.body[batch.cells[rows]], batch.x[rows, columns], held[batch.nodes[rows, columns]]))
+    bodies, places, components = (np.concatenate(arrays) for arrays in zip(*parts))
+    return bodies, places, components

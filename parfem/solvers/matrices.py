@@ -27,25 +27,24 @@ def vector(nodes: Numbering, values: np.ndarray) -> PETSc.Vec:
     return PETSc.Vec().createWithArray(values[: nodes.owned].flatten(), size, components, nodes.comm)
 
 
-def empty_matrix(nodes: Numbering, share: BlockMatrix, blocked: bool) -> PETSc.Mat:
-    """A square matrix with room for the shares' pattern, which stores blocks if it is `blocked`."""
+def empty_matrix(nodes: Numbering, share: BlockMatrix, storage: str = "aij") -> PETSc.Mat:
+    """A square matrix with room for the shares' pattern.
+
+    The `storage` is "aij" for plain rows, "baij" for blocks, or "sbaij" for the blocks of the upper triangle alone.
+    """
     size = share.blocks.shape[1]
     require_index_room(nodes.total * size, "unknowns")
     require_index_room(int(reductions.largest(nodes.comm, share.blocks.size)), "matrix entries on one rank")
     # Summing the ranks' counts is too generous on the partition's border only.
-    counts = nodes.sharing.reduce(_count_by_owner(share.starts, share.columns, nodes.owners))[: nodes.owned]
-    counts = np.minimum(counts, [nodes.owned, nodes.total - nodes.owned]).astype(PETSc.IntType)
-    layout = ((nodes.owned * size, nodes.total * size),) * 2
-    if blocked and size > 1:
-        matrix = PETSc.Mat().createBAIJ(layout, size, nnz=tuple(counts.T.copy()), comm=nodes.comm)
-    else:
-        matrix = PETSc.Mat().createAIJ(
-            layout, size, nnz=tuple(np.repeat(counts * size, size, axis=0).T.copy()), comm=nodes.comm
-        )
+    counts = _count_by_owner(share.starts, share.columns, nodes.owners, nodes.numbers, storage == "sbaij")
+    counts = np.minimum(nodes.sharing.reduce(counts)[: nodes.owned], [nodes.owned, nodes.total - nodes.owned])
+    if storage == "aij":
+        counts = np.repeat(counts * size, size, axis=0)
+    create = {"aij": PETSc.Mat.createAIJ, "baij": PETSc.Mat.createBAIJ, "sbaij": PETSc.Mat.createSBAIJ}[storage]
+    layout, room = ((nodes.owned * size, nodes.total * size),) * 2, tuple(counts.T.astype(PETSc.IntType, order="C"))
+    matrix = create(PETSc.Mat(), layout, size, nnz=room, comm=nodes.comm)
     # Preallocation sets this only where there are rows, and assembly hangs if the ranks disagree.
     matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
-    numbers = PETSc.LGMap().create(nodes.numbers.astype(PETSc.IntType), size, nodes.comm)
-    matrix.setLGMap(numbers, numbers)
     return matrix
 
 
@@ -53,22 +52,15 @@ def fill(matrix: PETSc.Mat, nodes: Numbering, share: BlockMatrix, is_fixed: np.n
     """Make `matrix` the sum of the shares. Where `is_fixed (nodes, components)`, only the diagonal is kept."""
     if matrix.assembled:
         matrix.zeroEntries()
-    size, any_fixed = share.blocks.shape[1], is_fixed.any(axis=1)
-    insert = matrix.setValuesLocalIJV if size == 1 else matrix.setValuesBlockedLocalIJV
+    size, any_fixed, upper = share.blocks.shape[1], is_fixed.any(axis=1), "sbaij" in matrix.getType()
+    insert = matrix.setValuesIJV if size == 1 and not upper else matrix.setValuesBlockedIJV
+    numbers = nodes.numbers.astype(PETSc.IntType)
     cuts = np.unique([0, *np.searchsorted(share.starts, np.arange(0, share.starts[-1], _ENTRIES_AT_ONCE)), len(share)])
     for first, last in itertools.pairwise(cuts):
-        starts = share.starts[first : last + 1] - share.starts[first]
-        entries = slice(share.starts[first], share.starts[last])
-        columns, blocks = share.columns[entries], share.blocks[entries].copy()
-        _uncouple(first, starts, columns, blocks, is_fixed, any_fixed, fixed(size))
-        rows = np.arange(first, last, dtype=PETSc.IntType)
-        insert(
-            starts.astype(PETSc.IntType),
-            columns.astype(PETSc.IntType, copy=False),
-            blocks.reshape(-1),
-            PETSc.InsertMode.ADD,
-            rows,
+        rows = _global_rows(
+            share.starts, share.columns, share.blocks, first, last, numbers, upper, is_fixed, any_fixed, fixed(size)
         )
+        insert(*rows, PETSc.InsertMode.ADD, numbers[first:last])
     matrix.assemble()
     return matrix
 
@@ -83,35 +75,56 @@ def interpolation(p: Combination, fine: Numbering, coarse: Numbering, is_fixed: 
 
 
 @kernel
-def _count_by_owner(starts: np.ndarray, columns: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """For each row, how many columns have the row's owner, and how many have another."""
+def _count_by_owner(
+    starts: np.ndarray, columns: np.ndarray, owners: np.ndarray, numbers: np.ndarray, upper: bool
+) -> np.ndarray:
+    """For each row, how many stored columns have the row's owner, and how many have another."""
     counts = np.empty((len(owners), 2), np.int64)
     for row in range(len(owners)):
-        same = 0
+        same = stored = 0
+        least = numbers[row] if upper else 0
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            same += owners[np.uint32(columns[entry])] == owners[row]
-        counts[row, 0], counts[row, 1] = same, starts[row + 1] - starts[row] - same
+            column = np.uint32(columns[entry])
+            stored += numbers[column] >= least
+            same += (numbers[column] >= least) & (owners[column] == owners[row])
+        counts[row, 0], counts[row, 1] = same, stored - same
     return counts
 
 
 @kernel
-def _uncouple(
-    first: int,
+def _global_rows(
     starts: np.ndarray,
     columns: np.ndarray,
     blocks: np.ndarray,
+    first: int,
+    last: int,
+    numbers: np.ndarray,
+    upper: bool,
     is_fixed: np.ndarray,
     any_fixed: np.ndarray,
     components: tuple[int, ...],
-) -> None:
-    for row in range(first, first + len(starts) - 1):
-        for entry in range(np.uint64(starts[row - first]), np.uint64(starts[row - first + 1])):
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Some rows as PETSc takes them: with global columns, and with the fixed unknowns uncoupled."""
+    size, room = len(components), starts[last] - starts[first]
+    new_starts, new_columns = np.zeros(last - first + 1, numbers.dtype), np.empty(room, numbers.dtype)
+    values, count = np.empty((room, size, size)), np.uint64(0)
+    for row in range(first, last):
+        least = numbers[row] if upper else 0
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             column = np.uint32(columns[entry])
-            if any_fixed[row] or any_fixed[column]:
-                for i in range(len(components)):
-                    for j in range(len(components)):
-                        if (is_fixed[row, i] or is_fixed[column, j]) and (row != column or i != j):
-                            blocks[entry, i, j] = 0.0
+            if numbers[column] >= least:
+                new_columns[count] = numbers[column]
+                for i in range(size):
+                    for j in range(size):
+                        values[count, i, j] = blocks[entry, i, j]
+                if any_fixed[row] or any_fixed[column]:
+                    for i in range(size):
+                        for j in range(size):
+                            if (is_fixed[row, i] or is_fixed[column, j]) and (row != column or i != j):
+                                values[count, i, j] = 0.0
+                count += np.uint64(1)
+        new_starts[row - first + 1] = count
+    return new_starts, new_columns[:count], values[:count].reshape(-1)
 
 
 @kernel

@@ -9,7 +9,7 @@ from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.space import Space
 from parfem.solvers import matrices
 from parfem.solvers.hierarchy import Level, levels_of
-from parfem.solvers.options import Options, has_package, user_option
+from parfem.solvers.options import Options, has_package, user_option, user_options_like
 
 Modes = Callable[[], np.ndarray]
 
@@ -30,11 +30,12 @@ class Multigrid:
     def __init__(
         self, space: Space, is_fixed: np.ndarray, modes: Modes | None = None, symmetric: bool = True, prefix: str = ""
     ) -> None:
-        self.space, self.modes, self.symmetric = space, modes, symmetric
+        self.space, self.modes, self.symmetric, self._prefix = space, modes, symmetric, prefix
         self._overridden = user_option(prefix + "pc_type") not in (None, "mg")
         finest = Level(space.free, is_fixed, np.arange(space.free.size))
         self.levels = [finest] if self._overridden else levels_of(space, is_fixed)
         self.operators: list[PETSc.Mat] = []
+        self._diagonals: dict[int, PETSc.Mat] = {}
         self._interpolations = [
             matrices.interpolation(coarse.to_finer, fine.nodes, coarse.nodes, coarse.is_fixed)
             for fine, coarse in zip(self.levels, self.levels[1:])
@@ -47,12 +48,26 @@ class Multigrid:
             if level.to_finer is not None:
                 share = share.projected(level.to_finer)
             if number == len(self.operators):
-                self.operators.append(matrices.empty_matrix(level.nodes, share, blocked=level is not self.levels[-1]))
-                if level is self.levels[-1]:
-                    self.operators[-1].setOption(PETSc.Mat.Option.SPD, self.symmetric)
-                    if self._overridden or self._root_options()["pc_type"] == "gamg":
-                        self._attach_modes(self.operators[-1], level)
+                self.operators.append(self._empty_operator(level, share))
             matrices.fill(self.operators[number], level.nodes, share, level.is_fixed)
+            if "sbaij" in self.operators[number].getType() and share.blocks.shape[1] > 1:
+                # PETSc cannot invert the diagonal blocks of a half-stored matrix, so they are a matrix of their own.
+                blocks = share.diagonal_part()
+                if number not in self._diagonals:
+                    self._diagonals[number] = matrices.empty_matrix(level.nodes, blocks, "baij")
+                matrices.fill(self._diagonals[number], level.nodes, blocks, level.is_fixed)
+
+    def _empty_operator(self, level: Level, share: BlockMatrix) -> PETSc.Mat:
+        if level is not self.levels[-1]:
+            # Half a matrix saves memory and bandwidth, but serves only our own smoother.
+            own_smoother = not user_options_like(rf"{self._prefix}(mg_levels_(\d+_)?pc_|mg_fine_pc_|pc_mg_galerkin)")
+            whole = "baij" if share.blocks.shape[1] > 1 else "aij"
+            return matrices.empty_matrix(level.nodes, share, "sbaij" if self.symmetric and own_smoother else whole)
+        operator = matrices.empty_matrix(level.nodes, share)
+        operator.setOption(PETSc.Mat.Option.SPD, self.symmetric)
+        if self._overridden or self._root_options()["pc_type"] == "gamg":
+            self._attach_modes(operator, level)
+        return operator
 
     def attach(self, pc: PETSc.PC) -> Options:
         """Make `pc` this multigrid cycle, and return the default options to set it up with."""
@@ -63,8 +78,8 @@ class Multigrid:
             return self._root_options()
         pc.setType("mg")
         pc.setMGLevels(len(self.levels))
-        for number, operator in enumerate(reversed(self.operators)):
-            pc.getMGSmoother(number).setOperators(operator)
+        for depth, operator in enumerate(self.operators):
+            pc.getMGSmoother(len(self.levels) - 1 - depth).setOperators(operator, self._diagonals.get(depth, operator))
         for number, interpolation in enumerate(reversed(self._interpolations), 1):
             pc.setMGInterpolation(number, interpolation)
         smoother: Options = {
@@ -75,6 +90,11 @@ class Multigrid:
             "esteig_ksp_type": "cg" if self.symmetric else "gmres",
             "pc_type": "pbjacobi" if self.levels[0].is_fixed.shape[1] > 1 else "jacobi",
         }
+        if user_option(self._prefix + "mg_levels_ksp_max_it") is None:
+            # More smoothing on the small levels costs little, and keeps the iterations from growing with the depth.
+            for number, level in enumerate(reversed(self.levels[1:-1]), 1):
+                steps = 2 * (self.levels[0].nodes.total / level.nodes.total) ** (1 / 3)
+                smoother = {**smoother, f"{number}_ksp_max_it": min(round(steps), 6)}
         coarse = {"ksp_type": "preonly", **self._root_options()}
         return {f"mg_levels_{k}": v for k, v in smoother.items()} | {f"mg_coarse_{k}": v for k, v in coarse.items()}
 
@@ -105,5 +125,5 @@ class Multigrid:
 
     def destroy(self) -> None:
         """Free the matrices now: in parallel, PETSc would keep them until its next collective clean-up."""
-        for matrix in self.operators + self._interpolations:
+        for matrix in [*self.operators, *self._diagonals.values(), *self._interpolations]:
             matrix.destroy()

@@ -1,5 +1,6 @@
 """PETSc's options: our defaults give way to the user's, and its failures become ours."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -34,6 +35,11 @@ def set_user_options(words: Sequence[str]) -> None:
 def user_option(name: str) -> str | None:
     """The value that the user gave an option, or None."""
     return PETSc.Options().getString(name, "") if PETSc.Options().hasName(name) else None
+
+
+def user_options_like(pattern: str) -> bool:
+    """Whether the name of any of the user's options starts with a match of this regular expression."""
+    return any(re.match(pattern, name) for name in PETSc.Options().getAll())
 
 
 def has_package(name: str) -> bool:

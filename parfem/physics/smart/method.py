@@ -10,7 +10,7 @@ from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
-from parfem.physics.galerkin import rigid_modes, stiffness_matrix
+from parfem.physics.galerkin import linear_system, rigid_modes
 from parfem.physics.method import Method
 from parfem.physics.problem import Problem
 from parfem.physics.smart.eshelby import effective_ratio
@@ -52,7 +52,7 @@ class Smart(Method):
             guess = None if start is None else space.from_cells(start.nodal["u"])[: space.free.size]
         with self.stopwatch("assemble"):
             stiffness = SmartStiffness(problem, space, t, self._recovery_on(space, t))
-            plain, load = stiffness_matrix(problem, boundary), problem.load_vector(boundary)
+            plain, load = linear_system(problem, boundary)
         with self.stopwatch("solve"):
             with MatrixFreeSolver(
                 space, stiffness.times, plain, boundary.is_fixed, lambda: rigid_modes(problem, boundary)
