@@ -30,4 +30,4 @@ lint: setup
 	$(BIN)/lint-imports
 
 bench: setup
-	bash benchmarks/run.sh
+	bash benchmarks/run.sh $(ONLY)

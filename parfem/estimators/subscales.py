@@ -39,12 +39,12 @@ def asgs(solution: MixedSolution, form: str = "projection") -> Estimate:
 def _estimate(solution: MixedSolution, orthogonal: bool, form: str) -> Estimate:
     space, dim = solution.space, solution.space.dim
     order = 2 * space.degree + 2 * solution.problem.source_varies
-    smooth = _finite_element_part(solution, order)
+    smooth, samples = _finite_element_part(solution, order)
     interior, boundary, pressure, size, mu = np.zeros((5, len(space.forest)))
     batches = cell_batches(space, order)
     with collective(space.comm):
-        for batch in batches:
-            scales, values, projected = solution.scales(batch), _residuals_and_stress(solution, batch), smooth.at(batch)
+        for batch, values in zip(batches, samples):
+            scales, projected = solution.scales(batch), smooth.at(batch)
             first = 0 if orthogonal else dim + 1
             values[..., first:] -= projected[..., first:]
             squares, weights = values**2, batch.weights
@@ -67,19 +67,22 @@ def _residuals_and_stress(solution: MixedSolution, batch: Batch) -> np.ndarray:
     return np.concatenate([solution.residual(batch), swelling, packed_deviator(gradient, scales.mu)], axis=2)
 
 
-def _finite_element_part(solution: MixedSolution, order: int) -> Field:
+def _finite_element_part(solution: MixedSolution, order: int) -> tuple[Field, list[np.ndarray]]:
+    """The projection of the `_residuals_and_stress`, and their values batch by batch."""
     space, cut, dim = solution.space, solution.region_space, solution.space.dim
-    stresses = 2 * dim
+    stresses, samples = 2 * dim, []
 
-    smooth = lumped_projection(
-        space, cut, order, lambda batch: _residuals_and_stress(solution, batch), dim + 1 + stresses
-    )
+    def sample(batch: Batch) -> np.ndarray:
+        samples.append(_residuals_and_stress(solution, batch))
+        return samples[-1]
+
+    smooth = lumped_projection(space, cut, order, sample, dim + 1 + stresses)
     if space.degree == 2:
         # The lumped projection of the stress is of first order only, and would hide an error of second order.
         smooth.values[:, dim + 1 :] = patch_recovery(
             space, cut, lambda batch: packed_deviator(solution.gradient(batch), solution.scales(batch).mu), stresses
         )
-    return smooth
+    return smooth, samples
 
 
 def _jumps(solution: MixedSolution, size: np.ndarray, mu: np.ndarray) -> np.ndarray:

@@ -62,6 +62,24 @@ class Route:
         return arrived
 
 
+def deliver(comm: MPI.Intracomm, ranks: np.ndarray, rows: np.ndarray, fan: int = 8) -> np.ndarray:
+    """The integer `rows (rows, columns)` that any rank addresses to this one, in no particular order. Collective.
+
+    Rows travel in hops, one for each digit of their distance in base `fan`. So even when every rank writes to every
+    other, each sends a number of messages that grows only with the logarithm of the ranks.
+    """
+    cargo, stride = np.column_stack([ranks, rows]), 1
+    while stride < comm.size:
+        steps = np.arange(0, min(fan * stride, comm.size), stride)
+        ahead, behind = (np.bincount((comm.rank + sign * steps) % comm.size, minlength=comm.size) for sign in (1, -1))
+        stops = (comm.rank + (cargo[:, 0] - comm.rank) % comm.size % (fan * stride)) % comm.size
+        counts, received = np.bincount(stops, minlength=comm.size), np.zeros(comm.size, np.int64)
+        received[behind > 0] = Route(comm, ahead, behind).send(counts[ahead > 0])
+        cargo = Route(comm, counts, received).send(cargo[np.argsort(stops, kind="stable")])
+        stride *= fan
+    return cargo[:, 1:]
+
+
 def _slices(counts: np.ndarray) -> dict[int, slice]:
     ends = np.cumsum(counts)
     return {int(rank): slice(int(ends[rank] - counts[rank]), int(ends[rank])) for rank in np.flatnonzero(counts)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from mpi4py import MPI
 
-from parfem.parallel.exchange import Route, expand_ranges
+from parfem.parallel.exchange import Route, deliver, expand_ranges
 from parfem.parallel.keytable import KeyTable
 
 
@@ -31,14 +31,10 @@ class Sharing:
         if comm.size == 1:
             return cls(comm, len(keys), np.empty(0, np.int64), np.empty(0, np.int64))
         offered = np.arange(len(keys)) if candidates is None else np.flatnonzero(candidates)
-        route, order = Route.to_ranks(comm, (keys[offered, 0] >> 8) % comm.size)
-        offered = offered[order]
-        arrived = route.send(keys[offered])
-        rows, partners = _pairs_of_equals(KeyTable(len(arrived)).add(arrived))
-        senders = route.senders
-        partner_counts = route.reversed().send(np.bincount(rows, minlength=len(arrived)))
-        ranks = Route(comm, np.bincount(senders[rows], minlength=comm.size)).send(senders[partners])
-        items = np.repeat(offered, partner_counts)
+        offers = np.column_stack([keys[offered], np.full(len(offered), comm.rank), offered])
+        arrived = deliver(comm, (offers[:, 0] >> 8) % comm.size, offers)
+        rows, partners = _pairs_of_equals(KeyTable(len(arrived)).add(arrived[:, :2]))
+        items, ranks = deliver(comm, arrived[rows, 2], np.column_stack([arrived[rows, 3], arrived[partners, 2]])).T
         order = np.lexsort((keys[items, 1], keys[items, 0], ranks))
         return cls(comm, len(keys), items[order], ranks[order])
 

@@ -70,3 +70,14 @@ def test_moving_feature():
     assert len(script.read_text().splitlines()) <= 30
     cells, errors = zip(*((int(n), float(e)) for n, e in re.findall(r"(\d+) cells.*?([\d.]+)%", done.stdout)))
     assert len(cells) > 3 and max(cells) < 2 * min(cells) and max(errors) < 1.5
+
+
+def test_a_material_from_outside_the_package(published):
+    done = launching.python(EXAMPLES / "own_material/own_material.py", ranks=2)
+    assert done.returncode == 0, done.stderr
+    factors = [float(line.split()[-1]) for line in done.stdout.splitlines()]
+    assert len(factors) > 3
+    exact = 1 + (2 * ((181 / 10.3) ** 0.5 - 0.28) + 181 / 7.17) ** 0.5
+    published(
+        TOPIC, "`own_material`: stress concentration", exact, factors[-1], rel=0.01, source="Lekhnitskii's closed form"
+    )

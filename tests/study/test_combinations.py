@@ -1,0 +1,71 @@
+"""Every allowed combination adapts on a tiny mesh, and the manual's table lists exactly those."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import parfem
+from parfem.study.catalogue import ALL_SHAPES, COMBINATIONS
+from tests.support import REPOSITORY
+from tests.support.cases import cycles_of, dim_of, unit_box
+
+ALLOWED = [
+    (row.model, row.method, *choice)
+    for row in COMBINATIONS
+    for choice in itertools.product(row.degrees, row.shapes, row.estimators)
+]
+
+
+def tiny_case(model, method, degree, shape, estimator):
+    dim, solid = dim_of(shape), model in ("elasticity", "damage")
+    loads = {"body_force": [0, -1, 0][:dim]} if solid else {"source": 1}
+    if model == "advection-diffusion":
+        loads["velocity"] = [3, 1, 0][:dim]
+    material = {"E": 10, "nu": 0.3} if solid else {"conductivity": 1}
+    return {
+        "mesh": unit_box(shape, 1 if shape == "tetrahedron" and method == "mhm" else 2),
+        "physics": {"model": model, "method": method, "degree": degree, **loads},
+        "material": [material | ({"strength": 1.5, "fracture_energy": 50} if model == "damage" else {})],
+        "boundary": [{"on": ["xmin", "ymin"][: 2 - solid], **({"displacement": [0] * dim} if solid else {"value": 0})}],
+        "adapt": {"estimator": estimator, "marking": "fraction", "fraction": 0.1, "tolerance": 0, "max_cycles": 2},
+        "probe": [{"name": "inside", "at": [0.8, 0.6, 0.3][:dim]}],
+    }
+
+
+@pytest.mark.parametrize("choice", ALLOWED, ids=lambda choice: "-".join(map(str, choice)))
+def test_an_allowed_combination_adapts_and_balances_its_load(mpi, choice):
+    first, second = mpi(2, cycles_of, tiny_case(*choice))
+    assert second["cells"] > first["cells"] and min(first["estimate"], second["estimate"]) > 0
+    if choice[0] != "advection-diffusion":
+        (reaction,) = second["reactions"].values()
+        assert np.sum(np.abs(reaction)) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        (("diffusion", "mixed", 1, "triangle", "zz"), '"mixed" does not go with the diffusion model'),
+        (("elasticity", "smart", 2, "triangle", "zz"), "does not support degree 2"),
+        (("diffusion", "galerkin", 1, "quadrilateral", "equilibrated"), '"equilibrated" does not support diffusion'),
+        (("elasticity", "galerkin", 1, "triangle", "oss"), '"oss" does not support elasticity by the galerkin method'),
+    ],
+)
+def test_any_other_is_refused_by_name(mpi, choice, message):
+    with pytest.raises(parfem.InputError, match=message):
+        mpi(2, cycles_of, tiny_case(*choice))
+
+
+def test_the_manual_has_the_table():
+    rows = [
+        (
+            row.model,
+            row.method,
+            ", ".join(map(str, row.degrees)),
+            "all" if row.shapes == ALL_SHAPES else ", ".join(row.shapes),
+            ", ".join(row.estimators),
+        )
+        for row in COMBINATIONS
+    ]
+    table = "|---|---|---|---|---|\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows) + "\n"
+    assert table in (REPOSITORY / "docs/methods.md").read_text()
