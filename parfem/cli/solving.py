@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
 
 from parfem.cli.display import Display
@@ -31,7 +32,8 @@ def _solve(options: Namespace, output: Path, start: Callable[..., running.Result
 
     def work() -> int:
         set_user_options(options.petsc)
-        with Display(silent=comm.rank != 0) as display:
+        # An overflow ends in an error of our own, which says what to do.
+        with Display(silent=comm.rank != 0) as display, np.errstate(over="ignore", invalid="ignore"):
             summary = start(overrides=options.set, comm=comm, on_record=display.show).summary
         display.conclude(summary, output)
         comm.Barrier()

@@ -4,6 +4,7 @@ import codecs
 import copy
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -40,9 +41,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read it: {error.strerror}; check the path") from None
     if len(raw) > _MOST_BYTES:
         raise InputError("it is too large for a case file; give the .toml file, which names the mesh")
-    text = _decoded(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
+    text, guessed = _decoded(raw)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a")
     try:
-        return tomllib.loads(text)
+        data = tomllib.loads(text)
     except RecursionError:
         raise InputError("its brackets are nested too deeply for a case file") from None
     except ValueError as error:
@@ -51,18 +53,33 @@ def read_toml(path: Path) -> dict[str, Any]:
         cure = next((cure for pattern, cure in _CURES if re.search(pattern, line)), "a case file is written in TOML")
         if "overwrite" in str(error) or "twice" in str(error):
             cure = "a key or table is given twice; remove one, or write [[name]] for each entry of a list"
+        if guessed and not line.isascii():
+            cure = "the file is not in UTF-8; save it as UTF-8"
         raise InputError(f"{error}: {line[:80]!r}; {cure}") from None
+    # A wrong guess at the code page can only spoil comments, which do not matter, and names.
+    if guessed and (name := re.search(r"[^']*[^\0-\x7f][^']*", repr(data))):
+        advice = f'its name "{name[0]}" is read as Windows-1252; if that is wrong, save the file as UTF-8'
+        warnings.warn(f"{path} is not in UTF-8, so {advice}", stacklevel=1)
+    return data
 
 
-def _decoded(raw: bytes) -> str:
+def _decoded(raw: bytes) -> tuple[str, bool]:
+    """The text, and whether its code page is a guess."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        return raw.decode(encoding)
+        return raw.decode(encoding), False
     except UnicodeDecodeError:
-        # A wrong guess at the code page can only spoil comments and names, and a spoilt name matches nothing.
-        return raw.decode("cp1252", errors="replace")
+        # Line by line, since two editors may have had their turns.
+        return "".join(map(_utf8_or_windows, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True))), True
+
+
+def _utf8_or_windows(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def overridden(data: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, Any]:

@@ -91,7 +91,10 @@ def explain(error: ValidationError, root: type[BaseModel]) -> InputError:
             message = "this key is missing; add it"
         case "literal_error":
             choices = problem["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-            message = f'"{value}" is not a choice; {suggestion(str(value), choices)}'
+            cure = "leave out the quotes" if value in choices else suggestion(str(value), choices)
+            message = f'"{value}" is not a choice; {cure}'
+        case "too_short" | "string_too_short":
+            message = "must not be empty"
         case "model_type" | "dict_type":
             message = f"must be a table with the keys {', '.join(section_at(root, place).model_fields)}"
         case "value_error":

@@ -146,6 +146,16 @@ def test_a_signal_stops_the_command_with_75(square, command, number, ranks):
     assert command("resume", "stepped-results", "--set", "output={}", "--set", "steps.count=1").returncode == 0
 
 
+def test_a_signal_during_start_up_is_not_lost(square):
+    Path("signalling.py").write_text(
+        "import os, signal, sys\nfrom parfem.cli.main import main\n"
+        "sys.addaudithook(lambda event, given: event == 'import' and given[0] == 'h5py' "
+        "and os.kill(os.getpid(), signal.SIGUSR1))\nsys.exit(main())\n"
+    )
+    assert launching.python("signalling.py", "run", square).returncode == 75
+    assert stored_summary(Path("square-results"))["status"] == "stopped"
+
+
 @pytest.mark.parametrize(("suffix", "ranks"), [(".geo", 3), (".step", 2)])
 def test_geometry_is_meshed_under_mpi(mpi, tmp_path, suffix, ranks):
     pytest.importorskip("gmsh")

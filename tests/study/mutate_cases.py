@@ -65,6 +65,7 @@ def outcome(source, seed):
 
 if __name__ == "__main__":
     warnings.simplefilter("always", RuntimeWarning)
+    warnings.simplefilter("ignore", UserWarning)
     resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
     count, *sources = sys.argv[1:]
     print(json.dumps(Counter(outcome(Path(source), seed) for source in sources for seed in range(int(count)))))

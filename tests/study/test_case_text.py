@@ -16,6 +16,7 @@ SAME_CASE = {
     "UTF-16 without a mark": CLEAN.encode("utf-16-le"),
     "UTF-32": CLEAN.encode("utf-32"),
     "Windows-1252": CLEAN.encode("cp1252"),
+    "a comment in another code page": "# Пластина\n".encode("cp1251") + CLEAN.encode(),
     "CRLF": CLEAN.replace("\n", "\r\n").encode(),
     "CR": CLEAN.replace("\n", "\r").encode(),
     "DOS end mark": CLEAN.encode() + b"\x1a",
@@ -31,11 +32,21 @@ SAME_CASE = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*is not in UTF-8")
 @pytest.mark.parametrize("quirk", SAME_CASE)
 def test_a_quirk_gives_the_clean_case(tmp_path, quirk):
     assert SAME_CASE[quirk] != CLEAN.encode()
     (tmp_path / "a.toml").write_bytes(SAME_CASE[quirk])
     assert parfem.Case.load(tmp_path / "a.toml").model_dump() == parfem.Case.load(STEPPED).model_dump()
+
+
+def test_a_guess_at_a_names_code_page_is_pointed_out(tmp_path):
+    (tmp_path / "a.toml").write_bytes(CLEAN.replace("socle à gauche", "Дно").encode("cp1251"))
+    with pytest.warns(UserWarning, match='its name "Äíî" is read as Windows-1252'):
+        parfem.Case.load(tmp_path / "a.toml")
+    (tmp_path / "a.toml").write_bytes(CLEAN.replace("socle à gauche", "表").encode("cp932"))
+    with pytest.raises(parfem.InputError, match=r"line 24.*save it as UTF-8"):
+        parfem.Case.load(tmp_path / "a.toml")
 
 
 @pytest.mark.parametrize(
@@ -58,6 +69,8 @@ def test_a_quirk_gives_the_clean_case(tmp_path, quirk):
         ("max_cycles", "Max_Cycles", 'adapt.Max_Cycles: unknown key; did you mean "max_cycles"'),
         ('"dorfler"', '"Dörfler"', 'did you mean "dorfler"'),
         ('model = "elasticity"', "", "physics.model: this key is missing"),
+        ("format = 1", 'format = "1"', "leave out the quotes"),
+        ('name = "top"', 'name = ""', "name: must not be empty"),
         ("format = 1", "format = 2", "upgrade parfem"),
         ("count = 8", "count = " + "[" * 5000, "nested too deeply"),
         ("count = 8", "count = 8" + " " * 10_000_000, "too large"),

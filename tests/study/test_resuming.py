@@ -93,6 +93,24 @@ def test_an_adaptive_run_continues_between_its_cycles(mpi, tmp_path, unbroken, c
     assert_same_run(tmp_path, unbroken(case, *overrides), 1e-6)
 
 
+@pytest.mark.verify
+@pytest.mark.parametrize(
+    "choice",
+    [
+        "physics.method=mixed adapt.estimator=oss",
+        "physics.method=smart",
+        "physics.method=mhm adapt.estimator=mhm",
+        "adapt.closure=true",
+        "adapt.estimator=goal adapt.goal=top probe.field=uy",
+    ],
+)
+def test_every_method_resumes(mpi, tmp_path, unbroken, choice):
+    overrides = ["physics.plane=strain", "steps.count=3", "mesh.refine=0", "adapt.coarsen=false", *choice.split()]
+    assert mpi(2, runs.run, STEPPED, tmp_path, *overrides, signal=SIGUSR1, after=2)["status"] == "stopped"
+    assert mpi(3, runs.resume, tmp_path)["new"] == 1
+    assert_same_run(tmp_path, unbroken(STEPPED, *overrides), 1e-6)
+
+
 def test_a_wall_time_that_is_too_short_still_allows_progress(mpi, tmp_path, unbroken):
     summary, starts = mpi(1, runs.run, STEPPED, tmp_path, "output.wall_time=1e-3"), 1
     while summary["status"] == "stopped" and starts < 20:

@@ -82,6 +82,7 @@ def draw(
     lines = _lines(raster, surface, field is None if edges is None else edges)
     image[lines] = np.append(_INK, 1)
     axes.imshow(_averaged(image), origin="lower")
+    axes.set_anchor("C")
 
 
 def _values(

@@ -27,7 +27,7 @@ _PLOTS = {
     "Force against displacement": plots.force,
     "Convergence": plots.convergence,
     "Effectivity": plots.effectivity,
-    "Energy balance": plots.dissipation,
+    "Dissipation": plots.dissipation,
     "Time by phase": plots.time_by_phase,
     "Rank balance": plots.balance,
 }

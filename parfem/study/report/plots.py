@@ -59,12 +59,9 @@ def force(axes: Axes, case: Case, records: Sequence[Record]) -> bool:
 
 
 def dissipation(axes: Axes, case: Case, records: Sequence[Record]) -> bool:
-    for colour, key in enumerate(("work", "stored_energy", "dissipation")):
-        if key in records[-1]:
-            _line(axes, _abscissa(axes, case, records), _column(records, key), ".-", key.replace("_", " "), colour)
-            axes.legend()
-    axes.set(ylabel="energy")
-    return bool(axes.lines)
+    _line(axes, _abscissa(axes, case, records), _column(records, "dissipation"), ".-")
+    axes.set(ylabel="energy dissipated")
+    return "dissipation" in records[-1]
 
 
 def time_by_phase(axes: Axes, case: Case, records: Sequence[Record]) -> bool:

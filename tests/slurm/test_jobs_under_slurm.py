@@ -1,0 +1,104 @@
+"""The scripts of jobs/ under the one-node SLURM that scripts/test_slurm.sh starts."""
+
+import csv
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.study.runs import STEPPED, assert_same_run, stored_summary
+from tests.support import REPOSITORY, launching
+
+pytestmark = [pytest.mark.slurm, pytest.mark.skipif("SLURM_CONF" not in os.environ, reason="use make test-slurm")]
+JOBS = REPOSITORY / "jobs"
+PARFEM, PACED = f"{sys.executable} -m parfem", f"{sys.executable} {Path(__file__).with_name('paced_run.py')}"
+LONG = ["--set", "steps.count=40"]
+
+
+@pytest.fixture(autouse=True)
+def _in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def slurm(*words, **variables):
+    environment = launching.ENVIRONMENT | variables
+    return subprocess.check_output(list(map(str, words)), env=environment, text=True, timeout=60).strip()
+
+
+def submit(*words, **variables):
+    return slurm("sbatch", "--parsable", "--ntasks-per-node=2", *words, **variables)
+
+
+def wait_until(condition, seconds=400):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, log()
+        time.sleep(0.5)
+
+
+def finished(job):
+    wait_until(lambda: not slurm("squeue", "--noheader", "--jobs", job))
+    return dict(re.findall(r"(\w+)=(\S*)", slurm("scontrol", "show", "job", job)))
+
+
+def log():
+    return "".join(path.read_text() for path in Path().glob("*.log"))
+
+
+def test_the_daemons_listen_on_the_loopback_address_only():
+    ports = {int(port) for port in re.findall(r"Port=(\d+)", Path(os.environ["SLURM_CONF"]).read_text())}
+    sockets = [line.split() for table in Path("/proc/net").glob("tcp*") for line in table.read_text().splitlines()[1:]]
+    listening = [row[1].split(":") for row in sockets if row[3] == "0A"]
+    assert [address for address, port in listening if int(port, 16) in ports] == ["0100007F"] * 2
+
+
+@pytest.mark.parametrize("options", [[], ["--launcher", "mpirun", "--ranks-per-node", "2"]])
+def test_a_script_from_parfem_job(options):
+    Path("job.sbatch").write_text(launching.parfem("job", STEPPED, "--output", "it's $here", *options).stdout)
+    assert finished(slurm("sbatch", "--parsable", "job.sbatch"))["JobState"] == "COMPLETED", log()
+    summary = stored_summary(Path("it's $here"))
+    assert (summary["ranks"], len(summary["cycles"])) == (2, 8)
+
+
+def test_a_job_is_signalled_before_its_limit_checkpoints_and_continues():
+    limit = ["--time=2", "--signal=B:USR1@70"]
+    job = finished(submit(*limit, JOBS / "requeue.sbatch", STEPPED, "out", *LONG, PARFEM=PACED))
+    assert job["JobState"] == "COMPLETED" and int(job["Restarts"]) >= 1 and "Stopped at a checkpoint" in log(), log()
+    assert re.findall(r"^ +(\d+) ", log(), re.MULTILINE) == [str(step) for step in range(1, 41)]
+    launching.parfem("run", STEPPED, "--output", "unbroken", *LONG)
+    assert_same_run(Path("out"), Path("unbroken"))
+
+
+def test_a_single_job_stops_with_75_and_another_resumes_it():
+    job = submit(JOBS / "single.sbatch", STEPPED, "out", PARFEM=PACED, PARFEM_LAUNCHER="mpirun")
+    wait_until(lambda: "energy" in log())
+    slurm("scancel", "--batch", "--signal=USR1", job)
+    assert finished(job)["ExitCode"] == "75:0" and stored_summary(Path("out"))["status"] == "stopped", log()
+    assert finished(submit("--ntasks-per-node=1", JOBS / "single.sbatch", "out", PARFEM=PARFEM))["ExitCode"] == "0:0"
+    assert [cycle["step"] for cycle in stored_summary(Path("out"))["cycles"]] == list(range(1, 9))
+
+
+def test_a_cancelled_job_checkpoints_and_stays_cancelled():
+    job = submit(JOBS / "requeue.sbatch", STEPPED, "out", *LONG, PARFEM=PACED)
+    wait_until(lambda: "energy" in log())
+    slurm("scancel", job)
+    ended = finished(job)
+    assert (ended["JobState"], ended["Restarts"]) == ("CANCELLED", "0")
+    assert stored_summary(Path("out"))["status"] == "stopped", log()
+
+
+def test_a_scaling_study():
+    assert finished(submit(JOBS / "scaling.sbatch", STEPPED, PARFEM=PARFEM))["JobState"] == "COMPLETED", log()
+    one, two = csv.DictReader(Path("stepped-results/scaling.csv").read_text().splitlines())
+    assert (one["ranks"], two["ranks"], one["dofs"]) == ("1", "2", two["dofs"])
+    assert float(two["speedup"]) == pytest.approx(float(one["seconds"]) / float(two["seconds"]), rel=0.02)
+
+
+def test_a_launcher_that_starts_separate_jobs_is_refused():
+    job = finished(submit(JOBS / "single.sbatch", STEPPED, PARFEM=PARFEM, PARFEM_LAUNCHER="srun --mpi=none"))
+    # Some MPI builds refuse this themselves; with the others, parfem does.
+    assert job["JobState"] == "FAILED" and not Path("stepped-results").exists(), log()
