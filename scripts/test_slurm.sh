@@ -24,7 +24,8 @@ stop() {
         done
     fi
     for pid in "${daemons[@]}"; do
-        kill "$pid" 2> /dev/null && wait "$pid" || true
+        kill "$pid" 2> /dev/null || true
+        wait "$pid" || true
     done
     ((status == 0)) || tail -n 15 "$cluster"/*.log >&2
     rm -rf "$cluster"

@@ -43,5 +43,5 @@ def example(options: Namespace) -> None:
         for source in sources:
             if not (folder / source.name).exists():
                 shutil.copyfile(source, folder / source.name)
-    path = shlex.quote(str(folder / main.name))
-    print(f"Copied. Run it with: mpirun -n 2 {'python' if main.suffix == '.py' else 'parfem run'} {path}")
+    quoted = shlex.quote(str(folder / main.name))
+    print(f"Copied. Run it with: mpirun -n 2 {'python' if main.suffix == '.py' else 'parfem run'} {quoted}")

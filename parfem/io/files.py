@@ -39,12 +39,12 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def replace_text(path: Path, text: str) -> None:
+def replace_text(path: Path, text: str, durable: bool = False) -> None:
     """Write a text file atomically. Not collective."""
     with writing(path):
         try:
             partial_name(path).write_text(text, encoding="utf-8", newline="")
-            publish(path)
+            publish(path, durable)
         except OSError:
             with suppress(OSError):
                 partial_name(path).unlink()

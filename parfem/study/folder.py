@@ -94,7 +94,7 @@ class Folder:
 
     def write_case(self, case: Case) -> None:
         stored = {"format": FORMAT, "path": str(case.path.absolute()), "case": case.as_dict()}
-        replace_text(self._case, json.dumps(stored, indent=1) + "\n")
+        replace_text(self._case, json.dumps(stored, indent=1) + "\n", durable=True)
 
     def read_case(self) -> tuple[dict[str, Any], str]:
         """The run's case as a dictionary, and the path of its file."""

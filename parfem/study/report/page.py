@@ -115,8 +115,12 @@ def _pictures(folder: Folder, solves: int) -> Iterator[str]:
         yield f"<p>{_text(error)}</p>"
         return
     fields = [name for name in _FIELDS if name in frame.node_fields | frame.cell_fields][:2]
-    captions = {None: "Mesh", **{name: _FIELDS[name] for name in fields}, "rank": "Partition, a colour for each rank"}
-    for field, caption in captions.items():
+    captions = [
+        (None, "Mesh"),
+        *((name, _FIELDS[name]) for name in fields),
+        ("rank", "Partition, a colour for each rank"),
+    ]
+    for field, caption in captions:
         yield _figure(caption + f" (solve {max(paths)})" * (max(paths) < solves), picture(frame, field), "png")
 
 
