@@ -14,11 +14,11 @@ from petsc4py import PETSc
 
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets import EXTERIOR
-from parfem.mhm.faces import Faces, Facets, prescribed_at, support_numbers
+from parfem.mhm.faces import Faces, prescribed_at, support_numbers
 from parfem.mhm.local import Responses
-from parfem.mhm.traces import placements
+from parfem.mhm.shares import Shares, inverse_roots
 from parfem.parallel import reductions
-from parfem.parallel.errors import NumericalError, collective
+from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
 from parfem.physics.boundary import Boundary
 from parfem.physics.model import Model
@@ -51,13 +51,13 @@ class Skeleton:
         numbers[self._owned] = self._first + np.arange(self.tractions)
         self._numbers = self.faces.sharing.copy_from(self.faces.owners, numbers)
 
-        self._parts = [_Part(of_shape, facets) for of_shape, facets in zip(responses, self.faces.of_shapes)]
+        self._parts = [Shares(of_shape, facets) for of_shape, facets in zip(responses, self.faces.of_shapes)]
         blocks = np.zeros((*unknown.shape, unknown.shape[1]))
         for part in self._parts:
             add_rows(blocks, part.faces, part.face_blocks())
         blocks = self.faces.sharing.reduce(blocks) * unknown[:, :, None] * unknown[:, None, :]
         with collective(self.comm):
-            scales = _inverse_roots(blocks + ~unknown[:, None] * np.eye(unknown.shape[1])) * unknown[:, None, :]
+            scales = inverse_roots(blocks + ~unknown[:, None] * np.eye(unknown.shape[1])) * unknown[:, None, :]
             for part in self._parts:
                 part.rescale(scales)
 
@@ -100,7 +100,7 @@ class Skeleton:
                 forces[part.responses.cells] = -(part.responses.resultants[:, None, :, -1] @ part.to_motion)[:, 0]
         return np.concatenate([self.faces.sharing.reduce(gaps)[self._owned], forces.ravel()])
 
-    def _prescribed_work(self, part: "_Part") -> np.ndarray:
+    def _prescribed_work(self, part: Shares) -> np.ndarray:
         """The work `(cells, tractions, 1)` of each unit traction on the supports' displacement."""
         template, forest, boundary = part.responses.template, self.forest, self.boundary
         work = np.zeros((*part.faces.shape, template.traces.size, forest.dim))
@@ -145,49 +145,3 @@ class Skeleton:
         for support, force in zip(supports, reductions.combine(self.comm, sums)):
             reactions[support.name] = reactions.get(support.name, 0) + force
         return reactions
-
-
-class _Part:
-    """The cells of one shape. `to_facets (cells, facets, n, n)` and `to_motion` take the unknowns to the cells' own."""
-
-    def __init__(self, responses: Responses, facets: Facets) -> None:
-        self.responses, self.faces = responses, facets.faces
-        restrictions, numbers = placements(responses.template.traces)
-        chosen = numbers[facets.family_rows, np.arange(numbers.shape[1]), facets.orientations]
-        self.to_facets = np.kron(restrictions, np.eye(responses.template.shape.dim))[chosen]
-        self.to_facets *= facets.signs[..., None, None]
-
-    def to_faces(self, work: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-        """The work of the faces' tractions, from that of the cells' own. Both are `(cells, tractions, k)`."""
-        to_facets = self.to_facets[rows]
-        return (to_facets.swapaxes(2, 3) @ work.reshape(*to_facets.shape[:3], work.shape[2])).reshape(work.shape)
-
-    def face_blocks(self) -> np.ndarray:
-        cells, facets, size, _ = self.to_facets.shape
-        blocks = np.einsum(
-            "cfafb->cfab", self.responses.flexibility[..., :-1].reshape(cells, facets, size, facets, size)
-        )
-        return self.to_facets.swapaxes(2, 3) @ np.ascontiguousarray(blocks) @ self.to_facets
-
-    def rescale(self, scales: np.ndarray) -> None:
-        self.to_facets = self.to_facets @ scales[self.faces]
-        balance = self.to_faces(self.responses.resultants[..., :-1].swapaxes(1, 2).copy())
-        self.to_motion = _inverse_roots(balance.swapaxes(1, 2) @ balance)
-        self._balance = balance @ self.to_motion
-
-    def matrices(self, rows: slice) -> np.ndarray:
-        """The cells' shares of the system."""
-        half = self.to_faces(self.responses.flexibility[rows, :, :-1], rows).swapaxes(1, 2).copy()
-        balance = self._balance[rows]
-        corner = np.zeros((len(balance), balance.shape[2], balance.shape[2]))
-        return np.block([[self.to_faces(half, rows), balance], [balance.swapaxes(1, 2), corner]])
-
-
-def _inverse_roots(blocks: np.ndarray) -> np.ndarray:
-    """Z with Z^T D Z = I for each of the `blocks` D."""
-    try:
-        return np.linalg.inv(np.linalg.cholesky(blocks)).swapaxes(1, 2).copy()
-    except np.linalg.LinAlgError:
-        raise NumericalError(
-            "the local problems do not determine the tractions; raise mhm.levels, or lessen the contrast of materials"
-        ) from None

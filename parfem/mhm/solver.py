@@ -133,6 +133,7 @@ class _ConstraintPreconditioner:
         """Put every cell in equilibrium far more closely than the iteration has."""
         self._ksp.setTolerances(rtol=1e-8)
         x.array[: self._split] = self._project(x.array_r[: self._split], load[self._split :])
+        require_convergence(self._ksp, _ADVICE)
 
     def destroy(self, _: Any = None) -> None:
         for part in (self._ksp, self._springs, self._balance, self._jumps, self._t, self._force, self._c):

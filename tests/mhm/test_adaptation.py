@@ -114,7 +114,8 @@ def test_the_inclusions_example_writes_its_fine_fields(mpi, tmp_path):
     assert np.array_equal(np.bincount(coarse), [256] * 32) and np.mean(stiffness > 100) == 0.25
     assert frame.point_data["stress"][:, 0].mean() == pytest.approx(1, rel=0.03)
     assert frame.point_data["pressure"].mean() == pytest.approx(-1.3 / 3, rel=0.05)
-    assert frame.point_data["displacement"][:, 0].max() == pytest.approx(END_OF_SHEET, rel=0.05)
+    at_end = (frame.points[:, :2] == [1, 0.5]).all(axis=1)
+    assert frame.point_data["displacement"][at_end, 0].mean() == pytest.approx(END_OF_SHEET, rel=0.015)
 
 
 def test_the_composite_example(mpi):
