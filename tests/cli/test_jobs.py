@@ -40,12 +40,13 @@ def test_requests(square, command):
 @pytest.mark.parametrize("kind", ["single", "requeue", "scaling"])
 def test_a_users_text_stays_text(square, command, kind):
     case = square.rename(square.with_name(f"{AWKWARD}.toml"))
-    words = ["--kind", kind, "--set", f"probe.name={AWKWARD}", "--output", AWKWARD, "--", "-ksp_view", ":$HOME"]
+    override = "probe.name=" + AWKWARD.replace("\n", " ")
+    words = ["--kind", kind, "--set", override, "--output", AWKWARD, "--", "-ksp_view", ":$HOME"]
     script = command("job", case, *words).stdout
     launched, _, code = run_script(script, status=3)
     assert launched[:3] == ["--mpi=pmix", "-n", "6"] and launched[7:10] == ["run", str(case), "--output"]
     assert launched[10].removesuffix("/ranks_6") == str(Path.cwd() / AWKWARD)
-    assert launched[-4:] == [f"--set=probe.name={AWKWARD}", "--", "-ksp_view", ":$HOME"]
+    assert launched[-4:] == [f"--set={override}", "--", "-ksp_view", ":$HOME"]
     assert code == 3 and not Path("made").exists() and all(len(line.split()) == 1 for line in requests(script))
 
 

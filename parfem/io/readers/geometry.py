@@ -59,6 +59,9 @@ def _mesh(gmsh: Any, path: Path, size: float | None, order: int | None) -> None:
     if path.suffix.lower() != ".geo" and len(gmsh.model.getEntities(dim)) > 1:
         _join_touching_bodies(gmsh, dim)
     _set_options(gmsh, _ONE_THREAD)
+    # The built-in kernel's curvatures are noisy, and integrating them to Gmsh's own precision can take minutes.
+    if gmsh.option.getNumber("Mesh.MeshSizeFromCurvature") and not gmsh.model.occ.getEntities():
+        _set_options(gmsh, {"Mesh.LcIntegrationPrecision": 1e-4})
     if size is not None:
         _set_options(
             gmsh, {"Mesh.MeshSizeMax": size, "Mesh.MeshSizeMin": min(size, gmsh.option.getNumber("Mesh.MeshSizeMin"))}
