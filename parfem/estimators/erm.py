@@ -31,13 +31,14 @@ def erm(solution: Solution, local_levels: int = 0) -> Estimate:
         return Estimate.of_squares(comm, bubble_squares(solution))
     refinement = Refinement(solution, local_levels)
     moments, space = _moments(refinement.fine), refinement.space
+    balanced = needs_balance(solution.boundary)
     squares, sums = np.zeros(len(refinement.coarse)), np.zeros((space.size, refinement.components + 1))
     with collective(comm):
         for lattice, leaves, nodes in _groups(refinement):
             at_corners = (lattice.entities < lattice.corners)[:, None]
             known, start = refinement.is_fixed[nodes] | at_corners, refinement.known_error[nodes] * ~at_corners
             loads = refinement.gather(lattice, moments[refinement.fine_cells(leaves), : lattice.corners])
-            net = loads.sum(axis=1) * needs_balance(solution.boundary, lattice.shape, leaves)
+            net = loads.sum(axis=1) * balanced[leaves]
             loads -= lattice.rim_means[:, None] * net[:, None]
             errors, squares[leaves] = _solve(refinement.matrices(lattice, leaves), loads, known, start)
             add_rows(sums, nodes, np.insert(errors, refinement.components, 1, axis=2))

@@ -18,13 +18,7 @@ class FacetResiduals:
     It is zero for prescribed components. `side_counts (pieces,)` is 1 on the boundary and 2 inside.
     """
 
-    def __init__(
-        self,
-        solution: Solution,
-        order: int,
-        flux: Callable[[Batch], np.ndarray] | None = None,
-        with_loads: bool = True,
-    ) -> None:
+    def __init__(self, solution: Solution, order: int, flux: Callable[[Batch], np.ndarray] | None = None) -> None:
         self.space, self.order = solution.space, order
         self.sides = sides = Sides(self.space.forest)
         boundary, flux = solution.boundary, flux or solution.flux
@@ -35,9 +29,7 @@ class FacetResiduals:
         batches = self.batches()
         with collective(self.space.comm):
             for batch in batches:
-                residual = -np.einsum("cqij,cqj->cqi", flux(batch), batch.normals)
-                if with_loads:
-                    residual += boundary.applied(batch, solution.u)
+                residual = boundary.applied(batch, solution.u) - np.einsum("cqij,cqj->cqi", flux(batch), batch.normals)
                 add_rows(self.values, sides.pieces[batch.rows], residual * ~boundary.fixed_components(batch)[:, None])
                 self.weights[batch.rows], self.diameters[batch.rows] = batch.weights, batch.facet_diameters
         sides.sharing.reduce(self.values)

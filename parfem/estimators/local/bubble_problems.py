@@ -6,13 +6,19 @@ That is exact on straight simplices and parallelepipeds of one material. The loa
 
 import numpy as np
 
-from parfem.estimators.jumps import FacetResiduals
 from parfem.estimators.local.bubbles import Bubbles, bubbles_of
-from parfem.estimators.local.conditions import convection_batches, loaded_batches, needs_balance, supports_of
+from parfem.estimators.local.conditions import (
+    convection_batches,
+    held_labels,
+    loaded_batches,
+    needs_balance,
+)
 from parfem.estimators.local.dense import quadratic_forms, solution_energies, solve_each
+from parfem.estimators.local.flux_jumps import FluxJumps
 from parfem.fem import mapping
-from parfem.fem.batch import Batch, cell_batches
+from parfem.fem.batch import Batch, cell_batches, facet_batches
 from parfem.fem.rules import facet_rule
+from parfem.mesh.sets import EXTERIOR
 from parfem.mesh.shapes import Shape
 from parfem.parallel.compiled import fixed, kernel
 from parfem.parallel.errors import collective
@@ -23,18 +29,27 @@ from parfem.physics.stabilized import StabilizedSolution
 
 def bubble_squares(solution: Solution, order: int | None = None) -> np.ndarray:
     """The squared norm `(leaves,)` of each cell's error. `order` is that of the rule for the source. Collective."""
-    space = solution.space
-    loads = _facet_loads(solution)
-    squares = np.zeros(len(space.forest))
+    space, components = solution.space, solution.boundary.components
+    shapes, of_shape = space.forest.shapes, {shape: bubbles_of(shape, space.degree) for shape in space.forest.shapes}
+    facet_order = 1 if _flux_is_constant(solution, shapes) else 2 * space.degree + 1
+    jumps = FluxJumps(space, components, facet_order)
+    # The first load is that on the constant 1.
+    loads = np.zeros((len(space.forest), 1 + max(map(len, of_shape.values())), components))
     in_cells = cell_batches(space, order or (lambda shape: _source_order(solution, shape)))
-    centres = cell_batches(space, 1)
     with collective(space.comm):
         for batch in in_cells:
-            bubbles = bubbles_of(batch.shape, space.degree)
-            loads[batch.cells, : 1 + len(bubbles)] += _cell_loads(solution, batch, bubbles)
-        for batch in centres:
-            bubbles = bubbles_of(batch.shape, space.degree)
-            squares[batch.cells] = _solve(solution, batch, bubbles, loads[batch.cells, : 1 + len(bubbles)])
+            bubbles, flux = of_shape[batch.shape], solution.flux(batch)
+            jumps.add(batch, flux)
+            loads[batch.cells, : 1 + len(bubbles)] = _cell_loads(solution, batch, bubbles, flux)
+        _add_boundary_loads(solution, loads)
+    jumps.add_moments(loads, [of_shape[shape].for_loads(facet_rule(shape, facet_order)) for shape in shapes])
+
+    squares, balanced = np.zeros(len(space.forest)), needs_balance(solution.boundary)
+    with collective(space.comm):
+        for batch in cell_batches(space, 1):
+            bubbles = of_shape[batch.shape]
+            own = loads.take(batch.cells, axis=0)[:, : 1 + len(bubbles)]
+            squares[batch.cells] = _solve(solution, batch, bubbles, own, balanced.take(batch.cells, axis=0))
     return squares
 
 
@@ -49,48 +64,53 @@ def _source_order(solution: Solution, shape: Shape) -> int:
     return 1 if _flux_is_constant(solution, (shape,)) else 2 * degree + 1
 
 
-def _cell_loads(solution: Solution, batch: Batch, bubbles: Bubbles) -> np.ndarray:
+def _cell_loads(solution: Solution, batch: Batch, bubbles: Bubbles, flux: np.ndarray) -> np.ndarray:
     """(r, v + delta a . grad v), `(cells, 1 + bubbles, components)`."""
-    residual = np.ascontiguousarray(solution.residual(batch))
+    residual = solution.problem.source_at(batch, solution.t)
+    if not _flux_is_constant(solution, (batch.shape,)):
+        residual = residual + batch.divergence(flux)
+    flow = solution.flow(batch) if isinstance(solution, StabilizedSolution) else None
+    residual = np.ascontiguousarray(residual if flow is None else residual - flow.along(solution.gradient(batch)))
     loads = mapping.moments(bubbles.for_loads(batch.rule), batch.views, batch.weights, residual)
-    if isinstance(solution, StabilizedSolution):
-        flow = solution.flow(batch)
+    if flow is not None:
         weighted = (batch.weights * flow.delta)[..., None] * residual * flow.in_reference
         loads[:, 1:, 0] += np.tensordot(weighted, bubbles.at(batch.rule)[1][0], ([1, 2], [0, 2]))
     return loads
 
 
-def _facet_loads(solution: Solution) -> np.ndarray:
-    """The applied traction, or else the mean of both sides' flux, less the cell's own: `(leaves, 1 + bubbles,
-    components)`.
-    """
+def _add_boundary_loads(solution: Solution, loads: np.ndarray) -> None:
+    """Add the applied tractions, and take off the cells' own on the mesh's boundary, with the true normals."""
     space, boundary = solution.space, solution.boundary
-    forest, degree = space.forest, space.degree
-    order = 1 if _flux_is_constant(solution, forest.shapes) else 2 * degree + 1
-    facets = FacetResiduals(solution, order, with_loads=False)
-    sides, shares = facets.sides, facets.values / facets.side_counts[:, None, None]
-    most = 1 + max(len(bubbles_of(shape, degree)) for shape in forest.shapes)
-    loads = np.zeros((len(forest), most, boundary.components))
-    for kind, shape in enumerate(forest.shapes):
-        table = bubbles_of(shape, degree).for_loads(facet_rule(shape, order))
-        of_kind = forest.leaves.kind == kind
-        _add_sides(loads, of_kind, sides.cells, sides.views, sides.pieces, facets.weights, shares, table)
-    batches = loaded_batches(boundary, 2 * degree + 5)
-    with collective(space.comm):
-        for batch in batches:
-            table = bubbles_of(batch.shape, degree).for_loads(batch.rule)
-            moments = mapping.moments(table, batch.views, batch.weights, boundary.applied(batch, solution.u))
-            add_rows(loads, batch.cells, np.pad(moments, [(0, 0), (0, most - table.shape[2]), (0, 0)]))
-    return loads
+
+    def add(batch: Batch, tractions: np.ndarray) -> None:
+        table = bubbles_of(batch.shape, space.degree).for_loads(batch.rule)
+        moments = mapping.moments(table, batch.views, batch.weights, np.ascontiguousarray(tractions))
+        add_rows(loads, batch.cells, np.pad(moments, [(0, 0), (0, loads.shape[1] - table.shape[2]), (0, 0)]))
+
+    for batch in loaded_batches(boundary, 2 * space.degree + 5):
+        add(batch, boundary.applied(batch, solution.u))
+    exposed = space.forest.sets.labels_in([EXTERIOR], [space.dim - 1]) & ~held_labels(boundary).all(axis=1)
+    for batch in facet_batches(space, 2 * space.degree + 3, *space.forest.facets_labelled(exposed)):
+        add(batch, -np.einsum("cqij,cqj->cqi", solution.flux(batch), batch.normals))
 
 
-def _solve(solution: Solution, centre: Batch, bubbles: Bubbles, loads: np.ndarray) -> np.ndarray:
+def _tangents(solution: Solution, centre: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """The tangents, once for each run of cells with one material, and each cell's row."""
+    material, differs = solution.material(centre), np.arange(len(centre)) == 0
+    for values in material.values():
+        differs[1:] |= values[1:, 0] != values[:-1, 0]
+    distinct = {name: values[differs] for name, values in material.items()}
+    return solution.problem.model.tangent((np.count_nonzero(differs), 1), distinct), np.cumsum(differs) - 1
+
+
+def _solve(solution: Solution, centre: Batch, bubbles: Bubbles, loads: np.ndarray, balanced: np.ndarray) -> np.ndarray:
     """The squared norms of the local solutions."""
-    known = np.ascontiguousarray(supports_of(solution.boundary, centre.cells).take(bubbles.entities, axis=1) >= 0)
-    balanced = needs_balance(solution.boundary, centre.shape, centre.cells)
-    volumes, loads = centre.weights, loads[:, 1:] - bubbles.rim_means[:, None] * (loads[:, 0] * balanced)[:, None]
-    tangents = solution.problem.model.tangent(centre.size, solution.material(centre))
-    tangents = _pulled_back(tangents, centre.inverse_jacobians, volumes, fixed(centre.dim))
+    labels = solution.space.forest.leaves.labels.take(centre.cells, axis=0)
+    loads, known = _constrained(
+        loads, balanced, bubbles.rim_means, labels, bubbles.entities, held_labels(solution.boundary)
+    )
+    volumes = centre.weights
+    tangents = _pulled_back(*_tangents(solution, centre), centre.inverse_jacobians, volumes, fixed(centre.dim))
     mass, drift, stiffness = bubbles.means
     advected = isinstance(solution, StabilizedSolution)
     convection = list(convection_batches(solution.boundary, centre.cells, 2 * bubbles.degree + 4))
@@ -116,41 +136,46 @@ def _solve(solution: Solution, centre: Batch, bubbles: Bubbles, loads: np.ndarra
 
 
 @kernel
-def _add_sides(
+def _constrained(
     loads: np.ndarray,
-    chosen: np.ndarray,
-    cells: np.ndarray,
-    views: np.ndarray,
-    pieces: np.ndarray,
-    weights: np.ndarray,
-    values: np.ndarray,
-    table: np.ndarray,
-) -> None:
-    for side in range(len(cells)):
-        cell, view, piece = np.uint64(cells[side]), np.uint32(views[side]), np.uint32(pieces[side])
-        if chosen[cell]:
-            for q in range(table.shape[1]):
-                for i in range(values.shape[2]):
-                    weighted = weights[side, q] * values[piece, q, i]
-                    for a in range(table.shape[2]):
-                        loads[cell, a, i] += weighted * table[view, q, a]
+    balanced: np.ndarray,
+    rim_means: np.ndarray,
+    labels: np.ndarray,
+    entities: np.ndarray,
+    held: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bubbles' loads less the net load where it is `balanced`, and flags of the bubbles on supports."""
+    size = (len(loads), len(entities), loads.shape[2])
+    result, known = np.empty(size), np.empty(size, np.bool_)
+    for cell in range(size[0]):
+        for i in range(size[2]):
+            net = loads[cell, 0, i] * balanced[cell, i]
+            for a in range(size[1]):
+                result[cell, a, i] = loads[cell, 1 + a, i] - rim_means[a] * net
+                known[cell, a, i] = held[labels[cell, entities[a]], i]
+    return result, known
 
 
 @kernel
-def _pulled_back(tangents: np.ndarray, inverse: np.ndarray, volumes: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+def _pulled_back(
+    tangents: np.ndarray, rows: np.ndarray, inverse: np.ndarray, volumes: np.ndarray, axes: tuple[int, ...]
+) -> np.ndarray:
     """G_ikjl = |K| dxi_k/dx_m C_imjn dxi_l/dx_n, at each cell's first point."""
     dim, components = len(axes), tangents.shape[2]
-    result = np.empty((len(tangents), components, dim, components, dim))
-    for cell in range(len(tangents)):
+    result, half = np.empty((len(rows), components, dim, components, dim)), np.empty(dim)
+    for cell in range(len(rows)):
+        row = np.uint64(rows[cell])
         for i in range(components):
             for j in range(components):
                 for k in range(dim):
-                    for other in range(dim):
+                    for n in range(dim):
                         value = 0.0
                         for m in range(dim):
-                            for n in range(dim):
-                                value += (
-                                    inverse[cell, 0, k, m] * tangents[cell, 0, i, m, j, n] * inverse[cell, 0, other, n]
-                                )
-                        result[cell, i, k, j, other] = volumes[cell, 0] * value
+                            value += inverse[cell, 0, k, m] * tangents[row, 0, i, m, j, n]
+                        half[n] = volumes[cell, 0] * value
+                    for m in range(dim):
+                        value = 0.0
+                        for n in range(dim):
+                            value += half[n] * inverse[cell, 0, m, n]
+                        result[cell, i, k, j, m] = value
     return result

@@ -18,24 +18,22 @@ class Bubbles:
         bubbles = _of_simplex(shape, degree) if shape.simplex else _of_brick(shape, degree)
         self.entities = np.array([entity for entity, _ in bubbles])
         self._factors = [np.array(factors) for _, factors in bubbles]  # rows (constant, slopes)
-        self._tables: dict[Rule, tuple[np.ndarray, np.ndarray]] = {}
+        self.at, self.for_loads = cache(self._at), cache(self._for_loads)
 
     def __len__(self) -> int:
         return len(self.entities)
 
-    def at(self, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
+    def _at(self, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
         """The values `(views, points, bubbles)` and the derivatives `(views, points, bubbles, dim)`."""
-        if rule not in self._tables:
-            values, derivatives = [], []
-            for factors in self._factors:
-                terms = factors[:, 0] + rule.points @ factors[:, 1:].T
-                others = np.where(np.eye(len(factors), dtype=bool), 1, terms[..., None, :]).prod(axis=-1)
-                values.append(terms.prod(axis=-1))
-                derivatives.append(others @ factors[:, 1:])
-            self._tables[rule] = np.stack(values, axis=2), np.stack(derivatives, axis=2)
-        return self._tables[rule]
+        values, derivatives = [], []
+        for factors in self._factors:
+            terms = factors[:, 0] + rule.points @ factors[:, 1:].T
+            others = np.where(np.eye(len(factors), dtype=bool), 1, terms[..., None, :]).prod(axis=-1)
+            values.append(terms.prod(axis=-1))
+            derivatives.append(others @ factors[:, 1:])
+        return np.stack(values, axis=2), np.stack(derivatives, axis=2)
 
-    def for_loads(self, rule: Rule) -> np.ndarray:
+    def _for_loads(self, rule: Rule) -> np.ndarray:
         """The values to integrate loads with, after those of the constant 1, which gives the net load.
 
         A rule of one point, which suits constant loads, takes the bubbles' means.
@@ -59,7 +57,7 @@ class Bubbles:
         mass = np.einsum("q,qa,qb->ab", weights, values, values)
         drift = np.einsum("q,qa,qbk->abk", weights, self.for_loads(rule)[0], slopes)
         stiffness = np.einsum("q,qak,qbl->abkl", weights, slopes, slopes)
-        return mass, drift, np.where(abs(stiffness) > 1e-13 * stiffness.max(), stiffness, 0).copy()
+        return mass, drift, np.ascontiguousarray(stiffness)
 
 
 bubbles_of = cache(Bubbles)

@@ -5,26 +5,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from parfem.fem.batch import Batch, facet_batches
-from parfem.mesh.shapes import TETRAHEDRON, Shape
+from parfem.mesh.shapes import TETRAHEDRON
 from parfem.physics.boundary import Boundary
 
 
 def supports_of(boundary: Boundary, cells: np.ndarray) -> np.ndarray:
     """The support that holds each entity of the leaves `cells`, or -1: `(cells, entities, components)`."""
-    return boundary._of_label.take(boundary.space.forest.leaves.labels.take(cells, axis=0), axis=0)
+    return boundary.support_of_label.take(boundary.space.forest.leaves.labels.take(cells, axis=0), axis=0)
 
 
-def needs_balance(boundary: Boundary, shape: Shape, cells: np.ndarray) -> np.ndarray:
-    """Flags `(cells, components)` of the local Neumann problems whose net load must be taken off their facets.
+def held_labels(boundary: Boundary) -> np.ndarray:
+    """Flags `(labels, components)` of the prescribed components."""
+    return boundary.support_of_label >= 0
+
+
+def needs_balance(boundary: Boundary) -> np.ndarray:
+    """Flags `(leaves, components)` of the local Neumann problems whose net load must be taken off their facets.
 
     The true error's loads are in balance unless a facet is held or convects, but mean fluxes are not. A tetrahedron
     held at its corners alone hardly resists a net load, and would overstate the error two or three times.
     """
-    if shape != TETRAHEDRON:
-        return np.zeros((len(cells), boundary.components), bool)
-    floating = (supports_of(boundary, cells)[:, shape.facets] < 0).all(axis=1)
-    for _, rows in convection_batches(boundary, cells, 1):
-        floating[rows] = False
+    forest = boundary.space.forest
+    floating = np.full((len(forest), boundary.components), forest.shapes == (TETRAHEDRON,))
+    if floating.any():
+        convected = forest.sets.labels_in([name for c in boundary.convections for name in c.on], [forest.dim - 1])
+        for component, held in enumerate(held_labels(boundary).T):
+            floating[forest.facets_labelled(held | convected)[0], component] = False
     return floating
 
 

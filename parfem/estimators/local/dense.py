@@ -4,7 +4,7 @@ import numpy as np
 
 from parfem.parallel.compiled import kernel
 
-_LANES = 32
+_LANES = 64
 
 
 def quadratic_forms(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -101,55 +101,48 @@ def solution_energies(reference: np.ndarray, tangents: np.ndarray, loads: np.nda
     cells, functions, components = loads.shape
     dim, size = reference.shape[2], functions * components
     energies = np.empty(cells)
-    tangent = np.zeros((components, dim, components, dim, _LANES))
+    tangent = np.zeros((components * dim * components * dim, _LANES))
     lower, inverse = np.zeros((size + 1, size + 1, _LANES)), np.zeros((size + 1, _LANES))
+    flat, entry = tangents.reshape(cells, len(tangent)), np.empty(_LANES)
     for first in range(0, cells, _LANES):
         lanes = min(_LANES, cells - first)
-        flat, source = tangent.reshape(-1, _LANES), tangents[first : first + lanes].reshape(lanes, -1)
         for lane in range(lanes):
-            for entry in range(len(flat)):
-                flat[entry, lane] = source[lane, entry]
+            for k in range(len(tangent)):
+                tangent[k, lane] = flat[first + lane, k]
         for row in range(size + 1):
             a, i = row // components, row % components
+            b = j = 0
             for column in range(row + 1):
-                b, j = column // components, column % components
-                entry_of = lower[row, column]
                 for lane in range(lanes):
-                    entry_of[lane] = 0.0
+                    entry[lane] = 0.0
                 if row < size:
                     for k in range(dim):
-                        for m in range(dim):
-                            factor = reference[a, b, k, m]
-                            if factor != 0:
-                                for lane in range(lanes):
-                                    entry_of[lane] += factor * tangent[i, k, j, m, lane]
+                        place = np.uint64(((i * dim + k) * components + j) * dim)
+                        x, y, z = reference[a, b, k, 0], reference[a, b, k, 1], reference[a, b, k, dim - 1] * (dim - 2)
+                        second, last = place + np.uint64(1), place + np.uint64(dim - 1)
+                        for lane in range(lanes):
+                            entry[lane] += (
+                                x * tangent[place, lane] + y * tangent[second, lane] + z * tangent[last, lane]
+                            )
                 elif column < size:
                     for lane in range(lanes):
-                        entry_of[lane] = loads[first + lane, b, j]
-                _subtract_products(lower, row, column, lanes)
-                if column < row:
+                        entry[lane] = loads[first + lane, b, j]
+                for k in range(column // 4):
                     for lane in range(lanes):
-                        entry_of[lane] *= inverse[column, lane]
-            for lane in range(lanes):
-                if row == size:
-                    energies[first + lane] = -lower[size, size, lane]
-                else:
-                    inverse[row, lane] = 0.0 if known[first + lane, a, i] else 1 / np.sqrt(lower[row, row, lane])
+                        total = 0.0
+                        for m in range(4):
+                            total += lower[row, np.uint64(4 * k + m), lane] * lower[column, np.uint64(4 * k + m), lane]
+                        entry[lane] -= total
+                for k in range(np.uint64(column - column % 4), np.uint64(column)):
+                    for lane in range(lanes):
+                        entry[lane] -= lower[row, k, lane] * lower[column, k, lane]
+                for lane in range(lanes if column < row else 0):
+                    lower[row, column, lane] = entry[lane] * inverse[column, lane]
+                b, j = (b + 1, 0) if j == components - 1 else (b, j + 1)
+            if row == size:
+                for lane in range(lanes):
+                    energies[first + lane] = -entry[lane]
+            else:
+                for lane in range(lanes):
+                    inverse[row, lane] = (not known[first + lane, a, i]) / np.sqrt(entry[lane])
     return energies
-
-
-@kernel
-def _subtract_products(lower: np.ndarray, row: int, column: int, lanes: int) -> None:
-    target, mine, theirs = lower[row, column], lower[row], lower[column]
-    whole = column - column % 4
-    for k in range(0, whole, 4):
-        for lane in range(lanes):
-            target[lane] -= (
-                mine[k, lane] * theirs[k, lane]
-                + mine[k + 1, lane] * theirs[k + 1, lane]
-                + mine[k + 2, lane] * theirs[k + 2, lane]
-                + mine[k + 3, lane] * theirs[k + 3, lane]
-            )
-    for k in range(whole, column):
-        for lane in range(lanes):
-            target[lane] -= mine[k, lane] * theirs[k, lane]

@@ -1,0 +1,145 @@
+"""What each estimator costs and how sharp it is. Run on one rank: python benchmarks/estimators.py"""
+
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import parfem
+from parfem.estimators.equilibrated import equilibrated
+from parfem.estimators.erm import erm
+from parfem.estimators.srm import srm
+from parfem.mesh.adapt import refine_uniformly
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+ESTIMATORS = {
+    "zz": parfem.zz,
+    "residual": parfem.residual,
+    "erm": erm,
+    "erm, refined": lambda solution: erm(solution, 4 - solution.space.dim),
+    "srm": srm,
+    "equilibrated": equilibrated,
+}
+DIMS = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
+SMOOTH = ["sin(2*x + y - z)", "exp(x/2) * cos(2*y + z)", "cos(x - y + 2*z)"]
+
+
+def table(header, rows):
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+    print()
+
+
+def study_of(model, shape, degree, cells, smooth=False):
+    """A unit box, held all round, with a constant load or else a smooth exact solution."""
+    dim, solid = DIMS[shape], model == "elasticity"
+    case = {
+        "mesh": {"box": {"lower": [0] * dim, "upper": [1] * dim, "cells": [cells] * dim, "shape": shape}},
+        "physics": {"model": model, "degree": degree},
+        "material": [{"E": 1, "nu": 0.3} if solid else {"conductivity": 1}],
+        "boundary": [
+            {"on": "boundary", "displacement" if solid else "value": "exact" if smooth else [0] * dim if solid else 0}
+        ],
+    }
+    if smooth:
+        case["exact"] = {"u": SMOOTH[:dim] if solid else SMOOTH[0]}
+    else:
+        case["physics"] |= {"body_force": [1] * dim} if solid else {"source": 1}
+    return parfem.Study(parfem.Case.from_dict(case))
+
+
+def applies(name, model, shape, degree):
+    if name == "equilibrated":
+        return model == "diffusion" and degree == 1 and shape in ("triangle", "tetrahedron")
+    return degree == 1 or name in ("zz", "residual", "erm")
+
+
+def seconds(work, repeats=2):
+    """The least CPU time."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def estimate_anew(estimator, solution):
+    solution.__dict__.pop("_recovered", None)
+    return estimator(solution)
+
+
+def solved(study, levels):
+    """The solution on the refined mesh, and the time to assemble and solve it."""
+    forest = refine_uniformly(study.forest, levels)
+    solution = study.solve(forest)
+    return solution, seconds(partial(study.solve, forest), 1)
+
+
+def sharpness(estimate, error):
+    lower = "" if estimate.lower_bound is None else f" ({estimate.lower_bound / error:.2f})"
+    return f"{estimate.total / error:.2f}{lower}"
+
+
+def effectivity_rows():
+    for model in ("diffusion", "elasticity"):
+        for degree in (1, 2):
+            for shape, dim in DIMS.items():
+                study = study_of(model, shape, degree, 16 if dim == 2 else 8 // degree, smooth=True)
+                solution = study.solve(study.forest)
+                error = solution.true_errors()["energy"]
+                yield [
+                    f"{model}, {shape}, degree {degree}",
+                    *(
+                        sharpness(f(solution), error) if applies(n, model, shape, degree) else ""
+                        for n, f in ESTIMATORS.items()
+                    ),
+                ]
+    for name, model in [("p4_corner", "diffusion"), ("e1_hole", "elasticity"), ("e2_corner", "elasticity")]:
+        solution = parfem.run(EXAMPLES / name / f"{name}.toml", None, overrides=("adapt.max_dofs=2000",)).solution
+        error = solution.true_errors()["energy"]
+        yield [
+            f"`{name}`, adapted",
+            *(sharpness(f(solution), error) if applies(n, model, "triangle", 1) else "" for n, f in ESTIMATORS.items()),
+        ]
+
+
+def cheap_rows():
+    sizes = {"triangle": (4, 6), "quadrilateral": (4, 6), "tetrahedron": (3, 3), "hexahedron": (4, 3)}
+    for model in ("diffusion", "elasticity"):
+        for degree in (1, 2):
+            for shape, (cells, levels) in sizes.items():
+                solution, unit = solved(study_of(model, shape, degree, cells), levels + 1 - degree)
+                costs = [seconds(partial(estimate_anew, ESTIMATORS[n], solution)) / unit for n in ("zz", "erm")]
+                yield [f"{model}, {shape}, degree {degree}", f"{solution.dofs:,}", *(f"{cost:.2f}" for cost in costs)]
+
+
+def scaling_rows():
+    for shape, cells, levels in [("triangle", 6, (2, 3, 4)), ("tetrahedron", 4, (0, 1, 2))]:
+        study = study_of("diffusion", shape, 1, cells)
+        solutions, units = zip(*(solved(study, level) for level in levels))
+        counts = np.array([solution.forest.cell_count for solution in solutions])
+        for name, estimator in ESTIMATORS.items():
+            times = np.array(
+                [seconds(partial(estimate_anew, estimator, s), 1 + (s is not solutions[-1])) for s in solutions]
+            )
+            exponent = np.log(times[-1] / times[-2]) / np.log(counts[-1] / counts[-2])
+            per_cell = ", ".join(f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in 1e6 * times / counts)
+            yield [
+                name,
+                f"{shape}: {', '.join(f'{n:,}' for n in counts)}",
+                per_cell,
+                f"{exponent:.2f}",
+                f"{times[-1] / units[-1]:.2g}",
+            ]
+
+
+if __name__ == "__main__":
+    print("Estimate over true error, with the lower bound over the true error in brackets:\n")
+    table(["Problem", *ESTIMATORS], effectivity_rows())
+    print("CPU time over that of assembly plus solve:\n")
+    table(["Problem", "Unknowns", "zz", "erm"], cheap_rows())
+    print("Growth with the mesh, for diffusion. The exponent is that of time against cells between the last two:\n")
+    table(["Estimator", "Cells", "Microseconds a cell", "Exponent", "Over assembly plus solve"], scaling_rows())
