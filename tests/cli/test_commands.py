@@ -27,6 +27,7 @@ def test_a_log_gets_plain_lines_and_a_second_run_compiles_nothing(square, comman
     assert (probe, reaction[:18], last) == ("probe corner: 0.5", "reaction xmin: [-2", "Results are in square-results")
 
 
+@pytest.mark.verify
 def test_ranks_share_the_compiling_of_a_kernel(tmp_path):
     (tmp_path / "one.py").write_text(
         "from parfem.parallel.compiled import kernel\nfrom mpi4py import MPI\n\n@kernel\ndef twice(x):\n    return "
@@ -116,10 +117,11 @@ def test_examples_are_listed_and_copied(square, command):
     assert Path("my copy/l_shape.toml").read_text() == "edited"
 
 
-def test_doctor():
-    result = launching.parfem("doctor", ranks=2)
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.verify)])
+def test_doctor(ranks):
+    result = launching.parfem("doctor", ranks=ranks)
     lines = {line[:14].strip(): line[14:] for line in result.stdout.splitlines()}
-    assert result.returncode == 0 and lines["test solve"] == "right" and lines["ranks"].startswith("2,")
+    assert result.returncode == 0 and lines["test solve"] == "right" and lines["ranks"].startswith(f"{ranks},")
     assert lines["PETSc"].startswith(".".join(map(str, PETSc.Sys.getVersion())))
 
 
@@ -146,6 +148,7 @@ def test_a_signal_stops_the_command_with_75(square, command, number, ranks):
     assert command("resume", "stepped-results", "--set", "output={}", "--set", "steps.count=1").returncode == 0
 
 
+@pytest.mark.verify
 def test_a_signal_during_start_up_is_not_lost(square):
     Path("signalling.py").write_text(
         "import os, signal, sys\nfrom parfem.cli.main import main\n"

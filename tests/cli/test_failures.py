@@ -52,8 +52,9 @@ def test_a_body_that_is_not_held(square, command):
     assert "not held against rigid motion: it can move along y" in result.stderr
 
 
-def test_a_solver_that_fails(square):
-    result = launching.parfem("run", square, "--", "-pc_type", "none", "-ksp_max_it", "2", ranks=2)
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.verify)])
+def test_a_solver_that_fails(square, ranks):
+    result = launching.parfem("run", square, "--", "-pc_type", "none", "-ksp_max_it", "2", ranks=ranks)
     assert result.returncode == 3 and "energy" not in result.stdout and "probe" not in result.stdout
     (message,) = messages(result)
     assert "the linear solver failed with DIVERGED_" in message and "after 2 iterations" in message

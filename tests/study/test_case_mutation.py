@@ -9,7 +9,7 @@ from tests.study.runs import DAMAGE, FIXTURES, STEPPED
 from tests.support import launching
 
 
-@pytest.mark.parametrize("count", [40, pytest.param(600, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("count", [25, pytest.param(600, marks=pytest.mark.verify)])
 def test_mutants(tmp_path, count):
     shutil.copy(FIXTURES / "square.inp", tmp_path)
     sources = [STEPPED, DAMAGE, FIXTURES / "heat.toml"]

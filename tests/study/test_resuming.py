@@ -215,5 +215,5 @@ def test_a_restart_keeps_the_damage(mpi, tmp_path, unbroken):
     before = read_frame(tmp_path).cell_fields["cell_damage"]
     assert before.max() > 0.5
     assert abs(mpi(3, stored_damage, tmp_path) - before).max() <= 1e-12
-    mpi(3, runs.resume, tmp_path)
+    mpi(1, runs.resume, tmp_path)
     assert_same_run(tmp_path, unbroken(DAMAGE), 1e-5)
