@@ -2,5 +2,7 @@
 # Installs the peers in environments of their own, runs the named benchmarks or all, and updates their tables in docs/.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-bash benchmarks/install_peers.sh
+source scripts/environments.sh
+recent_environment .venv-dolfinx dolfinx-solver-real meshio
+recent_environment .venv-ngsolve ngsolve numpy
 .venv/bin/python -m benchmarks.publish "$@"

@@ -71,7 +71,7 @@ def snapped(forest: Forest, new: np.ndarray) -> Forest:
         shift = (target - start) * np.where(settled, 1, share[points])[..., None] * new[:, None, None]
         spoilt = np.zeros(len(cells), bool)
         for number, shape in enumerate(forest.shapes):
-            rows, nodes = np.flatnonzero(kind == number), len(shape.nodes(2))
+            rows, nodes = np.flatnonzero((kind == number) & new), len(shape.nodes(2))
             shift[rows, :nodes] = _blended(shape, shift[rows, :nodes], driven[rows, :nodes])
             before = _jacobians(shape, start[rows, :nodes])
             after = _jacobians(shape, start[rows, :nodes] + shift[rows, :nodes])

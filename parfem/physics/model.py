@@ -56,9 +56,13 @@ class Model(ABC):
 
     def stiffness(self, batch: Batch, material: Material) -> np.ndarray:
         """K_aibj = integral of dN_a/dx_k C_ikjl dN_b/dx_l, as `(cells, nodes, nodes, components, components)`."""
-        gradients = batch.basis_gradients
+        gradients, n = batch.basis_gradients, self.components
+        cells, points, nodes, dim = gradients.shape
         tangent = self.tangent(batch.size, material) * batch.weights[..., None, None, None, None]
-        return np.einsum("cqak,cqikjl,cqbl->cabij", gradients, tangent, gradients, optimize=True)
+        left = gradients @ tangent.transpose(0, 1, 3, 5, 2, 4).reshape(cells, points, dim, -1)
+        left = left.reshape(cells, points, nodes, dim, n * n).transpose(0, 2, 1, 3, 4).reshape(cells, nodes, -1, n * n)
+        right = gradients.transpose(0, 2, 1, 3).reshape(cells, 1, nodes, -1)
+        return (right @ left).reshape(cells, nodes, nodes, n, n)
 
     def modulus(self, size: tuple[int, int], material: Material) -> np.ndarray:
         """A typical stiffness `(cells, points)`, which turns a squared flux into an energy."""

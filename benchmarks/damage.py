@@ -1,0 +1,36 @@
+"""The bearing block at two levels of refinement: on one and two ranks, and against the uniform mesh of its finest size."""
+
+from benchmarks.measuring import on_ranks, print_table, seconds_in
+
+RUNS = {
+    "adaptive, 1 rank": (1, ["adapt.max_level=2"]),
+    "adaptive, 2 ranks": (2, ["adapt.max_level=2"]),
+    "uniform, 2 ranks": (2, ["mesh.refine=2", "adapt.estimator=none", "adapt.max_cycles=1", "adapt.coarsen=false"]),
+}
+
+
+def main():
+    rows = []
+    for name, (ranks, overrides) in RUNS.items():
+        cycles = on_ranks(ranks, "workload", "bearing_block", "output.fields=none", *overrides)["cycles"]
+        phases = [
+            f"{seconds_in(cycles, *names):.1f}"
+            for names in [(), ["solve"], ["space", "assemble"], ["estimate"], ["adapt"]]
+        ]
+        peak = max(cycle["reactions"]["bore"][0] for cycle in cycles)
+        rows.append(
+            [
+                name,
+                f"{max(c['cells'] for c in cycles):,}",
+                f"{peak:.4f}",
+                f"{1e6 * cycles[-1]['dissipation']:.2f}",
+                *phases,
+            ]
+        )
+    print_table(
+        ["Run", "Most cells", "Peak, N", "Dissipation, µJ", "Seconds", "Solve", "Assemble", "Estimate", "Adapt"], rows
+    )
+
+
+if __name__ == "__main__":
+    main()
