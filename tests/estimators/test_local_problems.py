@@ -162,6 +162,7 @@ def test_refusals(mpi, name, overrides, message):
         mpi(2, cycles_of, example(name), *overrides)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("name", ["p1_sine", "p2_peak", "p3_waves", "p4_corner", "p4_sector", "e1_hole", "e2_corner"])
 def test_examples_converge_at_the_optimal_rate(mpi, name):
     summary = mpi(1, summary_of, example(name))

@@ -37,7 +37,7 @@ def solutions(name, count, *overrides, mesh=1, load_rule=None):
     study = parfem.Study(parfem.Case.load(example(name), overrides), comm, forest=forest)
 
     class WithRule(Problem):
-        def load_vector(self, boundary):
+        def load_vector(self, boundary, source_loads=None):
             loads = np.zeros((boundary.space.size, 1))
             for batch in batches(boundary.space, lambda shape: load_rule):
                 np.add.at(loads, batch.nodes, batch.moments(self.source_at(batch, 1.0)))

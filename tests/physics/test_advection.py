@@ -105,9 +105,8 @@ def test_stabilized_erm_on_uniform_meshes(mpi, published):
     )
 
 
-@pytest.mark.parametrize(
-    "norm", ["energy", *(pytest.param(norm, marks=pytest.mark.verify) for norm in ("stability", "fractional"))]
-)
+@pytest.mark.verify
+@pytest.mark.parametrize("norm", ["energy", "stability", "fractional"])
 @pytest.mark.parametrize("name", ["ad1_outflow_layer", "ad2_two_layers", "ad3_inner_layer"])
 def test_effectivity_once_the_layer_is_resolved(mpi, published, name, norm):
     cycles = mpi(2, cycles_of, example(name), f"physics.norm={norm}", "adapt.tolerance=0", "adapt.max_dofs=8000")

@@ -89,7 +89,7 @@ class FacetUnknowns:
 
 
 def _orientations(forest: Forest, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Signs `(leaves, facets)` that differ between the sides of a facet, and flags of those with a coarser neighbour."""
+    """Signs `(leaves, facets)` that differ across each facet, and flags of those with a coarser neighbour."""
     sides, facets = Sides(forest), forest.shapes[0].facets
     coarseness = 64 - forest.leaves.level[sides.cells].astype(np.int64)
     precedence, first = coarseness << 48 | numbers[sides.cells], np.zeros(sides.sharing.size, np.int64)

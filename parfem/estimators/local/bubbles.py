@@ -51,7 +51,7 @@ class Bubbles:
 
     @cached_property
     def means(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The means over the reference cell of v_a v_b, v_a dv_b/dxi_k (first for v_a = 1) and dv_a/dxi_k dv_b/dxi_l."""
+        """The reference means of v_a v_b, v_a dv_b/dxi_k (first for v_a = 1) and dv_a/dxi_k dv_b/dxi_l."""
         rule = cell_rule(self.shape, 2 * (self.shape.dim if self.shape.simplex else self.degree) + 2)
         weights, (values, slopes) = rule.weights / rule.weights.sum(), (table[0] for table in self.at(rule))
         mass = np.einsum("q,qa,qb->ab", weights, values, values)

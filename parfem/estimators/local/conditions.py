@@ -29,8 +29,10 @@ def needs_balance(boundary: Boundary) -> np.ndarray:
     floating = np.full((len(forest), boundary.components), forest.shapes == (TETRAHEDRON,))
     if floating.any():
         convected = forest.sets.labels_in([name for c in boundary.convections for name in c.on], [forest.dim - 1])
-        for component, held in enumerate(held_labels(boundary).T):
-            floating[forest.facets_labelled(held | convected)[0], component] = False
+        tied = held_labels(boundary) | convected[:, None]
+        cells, facets = forest.facets_labelled(tied.any(axis=1))
+        rows, components = np.nonzero(tied[forest.leaves.labels[cells, facets]])
+        floating[cells[rows], components] = False
     return floating
 
 

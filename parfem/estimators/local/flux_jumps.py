@@ -24,10 +24,10 @@ class FluxJumps:
 
     def __init__(self, space: Space, components: int, order: int) -> None:
         self._space, self._order, self._sides = space, order, Sides(space.forest)
-        cells, points = self._sides.cells, len(facet_rule(space.forest.shapes[0], order).weights)
-        self._counts = np.bincount(cells, minlength=len(space.forest))
-        self._first = np.empty(len(space.forest), np.int64)
-        self._first[cells[::-1]] = np.arange(len(cells) - 1, -1, -1)  # a leaf's sides are consecutive
+        points = len(facet_rule(space.forest.shapes[0], order).weights)
+        self._first, self._counts, self._side_counts = _ranges(
+            self._sides.cells, self._sides.pieces, len(space.forest), self._sides.sharing.size
+        )
         self._forces = np.zeros((self._sides.sharing.size, points, components))
 
     def add(self, batch: Batch, flux: np.ndarray) -> None:
@@ -46,7 +46,7 @@ class FluxJumps:
         """
         sides = self._sides
         sides.sharing.reduce(self._forces)
-        inner = sides.sharing.reduce(np.bincount(sides.pieces, minlength=sides.sharing.size)) == 2
+        inner = sides.sharing.reduce(self._side_counts.copy()) == 2
         for kind, table in enumerate(tables):
             chosen, sizes = self._space.forest.leaves.kind == kind, (fixed(table.shape[2]), fixed(loads.shape[2]))
             _add_moments(loads, chosen, inner, sides.cells, sides.views, sides.pieces, self._forces, table, *sizes)
@@ -57,11 +57,10 @@ def _to_facets(rule: Rule, order: int, degree: int) -> np.ndarray:
     """From values at a cell's points to weighted ones at its facets', `(views, facet's points, cell's points)`."""
     on_facets, weights = facet_rule(rule.shape, order), rule.weights
     if len(weights) == 1:
-        table = np.ones((*on_facets.points.shape[:2], 1))
-    else:
-        basis = rule.basis(degree)[0][0]
-        table = on_facets.basis(degree)[0] @ np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
-    return table * on_facets.weights[:, None]
+        return np.tile(on_facets.weights[:, None], (len(on_facets.points), 1, 1))
+    basis = rule.basis(degree)[0][0]
+    fit = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
+    return on_facets.basis(degree)[0] @ fit * on_facets.weights[:, None]
 
 
 @cache
@@ -74,6 +73,17 @@ def _spans(shape: Shape, map_degree: int) -> np.ndarray:
         tangents = (tangents + corners[:, 3:] - corners[:, [2, 1]]) / 2
     outward = corners.mean(axis=1) - shape.tabulate(map_degree, shape.corners)[0].mean(axis=0)
     return np.concatenate([outward[:, None], tangents], axis=1)
+
+
+@kernel
+def _ranges(cells: np.ndarray, pieces: np.ndarray, leaves: int, piece_count: int) -> tuple[np.ndarray, ...]:
+    """The first of each leaf's sides, which are consecutive; their number; and the number of each piece's."""
+    first, counts, of_pieces = np.empty(leaves, np.int64), np.zeros(leaves, np.int8), np.zeros(piece_count, np.int8)
+    for side in range(len(cells) - 1, -1, -1):
+        first[cells[side]] = side
+        counts[cells[side]] += 1
+        of_pieces[pieces[side]] += 1
+    return first, counts, of_pieces
 
 
 @kernel
