@@ -1,4 +1,4 @@
-"""What each estimator costs and how sharp it is. Run on one rank: python benchmarks/estimators.py"""
+"""What each estimator costs and how sharp it is. Run on one rank: python -m benchmarks.estimators"""
 
 import time
 from functools import partial
@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import parfem
+from benchmarks.measuring import print_table
 from parfem.estimators.equilibrated import equilibrated
 from parfem.estimators.erm import erm
 from parfem.estimators.srm import srm
@@ -23,13 +24,6 @@ ESTIMATORS = {
 }
 DIMS = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}
 SMOOTH = ["sin(2*x + y - z)", "exp(x/2) * cos(2*y + z)", "cos(x - y + 2*z)"]
-
-
-def table(header, rows):
-    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
-    print()
 
 
 def study_of(model, shape, degree, cells, smooth=False):
@@ -138,8 +132,8 @@ def scaling_rows():
 
 if __name__ == "__main__":
     print("Estimate over true error, with the lower bound over the true error in brackets:\n")
-    table(["Problem", *ESTIMATORS], effectivity_rows())
+    print_table(["Problem", *ESTIMATORS], effectivity_rows())
     print("CPU time over that of assembly plus solve:\n")
-    table(["Problem", "Unknowns", "zz", "erm"], cheap_rows())
+    print_table(["Problem", "Unknowns", "zz", "erm"], cheap_rows())
     print("Growth with the mesh, for diffusion. The exponent is that of time against cells between the last two:\n")
-    table(["Estimator", "Cells", "Microseconds a cell", "Exponent", "Over assembly plus solve"], scaling_rows())
+    print_table(["Estimator", "Cells", "Microseconds a cell", "Exponent", "Over assembly plus solve"], scaling_rows())

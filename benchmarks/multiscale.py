@@ -1,4 +1,4 @@
-"""Measures the multiscale method: python benchmarks/multiscale.py [ranks] [iterations] [accuracy]
+"""Measures the multiscale method: python -m benchmarks.multiscale [ranks] [iterations] [accuracy]
 
 - ranks: the local problems on 1 and 2 ranks.
 - iterations: the skeleton's iterative solver, as the mesh is refined and nu nears 0.5.
@@ -18,6 +18,8 @@ from pathlib import Path
 
 import parfem  # isort: skip  (it limits the threads, so it comes before numpy)
 import numpy as np
+
+from benchmarks.measuring import print_table
 
 
 def inclusions(shape, cells, count, nu=0.499, method="mhm", degree=1, refine=0, **mhm):
@@ -39,7 +41,14 @@ def inclusions(shape, cells, count, nu=0.499, method="mhm", degree=1, refine=0, 
 def in_process(job, *arguments, ranks=1):
     """Run one of the jobs below in new processes, and return what rank 0 prints."""
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, __file__, "--job", json.dumps([job.__name__, *arguments])]
+    command = [
+        *launcher,
+        sys.executable,
+        "-m",
+        "benchmarks.multiscale",
+        "--job",
+        json.dumps([job.__name__, *arguments]),
+    ]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout)
 
 
@@ -92,13 +101,6 @@ def cost(case, level, path):
     return measured
 
 
-def table(header, rows):
-    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
-    print()
-
-
 def ranks_table():
     def row(name, case):
         one, two = (in_process(phases, case, ranks=ranks) for ranks in (1, 2))
@@ -110,7 +112,7 @@ def ranks_table():
         "4 x 4 x 4 hexahedra, 3 levels": inclusions("hexahedron", 4, 8, levels=3),
     }
     header = ["Coarse mesh", "Local problems, 1 rank (s)", "2 ranks (s)", "Speed-up", "Speed-up of the whole solve"]
-    table(header, (row(*item) for item in workloads.items()))
+    print_table(header, (row(*item) for item in workloads.items()))
 
 
 def iterations_table():
@@ -124,7 +126,7 @@ def iterations_table():
 
     meshes = [("triangle", 8), ("triangle", 32), ("triangle", 80), ("hexahedron", 4), ("hexahedron", 8)]
     header = ["Cells", "H", "Pulled, nu = 0.3", "0.49999", "Held all round, nu = 0.3", "0.49999"]
-    table(header, (row(*mesh) for mesh in meshes))
+    print_table(header, (row(*mesh) for mesh in meshes))
 
 
 # The shape, the coarse cells and the inclusions along a side, the level of the reference, and the settings to compare.
@@ -159,7 +161,7 @@ def accuracy_rows(folder):
 
 def accuracy_table():
     with tempfile.TemporaryDirectory() as folder:
-        table(["Cells", "Method", "Error in u", "Global unknowns", "CPU seconds", "MB"], accuracy_rows(folder))
+        print_table(["Cells", "Method", "Error in u", "Global unknowns", "CPU seconds", "MB"], accuracy_rows(folder))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The smart element's error against time, beside the other methods: python benchmarks/smart_element.py
+"""The smart element's error against time, beside the other methods: python -m benchmarks.smart_element
 
 A smooth solution without body force on a unit square or cube, held on one side and loaded on the others. Each method
 solves uniformly refined meshes on one rank. Time is the CPU time of space, assembly and solve; errors at a given time

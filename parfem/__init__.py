@@ -21,6 +21,7 @@ _PUBLIC = {
     "mesh.forest": ["Forest"],
     "mesh.box": ["box"],
     "mesh.adapt": ["adapt"],
+    "mesh.ghosts": ["Ghosts"],
     "mesh.transfer": ["Transfer"],
     "study.meshing": ["load_mesh"],
     "fem.space": ["Space"],

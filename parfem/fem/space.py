@@ -77,9 +77,13 @@ class Space:
 
     def from_cells(self, cell_values: np.ndarray) -> np.ndarray:
         """The values at all nodes of a continuous field given as `(leaves, nodes, ...)`. Collective."""
+        return self.expand(self.free_from_cells(cell_values))
+
+    def free_from_cells(self, cell_values: np.ndarray) -> np.ndarray:
+        """The same at the free nodes alone. Collective."""
         values = np.empty((self.size, *cell_values.shape[2:]))
         values[self.cell_nodes] = cell_values
-        return self.expand(self.free.spread(values[: self.free.owned]))
+        return self.free.spread(values[: self.free.owned])
 
     @cached_property
     def coordinates(self) -> np.ndarray:

@@ -36,10 +36,6 @@ class Ghosts:
         """The ghosts' rows of `values (leaves, ...)`. Collective."""
         return self._route.send(values[self._mirrors])
 
-    def add_to_owners(self, values: np.ndarray, of_ghosts: np.ndarray) -> None:
-        """Add `of_ghosts (ghosts, ...)` to their owners' rows of `values (leaves, ...)`. Collective."""
-        np.add.at(values, self._mirrors, self._route.reversed().send(of_ghosts))
-
 
 def _rank_and_leaf(sharing: Sharing, cells: np.ndarray, items: np.ndarray, stride: int) -> np.ndarray:
     """`rank * stride + leaf` for every other rank that shares the item of each of the `cells`."""

@@ -11,7 +11,16 @@ from parfem.mhm.skeleton import Skeleton
 from parfem.parallel.errors import NumericalError
 from parfem.physics.model import Model
 from parfem.solvers.linear import DEFAULT_RTOL
-from parfem.solvers.options import Options, default_options, has_package, require_convergence, user_option
+from parfem.solvers.matrices import attach_modes
+from parfem.solvers.options import (
+    Options,
+    default_options,
+    factorisation,
+    freeing,
+    has_package,
+    require_convergence,
+    user_option,
+)
 
 # By dimension, the most unknowns of the whole system that are factored by default, and of the rigid motions alone.
 _MOST_FOR_DIRECT = {2: 5_000, 3: 1_500}
@@ -44,16 +53,14 @@ def solve_skeleton(skeleton: Skeleton, model: Model, choice: str | None, rtol: f
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(helper)
         options = {**options, "ksp_rtol": rtol or DEFAULT_RTOL}
-    with default_options(options):
-        ksp.setFromOptions()
-        ksp.solve(b, x)
-    iterations = require_convergence(ksp, _ADVICE)
-    if isinstance(helper, _ConstraintPreconditioner):
-        helper.equilibrate(x, load)
-    solution = x.array_r.copy()
-    for part in (ksp, helper, matrix, x, b):
-        part.destroy()
-    return solution, iterations
+    with freeing(ksp, helper, matrix, x, b):
+        with default_options(options):
+            ksp.setFromOptions()
+            ksp.solve(b, x)
+        iterations = require_convergence(ksp, _ADVICE)
+        if isinstance(helper, _ConstraintPreconditioner):
+            helper.equilibrate(x, load)
+        return x.array_r.copy(), iterations
 
 
 def _shifted(matrix: PETSc.Mat, tractions: int) -> PETSc.Mat:
@@ -66,13 +73,10 @@ def _shifted(matrix: PETSc.Mat, tractions: int) -> PETSc.Mat:
 
 def _factoring(skeleton: Skeleton, kind: str) -> Options:
     """Options for a factorisation: by MUMPS across the ranks if it is there and pays, else by every rank alike."""
-    if skeleton.comm.size > 1 and has_package("mumps") and (skeleton.total > 5_000 or user_option("pc_type")):
-        # Pivoting is not needed, and would overrun the memory that MUMPS has planned.
-        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_cntl_1": 0}
-    direct = {"pc_type": kind, "pc_factor_mat_ordering_type": "nd"}
-    if skeleton.comm.size == 1:
-        return direct
-    return {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in direct.items()}}
+    ranks = skeleton.comm.size
+    by_mumps = ranks > 1 and has_package("mumps") and (skeleton.total > 5_000 or user_option("pc_type") is not None)
+    # Pivoting is not needed, and would overrun the memory that MUMPS has planned.
+    return {**factorisation(kind, ranks, by_mumps), "mat_mumps_cntl_1": 0}
 
 
 class _ConstraintPreconditioner:
@@ -98,22 +102,11 @@ class _ConstraintPreconditioner:
         if factored and user_option(_MOTIONS + "pc_type") in (None, "cholesky", "lu"):
             options = {"ksp_type": "preonly", **_factoring(skeleton, "cholesky")}
         else:
-            self._attach_modes(skeleton.whole_body_motions(model))
+            attach_modes(self._springs, skeleton.whole_body_motions(model))
             options = {"ksp_type": "cg", "ksp_rtol": 1e-3, "ksp_norm_type": "natural", "pc_type": "gamg"}
         with default_options(options, _MOTIONS):
             self._ksp.setFromOptions()
             self._ksp.setUp()
-
-    def _attach_modes(self, modes: np.ndarray) -> None:
-        basis: list[PETSc.Vec] = []
-        for mode in modes.T:
-            vector = self._c.duplicate()
-            vector.array[:] = mode
-            for earlier in basis:
-                vector.axpy(-vector.dot(earlier), earlier)
-            vector.normalize()
-            basis.append(vector)
-        self._springs.setNearNullSpace(PETSc.NullSpace().create(vectors=basis, comm=self._springs.comm))
 
     def _project(self, tractions: np.ndarray, forces: np.ndarray) -> np.ndarray:
         """The tractions nearest to the given ones with B t = `forces`. Their multiplier is left in `_c`."""

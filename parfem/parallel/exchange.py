@@ -26,11 +26,6 @@ class Route:
         self.received = received
         self._outgoing, self._incoming = _slices(self.sent), _slices(received)
 
-    @classmethod
-    def to_ranks(cls, comm: MPI.Intracomm, ranks: np.ndarray) -> tuple[Route, np.ndarray]:
-        """The route for rows with the given destinations, and the order to put those rows in."""
-        return cls(comm, np.bincount(ranks, minlength=comm.size)), np.argsort(ranks, kind="stable")
-
     @property
     def senders(self) -> np.ndarray:
         """The rank that each arriving row comes from."""

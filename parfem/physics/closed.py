@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-import numpy as np
-
 from parfem.fem.space import Space
 from parfem.mesh.closure import Closure
 from parfem.mesh.forest import Forest
@@ -39,14 +35,11 @@ class Closed(Method):
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> Solution:
         closure = self._closure_of(forest)
-        solution = self.method.solve(closure.view, start and _moved(start, closure.on_cells), t, tolerance)
-        solution.subdivides = forest, closure.leaf_of
+        if start is not None:
+            start = State(
+                start.degree, {name: closure.on_cells(values, start.degree) for name, values in start.nodal.items()}
+            )
+        solution = self.method.solve(closure.view, start, t, tolerance)
+        solution.subdivides, solution.values_on_leaves = (forest, closure.leaf_of), closure.on_leaves
         solution.extras["cells"] = closure.view.cell_count
-        # Each method has its own class of solution, so this one's state is replaced here rather than in a subclass.
-        state = _moved(solution.state(), closure.on_leaves)
-        solution.state = lambda: state  # type: ignore[method-assign]
         return solution
-
-
-def _moved(state: State, move: Callable[[np.ndarray, int], np.ndarray]) -> State:
-    return State(state.degree, {name: move(values, state.degree) for name, values in state.nodal.items()})

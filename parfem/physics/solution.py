@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -37,6 +38,8 @@ class Solution:
     extras: dict[str, float] = field(default_factory=dict)  # further entries of the summary
     # If the space's cells are parts of the leaves that adapt: that forest, and the leaf of each cell, on the same rank.
     subdivides: tuple[Forest, np.ndarray] | None = None
+    # Then also: from values at the cells' nodes of a degree to those at the leaves'.
+    values_on_leaves: Callable[[np.ndarray, int], np.ndarray] | None = None
 
     @property
     def space(self) -> Space:
@@ -75,9 +78,15 @@ class Solution:
         """Flags of the leaves that hold no history which merging would lose."""
         return np.ones(len(self.forest), bool)
 
+    @property
+    def unknowns(self) -> dict[str, Field]:
+        return {"u": self.u}
+
     def state(self) -> State:
         """The start for another solve at this load factor, on an adapted forest."""
-        return State(self.space.degree, {"u": self.u.cell_values})
+        on_leaves = self.values_on_leaves or (lambda values, _: values)
+        degree = self.space.degree
+        return State(degree, {name: on_leaves(field.cell_values, degree) for name, field in self.unknowns.items()})
 
     def accepted_state(self) -> State:
         """The start for the next load step."""
@@ -137,7 +146,11 @@ class Solution:
                         fields[name] = np.zeros((target.size, values.shape[2]))
                     fields[name][nodes] = values
         widths = _from_first_with_cells(target, {name: values.shape[1] for name, values in fields.items()})
-        return {name: fields.get(name, np.zeros((0, width))) for name, width in widths.items()}
+        # A master of a hanging node may lie on other ranks' cells only.
+        return {
+            name: target.sharing.copy_from(target.owners, fields.get(name, np.zeros((0, width))))
+            for name, width in widths.items()
+        }
 
     def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
         """The result fields at a batch of nodes, given the recovered gradient there."""

@@ -86,7 +86,7 @@ class Stabilized(Method):
         problem, space = self.problem, self.space_on(forest)
         with self.stopwatch("space"):
             boundary = problem.boundary(space, t)
-            guess = None if start is None else space.from_cells(start.nodal["u"])[: space.free.size]
+            guess = None if start is None else space.free_from_cells(start.nodal["u"])
         with self.stopwatch("assemble"):
             matrix, upwinding, load = self._assemble(boundary)
         with self.stopwatch("solve"):

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.space import Space
 from parfem.parallel import reductions
-from parfem.parallel.errors import NumericalError
+from parfem.parallel.errors import NumericalError, ParfemError
 from parfem.solvers import matrices
 from parfem.solvers.multigrid import Modes, Multigrid
 from parfem.solvers.options import Options, default_options, require_convergence, user_option
@@ -61,11 +61,14 @@ class LinearSolver:
     def __enter__(self) -> LinearSolver:
         return self
 
-    def __exit__(self, kind: type | None, *_: object) -> None:
-        # After an error the other ranks may not arrive, and freeing is collective.
-        if kind is None:
-            self.ksp.destroy()
-            self.multigrid.destroy()
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        # After an unexpected error the other ranks may not arrive, and freeing is collective.
+        if kind is None or issubclass(kind, ParfemError):
+            self.destroy()
+
+    def destroy(self) -> None:
+        self.ksp.destroy()
+        self.multigrid.destroy()
 
     def times(self, values: np.ndarray) -> np.ndarray:
         """A u, with the rows and columns of the fixed unknowns."""

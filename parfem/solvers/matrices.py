@@ -65,6 +65,19 @@ def fill(matrix: PETSc.Mat, nodes: Numbering, share: BlockMatrix, is_fixed: np.n
     return matrix
 
 
+def attach_modes(matrix: PETSc.Mat, modes: np.ndarray) -> None:
+    """Tell algebraic multigrid the motions without energy, given at this rank's rows as `(rows, modes)`."""
+    basis: list[PETSc.Vec] = []
+    for mode in modes.T:
+        column = matrix.createVecRight()
+        column.array[:] = mode
+        for earlier in basis:
+            column.axpy(-column.dot(earlier), earlier)
+        column.normalize()
+        basis.append(column)
+    matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=basis, comm=matrix.comm))
+
+
 def interpolation(p: Combination, fine: Numbering, coarse: Numbering, is_fixed: np.ndarray) -> PETSc.Mat:
     """P for every component, without the columns where `is_fixed (coarse nodes, components)`."""
     size = is_fixed.shape[1]

@@ -47,10 +47,9 @@ class MatrixFreeSolver(LinearSolver):
         self._shell.setUp()
         self.ksp.setOperators(self._shell, preconditioning)
 
-    def __exit__(self, kind: type | None, *details: object) -> None:
-        super().__exit__(kind, *details)
-        if kind is None:
-            self._shell.destroy()
+    def destroy(self) -> None:
+        super().destroy()
+        self._shell.destroy()
 
     def times(self, values: np.ndarray) -> np.ndarray:
         return self._times(values)

@@ -9,7 +9,7 @@ from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.space import Space
 from parfem.solvers import matrices
 from parfem.solvers.hierarchy import Level, levels_of
-from parfem.solvers.options import Options, has_package, user_option, user_options_like
+from parfem.solvers.options import Options, factorisation, has_package, user_option, user_options_like
 
 Modes = Callable[[], np.ndarray]
 
@@ -65,8 +65,9 @@ class Multigrid:
             return matrices.empty_matrix(level.nodes, share, "sbaij" if self.symmetric and own_smoother else whole)
         operator = matrices.empty_matrix(level.nodes, share)
         operator.setOption(PETSc.Mat.Option.SPD, self.symmetric)
-        if self._overridden or self._root_options()["pc_type"] == "gamg":
-            self._attach_modes(operator, level)
+        if self.modes is not None and (self._overridden or self._root_options()["pc_type"] == "gamg"):
+            modes = self.modes()[level.in_space[: level.nodes.owned]]
+            matrices.attach_modes(operator, modes.reshape(-1, modes.shape[2]))
         return operator
 
     def attach(self, pc: PETSc.PC) -> Options:
@@ -98,30 +99,13 @@ class Multigrid:
         coarse = {"ksp_type": "preonly", **self._root_options()}
         return {f"mg_levels_{k}": v for k, v in smoother.items()} | {f"mg_coarse_{k}": v for k, v in coarse.items()}
 
-    def _root_options(self) -> dict[str, str | int | float | None]:
+    def _root_options(self) -> Options:
         level, dim = self.levels[-1], self.space.dim
         unknowns = level.nodes.total * level.is_fixed.shape[1]
-        factorisation = "cholesky" if self.symmetric else "lu"
-        if has_package("mumps") and _LEAST_FOR_MUMPS < unknowns <= _MOST_FOR_MUMPS[dim]:
-            return {"pc_type": factorisation, "pc_factor_mat_solver_type": "mumps"}
-        if unknowns > _MOST_FOR_PETSC[dim]:
-            return {"pc_type": "gamg"}
-        direct = {"pc_type": factorisation, "pc_factor_mat_ordering_type": "nd"}
-        if self.space.comm.size == 1:
-            return dict(direct)
-        return {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in direct.items()}}
-
-    def _attach_modes(self, operator: PETSc.Mat, level: Level) -> None:
-        if self.modes is None:
-            return
-        basis: list[PETSc.Vec] = []
-        for mode in np.moveaxis(self.modes()[level.in_space], -1, 0):
-            vector = matrices.vector(level.nodes, mode)
-            for earlier in basis:
-                vector.axpy(-vector.dot(earlier), earlier)
-            vector.normalize()
-            basis.append(vector)
-        operator.setNearNullSpace(PETSc.NullSpace().create(vectors=basis, comm=self.space.comm))
+        by_mumps = has_package("mumps") and _LEAST_FOR_MUMPS < unknowns <= _MOST_FOR_MUMPS[dim]
+        if by_mumps or unknowns <= _MOST_FOR_PETSC[dim]:
+            return factorisation("cholesky" if self.symmetric else "lu", self.space.comm.size, by_mumps)
+        return {"pc_type": "gamg"}
 
     def destroy(self) -> None:
         """Free the matrices now: in parallel, PETSc would keep them until its next collective clean-up."""

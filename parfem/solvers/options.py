@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from petsc4py import PETSc
 
-from parfem.parallel.errors import InputError, NumericalError
+from parfem.parallel.errors import InputError, NumericalError, ParfemError
 
 Options = Mapping[str, str | int | float | None]
 
@@ -47,6 +48,18 @@ def has_package(name: str) -> bool:
     return PETSc.Sys.hasExternalPackage(name) and name not in (user_option("parfem_without") or "").split(",")
 
 
+def factorisation(kind: str, ranks: int, by_mumps: bool) -> Options:
+    """The options for "lu" or "cholesky": by MUMPS across the ranks, or else by PETSc on every rank alike."""
+    if by_mumps:
+        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps"}
+    direct = {"pc_type": kind, "pc_factor_mat_ordering_type": "nd"}
+    return (
+        direct
+        if ranks == 1
+        else {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in direct.items()}}
+    )
+
+
 @contextmanager
 def default_options(defaults: Options, prefix: str = "") -> Iterator[None]:
     """Put those of the `defaults` that the user has not set into PETSc's database, for the length of the block."""
@@ -74,6 +87,23 @@ def petsc_failures() -> Iterator[None]:
                 f"PETSc refuses its options: {reason}; check the options after -- and in PETSC_OPTIONS"
             ) from None
         raise NumericalError(f"PETSc failed: {reason}") from None
+
+
+@contextmanager
+def freeing(*objects: Any) -> Iterator[None]:
+    """Destroy PETSc's objects after the block: it crashes if one that calls back into Python outlives the interpreter.
+
+    Destroying is collective, so it is skipped after an unexpected error, at which the other ranks may not arrive.
+    """
+    together = True
+    try:
+        yield
+    except BaseException as error:
+        together = isinstance(error, ParfemError)
+        raise
+    finally:
+        for part in objects if together else ():
+            part.destroy()
 
 
 def require_convergence(ksp: PETSc.KSP, advice: str) -> int:

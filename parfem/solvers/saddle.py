@@ -19,7 +19,7 @@ from parfem.fem.space import Space
 from parfem.parallel.errors import NumericalError
 from parfem.solvers import matrices
 from parfem.solvers.multigrid import Modes, Multigrid
-from parfem.solvers.options import Options, default_options, require_convergence
+from parfem.solvers.options import Options, default_options, freeing, require_convergence
 
 Pair = tuple[np.ndarray, np.ndarray]  # `(free nodes, dim)` and `(free pressure nodes, 1)`, complete on every rank
 _INNER = "displacement_"
@@ -98,15 +98,10 @@ class SaddleSolver:
             "ksp_rtol": 0,
             "ksp_atol": atol,
         }
-        try:
-            with default_options(self._cycle_options or {}, _INNER), default_options(outer):
-                ksp.setFromOptions()
-                ksp.solve(self._b, self._x)
+        with freeing(ksp, operator), default_options(self._cycle_options or {}, _INNER), default_options(outer):
+            ksp.setFromOptions()
+            ksp.solve(self._b, self._x)
             return self._scaled.load(self._x), require_convergence(ksp, _ADVICE)
-        finally:
-            # PETSc crashes if objects that call back into Python live until the interpreter ends.
-            ksp.destroy()
-            operator.destroy()
 
     def destroy(self) -> None:
         for part in (self._cycle, self._multigrid, self._x, self._b):

@@ -6,7 +6,15 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from parfem.fem.batch import cell_batches
+from parfem.fem.field import Field
 from parfem.fem.space import Space
+from parfem.physics.damage.driver import Driver
+from parfem.physics.damage.model import weakened
+from parfem.physics.elasticity import shear_modulus
+from parfem.physics.mixed.scales import stiffness_share
+from parfem.physics.problem import Problem
+from parfem.physics.solid import packed_deviator
 from parfem.physics.state import State
 
 _NODAL = ("motion", "motion_rate")
@@ -34,6 +42,30 @@ class History:
     @property
     def damage(self) -> np.ndarray:
         return 1 - self.q / self.r
+
+    def advanced(self, problem: Problem, driver: Driver, u: Field, p: Field, r: np.ndarray, t: float) -> History:
+        """The history after a step to `t` with this `r`, which dissipates (d - d_before) s_before : s / (4 mu) per unit
+        volume.
+        """
+        q, dissipated = weakened(self.q, driver.softening, r - self.r), self.dissipated.copy()
+        lost = stiffness_share(self.q / self.r) - stiffness_share(q / r)
+        for batch in cell_batches(u.space, lambda shape: 1 if shape.simplex else 2, np.flatnonzero(lost > 0)):
+            cells, mu = batch.cells, shear_modulus(problem.materials.at(batch, t))
+            earlier = packed_deviator(batch.differentiate(self.motion[cells, : batch.nodes.shape[1], :-1]), mu)
+            products = earlier * packed_deviator(u.gradient(batch), mu) / (4 * mu[..., None])
+            dissipated[cells] += lost[cells] * batch.integrate(products) / driver.volumes[cells]
+        motion, length = np.concatenate([u.cell_values, p.cell_values], axis=2), t - self.t
+        # A solve at the accepted load factor itself gives no rate.
+        length[length == 0] = np.inf
+        return History(
+            np.full(len(r), t),
+            r,
+            q,
+            dissipated,
+            motion,
+            (r - self.r) / length,
+            (motion - self.motion) / length[:, None, None],
+        )
 
     def as_state(self) -> State:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from parfem.fem.batch import cell_batches
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
@@ -15,13 +14,11 @@ from parfem.physics.damage.driver import Driver
 from parfem.physics.damage.history import History
 from parfem.physics.damage.model import weakened
 from parfem.physics.damage.solution import DamageSolution
-from parfem.physics.elasticity import shear_modulus
 from parfem.physics.mixed.equilibrium import Equilibrium
 from parfem.physics.mixed.method import Mixed
 from parfem.physics.mixed.scales import stiffness_share
 from parfem.physics.mixed.system import MixedSystem
 from parfem.physics.problem import Problem
-from parfem.physics.solid import packed_deviator
 from parfem.physics.state import State
 from parfem.solvers.anderson import Anderson
 from parfem.solvers.linear import Tolerance
@@ -75,8 +72,8 @@ class DamageMethod(Mixed):
         with self.stopwatch("solve"):
             predicted = before.motion + before.motion_rate * (t - before.t)[:, None, None]
             pair = (
-                space.from_cells(predicted[..., :-1])[: space.free.size],
-                driver.cut.from_cells(predicted[..., -1:])[: driver.cut.free.size],
+                space.free_from_cells(predicted[..., :-1]),
+                driver.cut.free_from_cells(predicted[..., -1:]),
             )
             r = np.maximum(before.r + before.r_rate * (t - before.t), before.r)
             pair, r, iterations, linear = self._iterate(
@@ -84,7 +81,7 @@ class DamageMethod(Mixed):
             )
             energy, residual = equilibrium.energy_and_residual(pair)
             u, p = Field(space, space.expand(pair[0])), Field(driver.cut, driver.cut.expand(pair[1]))
-            after = self._advanced(before, driver, u, p, r, t)
+            after = before.advanced(self.problem, driver, u, p, r, t)
             extras = {
                 "dissipation": reductions.total(space.comm, driver.volumes * after.dissipated),
                 "step_dissipation": reductions.total(
@@ -185,28 +182,6 @@ class DamageMethod(Mixed):
             if reductions.largest(equilibrium.system.space.comm, drift) > np.log(_STALE):
                 equilibrium.precondition()
                 self._preconditioned_for = stiffness_share(integrity)
-
-    def _advanced(self, before: History, driver: Driver, u: Field, p: Field, r: np.ndarray, t: float) -> History:
-        """The history after the step, which dissipates (d - d_before) s_before : s / (4 mu) per unit volume."""
-        q, dissipated = weakened(before.q, driver.softening, r - before.r), before.dissipated.copy()
-        lost = stiffness_share(before.q / before.r) - stiffness_share(q / r)
-        for batch in cell_batches(u.space, lambda shape: 1 if shape.simplex else 2, np.flatnonzero(lost > 0)):
-            cells, mu = batch.cells, shear_modulus(self.problem.materials.at(batch, t))
-            earlier = packed_deviator(batch.differentiate(before.motion[cells, : batch.nodes.shape[1], :-1]), mu)
-            products = earlier * packed_deviator(u.gradient(batch), mu) / (4 * mu[..., None])
-            dissipated[cells] += lost[cells] * batch.integrate(products) / driver.volumes[cells]
-        motion, length = np.concatenate([u.cell_values, p.cell_values], axis=2), t - before.t
-        # A solve at the accepted load factor itself gives no rate.
-        length[length == 0] = np.inf
-        return History(
-            np.full(len(r), t),
-            r,
-            q,
-            dissipated,
-            motion,
-            (r - before.r) / length,
-            (motion - before.motion) / length[:, None, None],
-        )
 
 
 def _stress_change(space: Space, squares: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:

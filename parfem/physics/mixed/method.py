@@ -44,10 +44,9 @@ class Mixed(Method):
             equilibrium, cut = Equilibrium(system, boundary), system.pressure_space
             equilibrium.load(boundary)
         with self.stopwatch("solve"):
-            guess = start and (
-                space.from_cells(start.nodal["u"])[: space.free.size],
-                cut.from_cells(start.nodal["p"])[: cut.free.size],
-            )
+            guess = None
+            if start is not None:
+                guess = space.free_from_cells(start.nodal["u"]), cut.free_from_cells(start.nodal["p"])
             pair, iterations = equilibrium.solve(guess, _target(tolerance or Tolerance()))
             energy, residual = equilibrium.energy_and_residual(pair)
             equilibrium.destroy()

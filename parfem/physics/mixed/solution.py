@@ -10,11 +10,10 @@ from parfem.fem.batch import Batch
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.physics.elasticity import isotropic_stress
-from parfem.physics.mixed.model import exact_pressure, exact_pressure_gradient
 from parfem.physics.mixed.scales import Scales
+from parfem.physics.pressure import SolidWithPressure
 from parfem.physics.solid import Solid, stress_results
 from parfem.physics.solution import Solution
-from parfem.physics.state import State
 
 
 @dataclass(kw_only=True)
@@ -31,8 +30,9 @@ class MixedSolution(Solution):
     def dofs(self) -> int:
         return super().dofs + self.p.space.free.total
 
-    def state(self) -> State:
-        return State(self.space.degree, {"u": self.u.cell_values, "p": self.p.cell_values})
+    @property
+    def unknowns(self) -> dict[str, Field]:
+        return {"u": self.u, "p": self.p}
 
     def scales(self, batch: Batch) -> Scales:
         return Scales(batch, self.material(batch), self.integrity)
@@ -62,14 +62,15 @@ class MixedSolution(Solution):
 
     def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
         """The energy norm is (s, eps) + ||p||^2 / kappa + tau ||grad p||^2."""
-        assert self.problem.exact is not None
+        model = self.problem.model
+        assert self.problem.exact is not None and isinstance(model, SolidWithPressure)
         squares, scales = super().squared_errors(batch), self.scales(batch)
-        error = exact_pressure(self.problem, batch, self.t)[..., None] - self.p.at(batch)
+        error = model.exact_pressure(self.problem, batch, self.t)[..., None] - self.p.at(batch)
         stress = self._full_stress(self.problem.exact.gradient(batch.x, self.t) - self.gradient(batch), error, batch)
         squares["p_l2"] = batch.integrate(error**2)
         squares["stress_l2"] = batch.integrate(stress[..., : batch.dim, : batch.dim] ** 2)
         squares["energy"] += batch.integrate(scales.compressibility[..., None] * error**2)
         if self.norm_has_pressure_gradient:
-            slope = exact_pressure_gradient(self.problem, batch, self.t) - self.p.gradient(batch)[:, :, 0]
+            slope = model.exact_pressure_gradient(self.problem, batch, self.t) - self.p.gradient(batch)[:, :, 0]
             squares["energy"] += batch.integrate(scales.tau[..., None] * slope**2)
         return squares

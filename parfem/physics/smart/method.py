@@ -49,7 +49,7 @@ class Smart(Method):
         problem, space = self.problem, self.space_on(forest)
         with self.stopwatch("space"):
             boundary = problem.boundary(space, t)
-            guess = None if start is None else space.from_cells(start.nodal["u"])[: space.free.size]
+            guess = None if start is None else space.free_from_cells(start.nodal["u"])
         with self.stopwatch("assemble"):
             stiffness = SmartStiffness(problem, space, t, self._recovery_on(space, t))
             plain, load = linear_system(problem, boundary)

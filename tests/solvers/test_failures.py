@@ -1,0 +1,13 @@
+import pytest
+
+from tests.support import launching
+from tests.support.cases import example
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("divergence_free", []), ("smart_cantilever", []), ("mhm_manufactured", ["--set", "mhm.solver=iterative"])],
+)
+def test_a_solver_that_calls_back_into_python_fails_cleanly(tmp_path, name, settings):
+    done = launching.parfem("run", example(name), "-o", tmp_path, *settings, "--", "-ksp_max_it", 1)
+    assert done.returncode == 3 and done.stderr.count("\n") == 1 and "DIVERGED" in done.stderr
