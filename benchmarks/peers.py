@@ -14,7 +14,11 @@ SCRIPTS = Path(os.environ.get("PEER_SCRIPTS", REPOSITORY.parent / "shared/peers"
 PART = SCRIPTS.parent / "meshes/gmsh41_plate_three_holes_tet.msh"
 FICHERA_LIMIT, FICHERA_GOAL = 0.39797, 0.39793
 # The fastest PETSc options that we found for DOLFINx.
-TUNING = {"block": "", "part": "", "fichera": ""}
+TUNING = {
+    "block": "-pc_gamg_aggressive_square_graph false",
+    "part": "-pc_type cholesky -pc_factor_mat_solver_type mumps",
+    "fichera": "-pc_type bjacobi -sub_pc_type icc",
+}
 
 
 def dolfinx(ranks, name, *arguments):
@@ -26,7 +30,7 @@ def dolfinx(ranks, name, *arguments):
 
 
 def ngsolve(threads):
-    return report_of([REPOSITORY / ".venv-ngsolve/bin/python", SCRIPTS / "ngsolve_workloads.py", 2, 1.5e5, threads])
+    return report_of([REPOSITORY / ".venv-ngsolve/bin/python", SCRIPTS / "ngsolve_workloads.py", 2, 2.8e5, threads])
 
 
 def solving_time(report):

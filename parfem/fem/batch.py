@@ -19,7 +19,7 @@ from parfem.parallel.compiled import fixed
 from parfem.parallel.errors import NumericalError
 
 Order = int | Callable[[Shape], int]
-_NUMBERS_IN_A_BATCH = 1 << 17
+_NUMBERS_IN_A_BATCH = 1 << 18
 
 
 class Batch:

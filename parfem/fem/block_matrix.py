@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from parfem.fem.combination import Combination
 from parfem.parallel.compiled import fixed, kernel
@@ -49,7 +50,7 @@ class BlockMatrix:
         """P^T A P."""
         r = p.transposed
         # Pages that are never written cost nothing, so the room is generous.
-        room = int(1.5 * len(self.columns) * min(1.0, 3 * p.width / max(len(p), 1))) + 64
+        room = int(1.5 * len(self.columns) * min(1.0, 3 * p.width / max(len(p), 1))) + 4096
         while True:
             result = BlockMatrix(
                 np.zeros(p.width + 1, np.int64), np.empty(room, np.int32), np.empty((room, *self.blocks.shape[1:]))
@@ -133,33 +134,57 @@ def _project(left: Rows, matrix: Rows, right: Rows, result: Rows, height: Axes, 
     """
     (r_starts, r_columns, r_weights), (starts, columns, blocks), (p_starts, p_columns, p_weights) = left, matrix, right
     new_starts, new_columns, new_blocks = result
-    size, area = len(new_starts) - 1, len(height) * len(width)
+    size, area = len(new_starts) - 1, np.uint64(len(height) * len(width))
     values, new_values = blocks.reshape(-1), new_blocks.reshape(-1)
-    sums, seen_in, found = np.zeros(size * area), np.full(size, -1, np.int32), np.empty(size + 1, np.int32)
+    # One row of left * matrix, with the list of its columns.
+    middle, seen_in = np.zeros(len(starts) * np.int64(area)), np.full(len(starts), -1, np.int32)
+    found = np.empty(len(starts), np.uint32)
+    # One row of the result. Its columns are bits in a few words, and so come out sorted.
+    sums, bits = np.zeros(size * np.int64(area)), np.zeros(size // 64 + 1, np.uint64)
+    words, one, six = np.empty(len(bits) + 1, np.uint32), np.uint64(1), np.uint64(6)
     for row in range(size):
-        count = 0
-        for r in range(r_starts[row], r_starts[row + 1]):
-            for entry in range(np.uint64(starts[r_columns[r]]), np.uint64(starts[r_columns[r] + 1])):
-                middle = np.uint32(columns[entry])
-                for p in range(np.uint64(p_starts[middle]), np.uint64(p_starts[middle + np.uint32(1)])):
-                    column, weight = np.uint32(p_columns[p]), r_weights[r] * p_weights[p]
-                    found[np.uint32(count)] = column
-                    count += seen_in[column] != row
-                    seen_in[column] = row
-                    for k in range(np.uint64(area)):
-                        sums[column * np.uint64(area) + k] += weight * values[entry * np.uint64(area) + k]
-        first = new_starts[row]
-        if first + count > len(new_columns):
-            return False
+        count = used = np.uint64(0)
+        for r in range(np.uint64(r_starts[row]), np.uint64(r_starts[row + 1])):
+            source, weight = np.uint64(r_columns[r]), r_weights[r]
+            for entry in range(np.uint64(starts[source]), np.uint64(starts[source + one])):
+                found[count] = column = np.uint64(np.uint32(columns[entry]))
+                count += np.uint64(seen_in[column] != row)
+                seen_in[column] = row
+                for k in range(area):
+                    middle[column * area + k] += weight * values[entry * area + k]
         for i in range(count):
-            place = first + i
-            while place > first and new_columns[place - 1] > found[i]:
-                new_columns[place] = new_columns[place - 1]
-                place -= 1
-            new_columns[place] = found[i]
-        for place in range(first, first + count):
+            source = np.uint64(found[i])
+            for p in range(np.uint64(p_starts[source]), np.uint64(p_starts[source + one])):
+                column = np.uint64(np.uint32(p_columns[p]))
+                words[used] = column >> six
+                used += np.uint64(bits[column >> six] == 0)
+                bits[column >> six] |= one << (column & np.uint64(63))
+                for k in range(area):
+                    sums[column * area + k] += p_weights[p] * middle[source * area + k]
             for k in range(area):
-                new_values[place * area + k] = sums[new_columns[place] * area + k]
-                sums[new_columns[place] * area + k] = 0.0
-        new_starts[row + 1] = first + count
+                middle[source * area + k] = 0.0
+        _sort(words, np.int64(used))
+        place = np.uint64(new_starts[row])
+        if place + np.uint64(64) * used > len(new_columns):
+            return False
+        for i in range(used):
+            word, bits[words[i]] = bits[words[i]], 0
+            while word:
+                new_columns[place] = column = (np.uint64(words[i]) << six) + np.uint64(trailing_zeros(word))
+                for k in range(area):
+                    new_values[place * area + k], sums[column * area + k] = sums[column * area + k], 0.0
+                word &= word - one
+                place += one
+        new_starts[row + 1] = place
     return True
+
+
+@kernel
+def _sort(items: np.ndarray, count: int) -> None:
+    """Sort the first few items by insertion."""
+    for i in range(1, count):
+        item, place = items[i], i
+        while place > 0 and items[place - 1] > item:
+            items[place] = items[place - 1]
+            place -= 1
+        items[place] = item

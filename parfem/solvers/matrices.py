@@ -20,6 +20,11 @@ def require_index_room(count: int, what: str) -> None:
         raise InputError(f"{count:,} {what} are too many for this PETSc; use one built with --with-64-bit-indices")
 
 
+def require_room_for(nodes: Numbering, share: BlockMatrix) -> None:
+    require_index_room(nodes.total * share.blocks.shape[1], "unknowns")
+    require_index_room(int(reductions.largest(nodes.comm, share.blocks.size)), "matrix entries on one rank")
+
+
 def vector(nodes: Numbering, values: np.ndarray) -> PETSc.Vec:
     """A vector with a copy of the owned rows of `values (nodes, components)`."""
     components = values.shape[1]
@@ -33,8 +38,7 @@ def empty_matrix(nodes: Numbering, share: BlockMatrix, storage: str = "aij") -> 
     The `storage` is "aij" for plain rows, "baij" for blocks, or "sbaij" for the blocks of the upper triangle alone.
     """
     size = share.blocks.shape[1]
-    require_index_room(nodes.total * size, "unknowns")
-    require_index_room(int(reductions.largest(nodes.comm, share.blocks.size)), "matrix entries on one rank")
+    require_room_for(nodes, share)
     # Summing the ranks' counts is too generous on the partition's border only.
     counts = _count_by_owner(share.starts, share.columns, nodes.owners, nodes.numbers, storage == "sbaij")
     counts = np.minimum(nodes.sharing.reduce(counts)[: nodes.owned], [nodes.owned, nodes.total - nodes.owned])
@@ -53,7 +57,7 @@ def fill(matrix: PETSc.Mat, nodes: Numbering, share: BlockMatrix, is_fixed: np.n
     if matrix.assembled:
         matrix.zeroEntries()
     size, any_fixed, upper = share.blocks.shape[1], is_fixed.any(axis=1), "sbaij" in matrix.getType()
-    insert = matrix.setValuesIJV if size == 1 and not upper else matrix.setValuesBlockedIJV
+    insert = matrix.setValuesIJV if size == 1 else matrix.setValuesBlockedIJV
     numbers = nodes.numbers.astype(PETSc.IntType)
     cuts = np.unique([0, *np.searchsorted(share.starts, np.arange(0, share.starts[-1], _ENTRIES_AT_ONCE)), len(share)])
     for first, last in itertools.pairwise(cuts):

@@ -10,6 +10,7 @@ from parfem.fem.space import Space
 from parfem.solvers import matrices
 from parfem.solvers.hierarchy import Level, levels_of
 from parfem.solvers.options import Options, factorisation, has_package, user_option, user_options_like
+from parfem.solvers.scalar_matrix import scalar_matrix
 
 Modes = Callable[[], np.ndarray]
 
@@ -48,22 +49,26 @@ class Multigrid:
             if level.to_finer is not None:
                 share = share.projected(level.to_finer)
             if number == len(self.operators):
-                self.operators.append(self._empty_operator(level, share))
-            matrices.fill(self.operators[number], level.nodes, share, level.is_fixed)
-            if "sbaij" in self.operators[number].getType() and share.blocks.shape[1] > 1:
+                self.operators.append(self._new_operator(level, share))
+            else:
+                matrices.fill(self.operators[number], level.nodes, share, level.is_fixed)
+            if "sbaij" in self.operators[number].getType():
                 # PETSc cannot invert the diagonal blocks of a half-stored matrix, so they are a matrix of their own.
                 blocks = share.diagonal_part()
                 if number not in self._diagonals:
                     self._diagonals[number] = matrices.empty_matrix(level.nodes, blocks, "baij")
                 matrices.fill(self._diagonals[number], level.nodes, blocks, level.is_fixed)
 
-    def _empty_operator(self, level: Level, share: BlockMatrix) -> PETSc.Mat:
-        if level is not self.levels[-1]:
-            # Half a matrix saves memory and bandwidth, but serves only our own smoother.
-            own_smoother = not user_options_like(rf"{self._prefix}(mg_levels_(\d+_)?pc_|mg_fine_pc_|pc_mg_galerkin)")
-            whole = "baij" if share.blocks.shape[1] > 1 else "aij"
-            return matrices.empty_matrix(level.nodes, share, "sbaij" if self.symmetric and own_smoother else whole)
-        operator = matrices.empty_matrix(level.nodes, share)
+    def _new_operator(self, level: Level, share: BlockMatrix) -> PETSc.Mat:
+        is_root = level is self.levels[-1]
+        if share.blocks.shape[1] == 1 and not is_root:
+            return scalar_matrix(level.nodes, share, level.is_fixed)
+        # Half a matrix saves memory and bandwidth, but serves only our own smoother.
+        own_smoother = not user_options_like(rf"{self._prefix}(mg_levels_(\d+_)?pc_|mg_fine_pc_|pc_mg_galerkin)")
+        storage = "aij" if is_root else "sbaij" if self.symmetric and own_smoother else "baij"
+        operator = matrices.fill(matrices.empty_matrix(level.nodes, share, storage), level.nodes, share, level.is_fixed)
+        if not is_root:
+            return operator
         operator.setOption(PETSc.Mat.Option.SPD, self.symmetric)
         if self.modes is not None and (self._overridden or self._root_options()["pc_type"] == "gamg"):
             modes = self.modes()[level.in_space[: level.nodes.owned]]
