@@ -39,7 +39,7 @@ def main():
         rows.append([shape, f"{reports[1]['cells']:,}", *rates])
     print_table(["Shape", "Cells after", "Million cells a second, 1 rank", "The same for each of 2 ranks"], rows)
     rows = []
-    for degree, tolerance in [(1, 0.07), (2, 0.01)]:
+    for degree, tolerance in [(1, 0.1), (2, 0.01)]:
         cycles = on_ranks(2, "workload", "bracket", f"physics.degree={degree}", f"adapt.tolerance={tolerance}")[
             "cycles"
         ]

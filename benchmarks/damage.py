@@ -1,11 +1,14 @@
-"""The bearing block at two levels of refinement: on one and two ranks, and against the uniform mesh of its finest size."""
+"""The bearing block against the uniform mesh of its finest size, and on one and two ranks."""
 
 from benchmarks.measuring import on_ranks, print_table, seconds_in
 
+UNIFORM = ["mesh.refine=2", "adapt.estimator=none", "adapt.max_cycles=1", "adapt.coarsen=false"]
+FIRST_HALF = ["adapt.max_level=3", "steps.count=20", 'boundary.1.ux="3e-5*t"']
 RUNS = {
-    "adaptive, 1 rank": (1, ["adapt.max_level=2"]),
-    "adaptive, 2 ranks": (2, ["adapt.max_level=2"]),
-    "uniform, 2 ranks": (2, ["mesh.refine=2", "adapt.estimator=none", "adapt.max_cycles=1", "adapt.coarsen=false"]),
+    "2 levels, adaptive, 2 ranks": (2, ["adapt.max_level=2"]),
+    "2 levels, uniform, 2 ranks": (2, UNIFORM),
+    "3 levels, half the push, 1 rank": (1, FIRST_HALF),
+    "3 levels, half the push, 2 ranks": (2, FIRST_HALF),
 }
 
 

@@ -24,11 +24,12 @@ def read_bandwidth():
 
 
 def main():
-    bandwidth, rows = read_bandwidth(), []
     empty = on_ranks(1, "workload", "block", "mesh.refine=0")["megabytes"]
-    for cells in (6, 13):
-        measure = partial(on_ranks, 1, "workload", "block", f"mesh.box.cells={[cells] * 3}")
-        report = fastest(2, measure, lambda r: seconds_in(r["cycles"], "assemble", "solve"))
+    measures = [partial(on_ranks, 1, "workload", "block", f"mesh.box.cells={[cells] * 3}") for cells in (6, 13)]
+    reports = [fastest(2, measure, lambda r: seconds_in(r["cycles"], "assemble", "solve")) for measure in measures]
+    # Measured last, since a child process starts with its parent's peak of memory.
+    bandwidth, rows = read_bandwidth(), []
+    for report in reports:
         (cycle,) = report["cycles"]
         dofs, products = cycle["dofs"], PRODUCTS_AT_FIRST + PRODUCTS_PER_ITERATION * cycle["iterations"]
         floor = products * dofs * MATRIX_BYTES_PER_UNKNOWN / bandwidth

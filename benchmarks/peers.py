@@ -73,13 +73,13 @@ def main():
     for name, arguments in [("block", [48]), ("part", [PART, 2])]:
         for ranks in (1, 2):
             peer = dolfinx(ranks, name, *arguments)
-            report = fastest(3, partial(on_ranks, ranks, "workload", name), solving_time)
+            report = fastest(5, partial(on_ranks, ranks, "workload", name), solving_time)
             assert np.isclose(report["cycles"][0]["energy"], peer["compliance"], rtol=1e-7), "the answers differ"
             ours[name, ranks], theirs = solving_time(report), solving_time(peer)
             memory = f"{report['megabytes']:.0f} / {peer['megabytes']:.0f}"
             rows.append([name, ranks, ours[name, ranks], theirs, None, memory])
     for ranks in (1, 2):
-        report = fastest(3, partial(on_ranks, ranks, "workload", "fichera"), lambda r: time_to_goal(history_of(r)))
+        report = fastest(5, partial(on_ranks, ranks, "workload", "fichera"), lambda r: time_to_goal(history_of(r)))
         histories = {
             "parfem": history_of(report),
             "DOLFINx": dolfinx(ranks, "fichera", 2, 1.5e5)["history"],

@@ -23,7 +23,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, _: object) -> None:
         if not self.said:
             self.said = True
-            print("Compiling kernels; later runs will reuse them.", flush=True)
+            _say("Compiling kernels; later runs will reuse them.")
 
     def on_end(self, _: object) -> None:
         pass
@@ -66,7 +66,7 @@ class Display:
             self._live.update(self._table(self._rows[-max(self._live.console.height - 6, 1) :]), refresh=True)
             return
         for line in [{name: name for name in row}] * new_columns + [row]:
-            print(" ".join(text.rjust(max(_WIDTHS.get(name, 8), len(name))) for name, text in line.items()), flush=True)
+            _say(" ".join(text.rjust(max(_WIDTHS.get(name, 8), len(name))) for name, text in line.items()))
 
     @staticmethod
     def _table(rows: list[dict[str, str]]) -> Any:
@@ -85,9 +85,9 @@ class Display:
         if self.silent:
             return
         for label, value in readings(summary["cycles"][-1] if summary["cycles"] else {}):
-            print(f"{label}: {value}")
+            _say(f"{label}: {value}")
         advice = f" Continue with: {Folder(output).resume_command}" if summary["status"] == "stopped" else ""
-        print(f"{VERDICTS[summary['status']]}{advice}\nResults are in {output}", flush=True)
+        _say(f"{VERDICTS[summary['status']]}{advice}\nResults are in {output}")
 
 
 def _columns(record: Record) -> dict[str, str]:
@@ -114,3 +114,11 @@ def _on_terminal() -> bool:
     return "OMPI_COMM_WORLD_SIZE" not in os.environ or os.path.realpath(launcher_output).startswith(
         ("/dev/pts", "/dev/tty")
     )
+
+
+def _say(line: str) -> None:
+    try:
+        print(line, flush=True)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. The run goes on unheard.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

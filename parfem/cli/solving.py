@@ -1,5 +1,6 @@
 """The commands `run`, `resume` and `check`."""
 
+import signal
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -31,6 +32,7 @@ def _solve(options: Namespace, output: Path, start: Callable[..., running.Result
     comm = MPI.COMM_WORLD
 
     def work() -> int:
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc's handler would abort
         set_user_options(options.petsc)
         # An overflow ends in an error of our own, which says what to do.
         with Display(silent=comm.rank != 0) as display, np.errstate(over="ignore", invalid="ignore"):

@@ -5,7 +5,7 @@ import numpy as np
 from parfem.mesh.forest import Forest
 from parfem.mesh.leaves import Leaves, deepest_level, path_shift
 from parfem.mesh.limits import require_room
-from parfem.mesh.snapping import snapped
+from parfem.mesh.snapping import snap
 from parfem.mesh.transfer import Split, Transfer
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
@@ -32,7 +32,9 @@ def refine(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
     path = old.path[source] | (np.maximum(child, 0).astype(np.int64) << path_shift(forest.dim, level))
     geometry = step.node_values(old.geometry, forest.geometry_degree)
     leaves = Leaves(step.kind, old.root[source], level, path, old.body[source], keys, geometry, labels)
-    return snapped(forest.with_leaves(leaves), new), Transfer((step,))
+    refined = forest.with_leaves(leaves)
+    snap(refined, new)
+    return refined, Transfer((step,))
 
 
 def balanced(forest: Forest, marked: np.ndarray) -> np.ndarray:

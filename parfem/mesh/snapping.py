@@ -12,6 +12,7 @@ from parfem.mesh.forest import Forest
 from parfem.mesh.shapes import Shape, node_tables_of, stack_padded
 from parfem.mesh.surfaces import Surface
 from parfem.parallel import reductions
+from parfem.parallel.compiled import fixed, kernel
 from parfem.parallel.errors import InputError
 from parfem.parallel.keytable import KeyTable
 from parfem.parallel.sharing import Sharing
@@ -34,17 +35,25 @@ def with_surface(forest: Forest, surface: Surface) -> Forest:
         raise InputError(f"a vertex of the set lies {gap:.3g} off this surface; check its center, axis and radius")
     if forest.geometry_degree == 1:
         lift = stack_padded([shape.tabulate(1, shape.nodes(2))[0] for shape in forest.shapes], (0,))
-        leaves = replace(leaves, geometry=lift[leaves.kind] @ leaves.geometry)
-    return snapped(replace(forest, leaves=leaves, surfaces=(*forest.surfaces, surface)), np.ones(len(forest), bool))
+        geometry = lift[leaves.kind] @ leaves.geometry
+    else:
+        geometry = leaves.geometry.copy()
+    forest = replace(forest, leaves=replace(leaves, geometry=geometry), surfaces=(*forest.surfaces, surface))
+    snap(forest, np.ones(len(forest), bool))
+    return forest
 
 
-def snapped(forest: Forest, new: np.ndarray) -> Forest:
-    """Snap the leaves flagged in `new`. A point that would spoil a leaf goes part of the way only. Collective."""
+def snap(forest: Forest, new: np.ndarray) -> None:
+    """Snap the leaves flagged in `new`, in place, while their forest is being made. Collective.
+
+    A point that would spoil a leaf goes part of the way only.
+    """
     if not forest.surfaces:
-        return forest
+        return
     leaves = forest.leaves
     on_surface = [forest.sets.labels_in(surface.on, [forest.dim - 1]) for surface in forest.surfaces]
-    cells = np.flatnonzero(np.any(on_surface, axis=0)[leaves.labels].any(axis=1))
+    edges = np.flatnonzero((forest.tables.entity_dims == 1).any(axis=0))
+    cells = np.flatnonzero(np.any(on_surface, axis=0)[leaves.labels[:, edges[0] : edges[-1] + 1]].any(axis=1))
     kind, start, new = leaves.kind[cells], leaves.geometry[cells], new[cells]
     entities = node_tables_of(forest.shapes, 2).entities[kind]
     movable = forest.tables.entity_dims[kind[:, None], entities] > 0
@@ -73,16 +82,16 @@ def snapped(forest: Forest, new: np.ndarray) -> Forest:
         for number, shape in enumerate(forest.shapes):
             rows, nodes = np.flatnonzero((kind == number) & new), len(shape.nodes(2))
             shift[rows, :nodes] = _blended(shape, shift[rows, :nodes], driven[rows, :nodes])
-            before = _jacobians(shape, start[rows, :nodes])
-            after = _jacobians(shape, start[rows, :nodes] + shift[rows, :nodes])
-            spoilt[rows] = (after / before).min(axis=1) < _LEAST_JACOBIAN_SHARE
+            derivatives = shape.tabulate(2, shape.centres)[1]
+            spoilt[rows] = (
+                _least_jacobian_shares(derivatives, start[rows, :nodes], shift[rows, :nodes], fixed(shape.dim))
+                < _LEAST_JACOBIAN_SHARE
+            )
         if not reductions.count(forest.comm, spoilt):
             break
         share[points[spoilt]] *= 0.5 if halving < _HALVINGS - 1 else 0
         sharing.reduce(share, np.minimum)
-    geometry = leaves.geometry.copy()
-    geometry[cells] += shift
-    return forest.with_leaves(replace(leaves, geometry=geometry))
+    leaves.geometry[cells] += shift
 
 
 def _blended(shape: Shape, shift: np.ndarray, driven: np.ndarray) -> np.ndarray:
@@ -95,6 +104,31 @@ def _blended(shape: Shape, shift: np.ndarray, driven: np.ndarray) -> np.ndarray:
     return shift
 
 
-def _jacobians(shape: Shape, lattice: np.ndarray) -> np.ndarray:
-    """The Jacobian determinants `(cells, points)` of quadratic cells at the centres of their entities."""
-    return np.linalg.det(np.einsum("cai,qaj->cqij", lattice, shape.tabulate(2, shape.centres)[1], optimize=True))
+@kernel
+def _least_jacobian_shares(
+    derivatives: np.ndarray, lattice: np.ndarray, shift: np.ndarray, axes: tuple[int, ...]
+) -> np.ndarray:
+    """The least ratio, over the points of `derivatives`, of each cell's Jacobian after the shift to that before."""
+    dim, shares = len(axes), np.ones(len(lattice))
+    both = np.zeros((2, 3, 3))
+    for cell in range(len(lattice)):
+        for q in range(len(derivatives)):
+            both[0, 2, 2] = both[1, 2, 2] = 1.0
+            for i in range(dim):
+                for k in range(dim):
+                    before = change = 0.0
+                    for a in range(lattice.shape[1]):
+                        before += lattice[cell, a, i] * derivatives[q, a, k]
+                        change += shift[cell, a, i] * derivatives[q, a, k]
+                    both[0, i, k], both[1, i, k] = before, before + change
+            shares[cell] = min(shares[cell], _determinant(both, 1) / _determinant(both, 0))
+    return shares
+
+
+@kernel
+def _determinant(m: np.ndarray, n: int) -> float:
+    return (
+        m[n, 0, 0] * (m[n, 1, 1] * m[n, 2, 2] - m[n, 1, 2] * m[n, 2, 1])
+        - m[n, 0, 1] * (m[n, 1, 0] * m[n, 2, 2] - m[n, 1, 2] * m[n, 2, 0])
+        + m[n, 0, 2] * (m[n, 1, 0] * m[n, 2, 1] - m[n, 1, 1] * m[n, 2, 0])
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -56,8 +57,16 @@ class Split:
         return values.take(self.source, axis=0)
 
     def node_values(self, values: np.ndarray, degree: int) -> np.ndarray:
-        weights = node_tables_of(self.shapes, degree).weights
-        return _interpolate(np.ascontiguousarray(values, float), self.kind, self.source, self.child, weights)
+        result = np.empty((len(self.source), *values.shape[1:]))
+        _interpolate(
+            result,
+            np.ascontiguousarray(values, float),
+            self.kind,
+            self.source,
+            self.child,
+            *_nonzero_weights(self.shapes, degree),
+        )
+        return result
 
 
 @dataclass(frozen=True)
@@ -99,22 +108,42 @@ class Move:
         return self.route.send(values)
 
 
+@cache
+def _nonzero_weights(shapes: tuple[Shape, ...], degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each node of each child: how many of its parent's nodes count, those nodes, and their weights."""
+    weights = node_tables_of(shapes, degree).weights
+    order = np.argsort(weights == 0, axis=-1, kind="stable")
+    return (
+        np.count_nonzero(weights, axis=-1).astype(np.uint64),
+        order.astype(np.uint64),
+        np.take_along_axis(weights, order, -1),
+    )
+
+
 @kernel
 def _interpolate(
-    values: np.ndarray, kind: np.ndarray, source: np.ndarray, child: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    nodes, components = values.shape[1:]
-    result = np.zeros((len(source), nodes, components))
-    for new in range(len(source)):
-        old = source[new]
+    result: np.ndarray,
+    values: np.ndarray,
+    kind: np.ndarray,
+    source: np.ndarray,
+    child: np.ndarray,
+    counts: np.ndarray,
+    masters: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    nodes, components = np.uint64(values.shape[1]), np.uint64(values.shape[2])
+    old, new, size = values.reshape(-1), result.reshape(-1), nodes * components
+    for leaf in range(len(source)):
+        start, target = np.uint64(source[leaf]) * size, np.uint64(leaf) * size
+        if child[leaf] < 0:
+            for i in range(size):
+                new[target + i] = old[start + i]
+            continue
+        k, number = np.uint8(kind[leaf]), np.uint8(child[leaf])
         for a in range(nodes):
-            if child[new] < 0:
-                for c in range(components):
-                    result[new, a, c] = values[old, a, c]
-                continue
-            for b in range(nodes):
-                weight = weights[kind[new], child[new], a, b]
-                if weight != 0:
-                    for c in range(components):
-                        result[new, a, c] += weight * values[old, b, c]
-    return result
+            for c in range(components):
+                value, i = 0.0, np.uint64(0)
+                while i < counts[k, number, a]:
+                    value += weights[k, number, a, i] * old[start + masters[k, number, a, i] * components + c]
+                    i += np.uint64(1)
+                new[target + a * components + c] = value

@@ -90,7 +90,7 @@ class Multigrid:
             pc.setMGInterpolation(number, interpolation)
         smoother: Options = {
             "ksp_type": "chebyshev",
-            "ksp_max_it": 2,
+            "ksp_max_it": 1 if self.symmetric and self.levels[0].is_fixed.shape[1] == 1 else 2,
             "ksp_chebyshev_esteig": "0,0.12,0,1.2",
             "ksp_chebyshev_esteig_steps": 6,
             "esteig_ksp_type": "cg" if self.symmetric else "gmres",

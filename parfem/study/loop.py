@@ -17,7 +17,7 @@ from parfem.study.recording import Recorder
 from parfem.study.stopping import StopRequests
 
 # A solve ends when its own error is this share of the last estimate.
-_SOLVER_SHARE = 5e-3
+_SOLVER_SHARE = 1e-2
 # Between steps, a new mesh pays for its matrices only if it has at most this share of the cells.
 _WORTH_COARSENING = 0.9
 

@@ -14,7 +14,7 @@ from parfem.physics.state import State
 from parfem.solvers.linear import DEFAULT_RTOL, Tolerance
 
 # The scaled residual understates the error's energy, by about this factor.
-_RESIDUAL_PER_ERROR = 0.02
+_RESIDUAL_PER_ERROR = 0.01
 
 
 class Mixed(Method):
