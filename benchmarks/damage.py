@@ -2,13 +2,13 @@
 
 from benchmarks.measuring import on_ranks, print_table, seconds_in
 
-UNIFORM = ["mesh.refine=2", "adapt.estimator=none", "adapt.max_cycles=1", "adapt.coarsen=false"]
-FIRST_HALF = ["adapt.max_level=3", "steps.count=20", 'boundary.1.ux="3e-5*t"']
+UNIFORM = ["steps.count=40", "mesh.refine=2", "adapt.estimator=none", "adapt.max_cycles=1", "adapt.coarsen=false"]
+PAST_THE_PEAK = ["adapt.max_level=3", "steps.count=16", 'boundary.1.ux="2.4e-5*t"']
 RUNS = {
-    "2 levels, adaptive, 2 ranks": (2, ["adapt.max_level=2"]),
+    "2 levels, adaptive, 2 ranks": (2, ["adapt.max_level=2", "steps.count=40"]),
     "2 levels, uniform, 2 ranks": (2, UNIFORM),
-    "3 levels, half the push, 1 rank": (1, FIRST_HALF),
-    "3 levels, half the push, 2 ranks": (2, FIRST_HALF),
+    "3 levels, 16 steps, 1 rank": (1, PAST_THE_PEAK),
+    "3 levels, 16 steps, 2 ranks": (2, PAST_THE_PEAK),
 }
 
 
