@@ -18,7 +18,7 @@ test: setup
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 verify: setup
-	$(BIN)/python -m pytest -q -m 'verify or published' --verification-page docs/verification.md
+	$(BIN)/python -m pytest -q -m 'verify or published' --verification-page=docs/verification.md tests
 
 test-slurm: setup
 	bash scripts/test_slurm.sh

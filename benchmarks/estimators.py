@@ -126,7 +126,7 @@ def scaling_rows():
                 f"{shape}: {', '.join(f'{n:,}' for n in counts)}",
                 per_cell,
                 f"{exponent:.2f}",
-                f"{times[-1] / units[-1]:.2g}",
+                f"{float(f'{times[-1] / units[-1]:.2g}'):g}",
             ]
 
 
