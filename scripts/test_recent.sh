@@ -13,5 +13,7 @@ print(*(name for name in wanted if not name.startswith(("petsc4py", "mpi4py", "f
 recent_environment .venv-recent dolfinx-solver-real $others
 .venv-recent/bin/python -m pip install --quiet --disable-pip-version-check --no-deps --editable .
 
+# Its petsc4py does not find its MPI unaided.
+export LD_LIBRARY_PATH=$PWD/.venv-recent/lib
 export PATH=$PWD/.venv-recent/bin:$PATH PETSC_OPTIONS=${PETSC_OPTIONS--parfem_without mumps,hypre}
 python -m pytest -q "$@"
