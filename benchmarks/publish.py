@@ -1,4 +1,4 @@
-"""Runs benchmarks, all by default, and puts what each prints between its `<!-- measured: NAME -->` and `<!-- end -->`."""
+"""Runs benchmarks, all by default, and puts their tables between `<!-- measured: NAME -->` and `<!-- end -->`."""
 
 import re
 import subprocess

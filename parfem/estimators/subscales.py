@@ -86,7 +86,7 @@ def _finite_element_part(solution: MixedSolution, order: int) -> tuple[Field, li
 
 
 def _jumps(solution: MixedSolution, size: np.ndarray, mu: np.ndarray) -> np.ndarray:
-    """tau_E ||jump of the traction||^2 on each cell's boundary, with tau_E = delta0 h / (2 mu) from both sides' means."""
+    """tau_E ||jump of the traction||^2 around each cell, with tau_E = delta0 h / (2 mu) from both sides' means."""
     facets = FacetResiduals(solution, 2 * solution.space.degree)
     tau = DELTA0 * facets.over_both_sides(size) / (2 * facets.over_both_sides(mu))
     return np.bincount(facets.sides.cells, JUMP_WEIGHT * tau * facets.squared_norms(), len(size)).astype(float)

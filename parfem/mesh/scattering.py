@@ -46,7 +46,7 @@ def _root_cells(mesh: RootMesh) -> tuple[tuple[Shape, ...], SetTable, list[np.nd
 
 
 def _lattice(points: np.ndarray, block: CellBlock, shape: Shape) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The corner points `(cells, corners)` and lattice `(cells, nodes, dim)` in our order, and whether any is curved."""
+    """The corners `(cells, corners)` and lattice `(cells, nodes, dim)` in our order, and whether any is curved."""
     given = from_vtk(shape)[: block.nodes.shape[1]]
     corners = block.nodes[:, np.argsort(given[: len(shape.corners)])]
     straight = shape.tabulate(1, shape.nodes(2))[0] @ points[corners]

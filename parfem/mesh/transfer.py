@@ -46,7 +46,7 @@ class Transfer:
 
 @dataclass(frozen=True)
 class Split:
-    """New leaf i, of `kind[i]`, is child `child[i]` of old leaf `source[i]`, or that leaf itself where the child is -1."""
+    """New leaf i, of `kind[i]`, is child `child[i]` of old leaf `source[i]`, or that leaf if the child is -1."""
 
     shapes: tuple[Shape, ...]
     kind: np.ndarray

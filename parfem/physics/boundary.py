@@ -106,7 +106,7 @@ class Boundary:
         return result
 
     def applied(self, batch: Batch, u: Field | None = None) -> np.ndarray:
-        """The traction or inward flux `(cells, points, components)` on any batch of facets, for the solution `u` or 0."""
+        """The traction or inward flux `(cells, points, components)` on any facets, for the solution `u` or 0."""
         result = np.zeros((*batch.size, self.components))
         for load, scale in zip(self.loads, self._scales):
             for rows, part, shares in self._parts(batch, load):

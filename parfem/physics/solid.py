@@ -61,7 +61,7 @@ def stress_results(stress: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def packed_deviator(gradient: np.ndarray, mu: np.ndarray) -> np.ndarray:
-    """s = 2 mu dev(eps) as `(cells, points, 2 dim)`: xx, yy, zz, then the shears times sqrt(2), so that s : s is a dot."""
+    """s = 2 mu dev(eps) as `(cells, points, 2 dim)`: xx, yy, zz, then sqrt(2) times the shears. s : s is a dot."""
     return _packed_deviator(np.ascontiguousarray(gradient), mu, fixed(gradient.shape[-1]))
 
 

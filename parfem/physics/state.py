@@ -11,7 +11,7 @@ from parfem.mesh.transfer import Transfer
 
 @dataclass(frozen=True)
 class State:
-    """`nodal` fields are `(leaves, nodes, components)` at the nodes of `degree`; `cellwise` ones are `(leaves, ...)`."""
+    """`nodal` fields are `(leaves, nodes, components)` at the nodes of `degree`; `cellwise` ones `(leaves, ...)`."""
 
     degree: int
     nodal: dict[str, np.ndarray] = field(default_factory=dict)
