@@ -170,7 +170,8 @@ def _project(left: Rows, matrix: Rows, right: Rows, result: Rows, height: Axes, 
         for i in range(used):
             word, bits[words[i]] = bits[words[i]], 0
             while word:
-                new_columns[place] = column = (np.uint64(words[i]) << six) + np.uint64(trailing_zeros(word))
+                lowest = np.uint64(trailing_zeros(word))  # type: ignore[call-arg]
+                new_columns[place] = column = (np.uint64(words[i]) << six) + lowest
                 for k in range(area):
                     new_values[place * area + k], sums[column * area + k] = sums[column * area + k], 0.0
                 word &= word - one

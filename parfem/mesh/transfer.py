@@ -136,8 +136,8 @@ def _interpolate(
     for leaf in range(len(source)):
         start, target = np.uint64(source[leaf]) * size, np.uint64(leaf) * size
         if child[leaf] < 0:
-            for i in range(size):
-                new[target + i] = old[start + i]
+            for entry in range(size):
+                new[target + entry] = old[start + entry]
             continue
         k, number = np.uint8(kind[leaf]), np.uint8(child[leaf])
         for a in range(nodes):
