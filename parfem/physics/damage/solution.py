@@ -43,8 +43,7 @@ class DamageSolution(MixedSolution):
         """Stress and damage by lumped projection: patch recovery would overshoot at the band."""
         cut, damage = self.region_space, self.after.damage[:, None]
         deviator = self.driver.at_nodes((1 - damage) * self.driver.effective_deviator(self.u.values))
-        displacement = np.zeros((cut.size, cut.dim))
-        displacement[cut.cell_nodes] = self.u.cell_values
+        displacement = cut.from_cells(self.u.cell_values)
         stress = unpacked(deviator) - self.p.values[..., None] * np.eye(3)
         return {"displacement": displacement, **stress_results(stress), "damage": self.driver.at_nodes(damage)}
 
