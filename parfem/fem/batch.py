@@ -140,8 +140,7 @@ class Batch:
 
     def fit(self, values: np.ndarray) -> np.ndarray:
         """The polynomials `(cells, nodes, ...)` nearest to `values (cells, points, ...)`. Needs a rule of order 2 p."""
-        basis, weights = self.rule.basis(self.space.degree)[0][0], self.rule.weights
-        table = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
+        table = self.rule.fit(self.space.degree)
         return mapping.interpolate(table[None], self.views, _flat(values)).reshape(len(self), -1, *values.shape[2:])
 
     def divergence(self, flux: np.ndarray) -> np.ndarray:

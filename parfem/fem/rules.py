@@ -37,6 +37,11 @@ class Rule:
             self._tables[degree] = self.shape.tabulate(degree, self.points)
         return self._tables[degree]
 
+    def fit(self, degree: int) -> np.ndarray:
+        """From values at a cell rule's points to the nearest polynomial's at the nodes, `(nodes, points)`."""
+        basis = self.basis(degree)[0][0]
+        return np.linalg.solve(basis.T * self.weights @ basis, basis.T * self.weights)
+
 
 @cache
 def cell_rule(shape: Shape, order: int) -> Rule:

@@ -8,10 +8,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from parfem.mhm.skeleton import Skeleton
-from parfem.parallel.errors import NumericalError
 from parfem.physics.model import Model
 from parfem.solvers.linear import DEFAULT_RTOL
-from parfem.solvers.matrices import attach_modes
+from parfem.solvers.matrices import attach_modes, finite_norm
 from parfem.solvers.options import (
     Options,
     default_options,
@@ -37,8 +36,7 @@ def solve_skeleton(skeleton: Skeleton, model: Model, choice: str | None, rtol: f
     load, matrix = skeleton.load(), skeleton.matrix()
     x, b = matrix.createVecs()
     b.array[:] = load
-    if not np.isfinite(b.norm()):
-        raise NumericalError("the loads or the stiffness overflow; choose units that bring them nearer to 1")
+    finite_norm(b)
     direct = choice == "direct" or (choice is None and skeleton.total <= _MOST_FOR_DIRECT[model.dim])
     ksp = PETSc.KSP().create(skeleton.comm)
     options: Options = {"ksp_type": "fgmres", "ksp_gmres_restart": 200, "ksp_max_it": 3000, "ksp_atol": 0}

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.space import Space
 from parfem.parallel import reductions
-from parfem.parallel.errors import NumericalError, ParfemError
+from parfem.parallel.errors import ParfemError
 from parfem.solvers import matrices
 from parfem.solvers.multigrid import Modes, Multigrid
 from parfem.solvers.options import Options, default_options, require_convergence, user_option
@@ -90,10 +90,7 @@ class LinearSolver:
         warm = guess is not None and not by_energy and user_option("ksp_type") != "preonly"
         b = matrices.vector(self.nodes, residual)
         x = matrices.vector(self.nodes, np.where(self.is_fixed, 0.0, guess if warm and guess is not None else 0.0))
-        size = b.norm()
-        if not np.isfinite(size):
-            raise NumericalError("the loads or the stiffness overflow; choose units that bring them nearer to 1")
-        if size == 0:
+        if matrices.finite_norm(b) == 0:
             return start, 0
 
         # With a good preconditioner B, the natural norm sqrt(r . B r) is the error in the energy norm.

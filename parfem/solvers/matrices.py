@@ -9,7 +9,7 @@ from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.combination import Combination
 from parfem.parallel import reductions
 from parfem.parallel.compiled import fixed, kernel
-from parfem.parallel.errors import InputError
+from parfem.parallel.errors import InputError, NumericalError
 from parfem.parallel.numbering import Numbering
 
 _ENTRIES_AT_ONCE = 1 << 15
@@ -30,6 +30,14 @@ def vector(nodes: Numbering, values: np.ndarray) -> PETSc.Vec:
     components = values.shape[1]
     size = (nodes.owned * components, nodes.total * components)
     return PETSc.Vec().createWithArray(values[: nodes.owned].flatten(), size, components, nodes.comm)
+
+
+def finite_norm(load: PETSc.Vec) -> float:
+    """The norm of a right side, which is refused if it has overflowed."""
+    size = float(load.norm())
+    if not np.isfinite(size):
+        raise NumericalError("the loads or the stiffness overflow; choose units that bring them nearer to 1")
+    return size
 
 
 def empty_matrix(nodes: Numbering, share: BlockMatrix, storage: str = "aij") -> PETSc.Mat:

@@ -43,9 +43,9 @@ class Multigrid:
             if coarse.to_finer is not None
         ]
 
-    def update(self, share: BlockMatrix, coarse_too: bool = True) -> None:
+    def update(self, share: BlockMatrix) -> None:
         """Take a matrix on the free nodes. Later ones must have the first one's pattern."""
-        for number, level in enumerate(self.levels if coarse_too else self.levels[:1]):
+        for number, level in enumerate(self.levels):
             if level.to_finer is not None:
                 share = share.projected(level.to_finer)
             if number == len(self.operators):

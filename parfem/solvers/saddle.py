@@ -16,7 +16,6 @@ from petsc4py import PETSc
 
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.space import Space
-from parfem.parallel.errors import NumericalError
 from parfem.solvers import matrices
 from parfem.solvers.multigrid import Modes, Multigrid
 from parfem.solvers.options import Options, default_options, freeing, require_convergence
@@ -73,10 +72,7 @@ class SaddleSolver:
     def norm(self, residual: Pair) -> float:
         """The size of a residual away from the fixed unknowns, as the square root of an energy."""
         self._scaled.store(self._b, residual)
-        size = self._b.norm()
-        if not np.isfinite(size):
-            raise NumericalError("the loads or the stiffness overflow; choose units that bring them nearer to 1")
-        return float(size)
+        return matrices.finite_norm(self._b)
 
     def solve(self, residual: Pair, atol: float) -> tuple[Pair, int]:
         """The correction, zero at the fixed unknowns, that brings the `norm` of a residual to `atol`; and the

@@ -58,9 +58,7 @@ def _to_facets(rule: Rule, order: int, degree: int) -> np.ndarray:
     on_facets, weights = facet_rule(rule.shape, order), rule.weights
     if len(weights) == 1:
         return np.tile(on_facets.weights[:, None], (len(on_facets.points), 1, 1))
-    basis = rule.basis(degree)[0][0]
-    fit = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
-    return on_facets.basis(degree)[0] @ fit * on_facets.weights[:, None]
+    return on_facets.basis(degree)[0] @ rule.fit(degree) * on_facets.weights[:, None]
 
 
 @cache

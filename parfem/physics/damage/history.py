@@ -40,15 +40,19 @@ class History:
         return cls(zeros, zeros + 1, zeros + 1, zeros, at_rest, zeros, at_rest)
 
     @property
+    def integrity(self) -> np.ndarray:
+        return self.q / self.r
+
+    @property
     def damage(self) -> np.ndarray:
-        return 1 - self.q / self.r
+        return 1 - self.integrity
 
     def advanced(self, problem: Problem, driver: Driver, u: Field, p: Field, r: np.ndarray, t: float) -> History:
         """The history after a step to `t` with this `r`, which dissipates (d - d_before) s_before : s / (4 mu) per unit
         volume.
         """
         q, dissipated = weakened(self.q, driver.softening, r - self.r), self.dissipated.copy()
-        lost = stiffness_share(self.q / self.r) - stiffness_share(q / r)
+        lost = stiffness_share(self.integrity) - stiffness_share(q / r)
         for batch in cell_batches(u.space, lambda shape: 1 if shape.simplex else 2, np.flatnonzero(lost > 0)):
             cells, mu = batch.cells, shear_modulus(problem.materials.at(batch, t))
             earlier = packed_deviator(batch.differentiate(self.motion[cells, : batch.nodes.shape[1], :-1]), mu)

@@ -67,7 +67,7 @@ class DamageMethod(Mixed):
         with self.stopwatch("space"):
             boundary = self.problem.boundary(space, t)
         with self.stopwatch("assemble"):
-            equilibrium, driver = self._prepared(boundary, before.q / before.r)
+            equilibrium, driver = self._prepared(boundary, before.integrity)
             equilibrium.load(boundary)
         with self.stopwatch("solve"):
             predicted = before.motion + before.motion_rate * (t - before.t)[:, None, None]
@@ -100,7 +100,7 @@ class DamageMethod(Mixed):
                 iterations,
                 extras,
                 p=p,
-                integrity=after.q / after.r,
+                integrity=after.integrity,
                 driver=driver,
                 before=before,
                 after=after,
