@@ -13,7 +13,7 @@ from parfem.fem import patch_fits
 from parfem.fem.batch import Batch, cell_batches, node_batches
 from parfem.fem.space import Space
 from parfem.mesh.sets import EXTERIOR
-from parfem.mesh.shapes import node_tables_of
+from parfem.mesh.shapes import TETRAHEDRON, node_tables_of
 from parfem.parallel.compiled import fixed
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
@@ -21,20 +21,22 @@ from parfem.parallel.scatter import add_rows
 Sample = Callable[[Batch], np.ndarray]
 # A node's sources are weighted this far apart, so that each counts only where there is no better one.
 _LESSER = 1e-20
+# Extrapolating from inner patches reads a fillet's stress 5% low. A well filled patch at the surface is better.
+_FEWEST_TO_ONE_SIDE = 8
 
 
 def patch_recovery(space: Space, target: Space, sample: Sample, components: int) -> np.ndarray:
     """Zienkiewicz and Zhu's patch recovery of `sample(batch)`, which is `(cells, points, components)`. Collective.
 
-    Around each inner vertex, a polynomial of the space's degree is fitted to the values at the superconvergent points.
-    A node takes the mean of the polynomials of its own entity's inner vertices; if there are none, of its cells' inner
+    Around each vertex with a patch, a polynomial of the space's degree is fitted to the values at the superconvergent
+    points. A node takes the mean of the polynomials of its own entity's vertices; if there are none, of its cells'
     vertices; and if there are none either, of its cells' own values.
     """
     terms = math.comb(space.dim + space.degree, space.degree)
-    inner = _inner_vertices(space, target)
-    patch_of = np.where(inner, np.cumsum(inner) - 1, -1).astype(np.int32)
+    fitted = _fitted_vertices(space, target)
+    patch_of = np.where(fitted, np.cumsum(fitted) - 1, -1).astype(np.int32)
     patches = patch_of[_corner_nodes(target)]
-    equations = np.zeros((np.count_nonzero(inner), terms, terms + components))
+    equations = np.zeros((np.count_nonzero(fitted), terms, terms + components))
     superconvergent = cell_batches(space, 2 * space.degree - 2)
     with collective(space.comm):
         for batch in superconvergent:
@@ -109,25 +111,31 @@ def _corner_nodes(space: Space) -> np.ndarray:
     return np.take_along_axis(space.cell_nodes, corners[space.forest.leaves.kind], axis=1)
 
 
-def _inner_vertices(space: Space, target: Space) -> np.ndarray:
-    """Flags of the nodes of `target` that are vertices, surrounded by cells of one region, and do not hang.
+def _fitted_vertices(space: Space, target: Space) -> np.ndarray:
+    """Flags of the nodes of `target` that are vertices with a patch. Collective.
 
-    Collective.
+    Those are surrounded by cells of one region, or on quadratic tetrahedra have enough cells to one side.
     """
     forest = space.forest
     vertices, target_vertices = _corner_nodes(space), _corner_nodes(target)
-    outer = space.largest_of_labels(forest.sets.labels_in([EXTERIOR], [forest.dim - 1]), False)
-    outer[space.free.size :] = True
+    partial = np.arange(space.size) >= space.free.size
     if space.degree == 2:
         # A vertex in the middle of a coarse leaf's edge or face is free, but fine leaves cover only part of its patch.
-        outer[space.cell_nodes[forest.tables.entity_dims[forest.leaves.kind[:, None], space.node_entities] > 0]] = True
-        space.sharing.reduce(outer, np.logical_or)
+        partial[space.cell_nodes[forest.tables.entity_dims[forest.leaves.kind[:, None], space.node_entities] > 0]] = (
+            True
+        )
+        space.sharing.reduce(partial, np.logical_or)
+    outer = space.largest_of_labels(forest.sets.labels_in([EXTERIOR], [forest.dim - 1]), False)
     if target is not space:
         # A vertex between regions is several nodes of the target, with different keys.
         low, high = np.full(space.size, np.iinfo(np.int64).max), np.zeros(space.size, np.int64)
         np.minimum.at(low, vertices, target.keys[target_vertices, 0])
         np.maximum.at(high, vertices, target.keys[target_vertices, 0])
         outer |= space.sharing.reduce(low, np.minimum) != space.sharing.reduce(high, np.maximum)
-    inner = np.zeros(target.size, bool)
-    inner[target_vertices] = ~outer[vertices]
-    return target.sharing.reduce(inner, np.logical_or)
+    outer = outer[vertices]
+    if space.degree == 2 and forest.shapes == (TETRAHEDRON,):
+        cells = target.sharing.reduce(np.bincount(target_vertices.ravel(), minlength=target.size))
+        outer &= cells[target_vertices] < _FEWEST_TO_ONE_SIDE
+    fitted = np.zeros(target.size, bool)
+    fitted[target_vertices] = ~outer & ~partial[vertices]
+    return target.sharing.reduce(fitted, np.logical_or)
