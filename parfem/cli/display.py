@@ -10,7 +10,7 @@ from numba.core import event
 
 from parfem.study.folder import Folder
 from parfem.study.progress import Record
-from parfem.study.wording import VERDICTS, readings
+from parfem.study.wording import readings, verdict
 
 _WIDTHS = {"cells": 11, "unknowns": 11, "energy": 13}
 
@@ -87,7 +87,7 @@ class Display:
         for label, value in readings(summary["cycles"][-1] if summary["cycles"] else {}):
             _say(f"{label}: {value}")
         advice = f" Continue with: {Folder(output).resume_command}" if summary["status"] == "stopped" else ""
-        _say(f"{VERDICTS[summary['status']]}{advice}\nResults are in {output}")
+        _say(f"{verdict(summary)}{advice}\nResults are in {output}")
 
 
 def _columns(record: Record) -> dict[str, str]:

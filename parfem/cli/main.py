@@ -4,6 +4,7 @@ import argparse
 import gc
 import importlib
 import io
+import logging
 import os
 import signal
 import sys
@@ -48,7 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
         "case", type=Path
     )
 
-    inspect = command("inspect", "inspecting", "show a mesh's size, sets, bodies and quality")
+    inspect = command("inspect", "inspecting", "show a mesh's size, sets, faces, bodies and quality")
     inspect.add_argument("mesh", type=Path)
     inspect.add_argument("--json", action="store_true", help="print JSON")
     inspect.add_argument("--size", type=float, help="the cell size for a geometry file")
@@ -110,6 +111,9 @@ def _own_process(command: str, first: bool) -> Iterator[None]:
     warnings.showwarning = lambda message, *_, **__: (
         print(f"warning: {message}", file=sys.stderr, flush=True) if first else None
     )
+    # Notices of progress go to the error stream, so that JSON on the output stays whole.
+    logging.getLogger("parfem").addHandler(logging.StreamHandler())
+    logging.getLogger("parfem").setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
     if command in ("run", "resume"):

@@ -12,7 +12,7 @@ from parfem.fem.batch import Batch
 from parfem.fem.locating import locate, value_at
 from parfem.fem.space import Space
 from parfem.parallel import reductions
-from parfem.parallel.errors import InputError, collective
+from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
 from parfem.physics.boundary import Boundary
 from parfem.physics.expressions import parse
@@ -38,18 +38,14 @@ class Quantity(Protocol):
 
 @dataclass(frozen=True)
 class PointValue:
-    """A result `field`, or one `component` of it, `at` a point. `key` names the point in messages."""
+    """A result `field`, or one `component` of it, `at` a point."""
 
-    key: str
     at: list[float]
     field: str
     component: int | None = None
 
-    def cells(self, space: Space, lenient: bool = True) -> list[Batch]:
-        found = locate(space, self.at, lenient)
-        if found is None:
-            raise InputError(f"{self.key}: {self.at} is outside the mesh; see its extent with parfem inspect")
-        return found
+    def cells(self, space: Space) -> list[Batch]:
+        return locate(space, self.at)
 
     def _all_components(self, solution: Solution) -> np.ndarray:
         # The solution itself needs no recovery.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from parfem.fem.combination import Combination
+from parfem.mesh.combination import Combination
 from parfem.parallel.compiled import fixed, kernel
 
 Axes = tuple[int, ...]

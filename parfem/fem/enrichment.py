@@ -4,6 +4,7 @@ import numpy as np
 
 from parfem.fem.field import Field
 from parfem.fem.space import Space
+from parfem.mesh.curved.snapping import curved
 from parfem.mesh.refine import refine
 from parfem.mesh.shapes import node_tables_of, stack_padded
 from parfem.mesh.transfer import Merge
@@ -21,6 +22,8 @@ class Enrichment:
         if plain.degree == 2:
             forest, self._split = refine(forest, np.ones(len(forest), bool))
             self.leaf_of = self._split.cell_values(self.leaf_of)
+        elif forest.geometry_degree == 1:
+            forest = curved(forest, 2)
         self.space = Space(forest, 2)
 
     def lifted(self, field: Field) -> Field:

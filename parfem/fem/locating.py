@@ -1,46 +1,78 @@
 """Finding the cells that hold a point."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from parfem.fem.batch import Batch, map_degree
 from parfem.fem.rules import Rule
 from parfem.fem.space import Space
+from parfem.mesh.curved.true_shape import Guides
 from parfem.mesh.shapes import Shape
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
+from parfem.parallel.errors import collective
 
 # How far outside the mesh a point may lie, as a share of a cell: for rounding, and for a boundary that curves.
 _ROUNDING, _BULGE = 1e-3, 0.1
+# A point is on the true shape within this share of its cell.
+_ON_TRUE_SHAPE = 0.01
 
 
-def locate(space: Space, point: Sequence[float], lenient: bool = False) -> list[Batch] | None:
-    """This rank's cells at the point, each as a batch of that one point; None if no rank has any. Collective.
+class _Hit(NamedTuple):
+    cell: int
+    shape: Shape
+    reference: np.ndarray  # the cell's point nearest to the one that is sought
+    distance: float
+    size: float
 
-    If `lenient`, the nearest cells serve for a point that is known to be in the body.
+
+def locate(space: Space, point: Sequence[float]) -> list[Batch]:
+    """This rank's cells at the point, or else those nearest to it, each as a batch of that one point. Collective."""
+    hits = _nearest_cells(space, np.array(point, float))
+    return [Batch(space, Rule.at(hit.shape, hit.reference[None]), np.array([hit.cell])) for hit in hits]
+
+
+def is_in_body(space: Space, point: Sequence[float], levels_refined: bool = False) -> bool:
+    """Whether the point is in a cell, or on a curved boundary that the cells cut short. Collective.
+
+    With `levels_refined` the allowance is that of the root cells, so a point accepted there is accepted again.
     """
-    slack = np.finfo(float).max if lenient else _BULGE if space.forest.geometry_degree > 1 else _ROUNDING
     forest, target = space.forest, np.array(point, float)
-    near = _near(forest.leaves.geometry, target)
+    shape = forest.true_shape if forest.follows_curves else None
+    slack = _BULGE if forest.geometry_degree > 1 or shape else _ROUNDING
+    hits, inside = _nearest_cells(space, target), False
+    with collective(space.comm):
+        for hit in hits:
+            size = hit.size * 2.0 ** (forest.leaves.level[hit.cell] + 1 if levels_refined else 0)
+            inside |= hit.distance <= slack * size
+            if shape and not inside and hit.distance <= size / 2:
+                guides = Guides(shape, forest.sets, forest.dim)
+                labels = forest.leaves.labels[hit.cell][guides.curved[forest.leaves.labels[hit.cell]]]
+                feet = guides.nearest(labels, np.tile(target, (len(labels), 1)))
+                inside = bool((np.linalg.norm(feet - target, axis=1) <= _ON_TRUE_SHAPE * size).any())
+    return reductions.count(space.comm, inside) > 0
+
+
+def _nearest_cells(space: Space, target: np.ndarray) -> list[_Hit]:
+    forest, degree = space.forest, map_degree(space)
+    to_boxes, sizes = _distances_to_boxes(forest.leaves.geometry, target)
+    # A curved cell reaches beyond the box of its nodes, and a box beyond its cell.
+    near = np.flatnonzero(to_boxes <= reductions.smallest(space.comm, to_boxes) + sizes / 2)
     nodes = space.coordinates if forest.geometry_degree > 1 else None
-    found: list[tuple[int, Shape, np.ndarray, float]] = []
+    hits: list[_Hit] = []
     for kind, shape in enumerate(forest.shapes):
-        cells = near[forest.leaves.kind[near] == kind]
+        cells, count = near[forest.leaves.kind[near] == kind], len(shape.nodes(degree))
         if len(cells):
-            count = len(shape.nodes(map_degree(space)))
             geometry = (
                 forest.leaves.geometry[cells, :count] if nodes is None else nodes[space.cell_nodes[cells, :count]]
             )
-            found += zip(cells, [shape] * len(cells), *_nearest_points(shape, map_degree(space), geometry, target))
-    least = reductions.smallest(space.comm, np.array([gap for *_, gap in found]))
-    if least > slack:
-        return None
-    return [
-        Batch(space, Rule.at(shape, reference[None]), np.array([cell]))
-        for cell, shape, reference, gap in found
-        if gap <= least + 1e-8
-    ]
+            hits += map(
+                _Hit, cells, [shape] * len(cells), *_nearest_points(shape, degree, geometry, target), sizes[cells]
+            )
+    least = reductions.smallest(space.comm, np.array([hit.distance for hit in hits]))
+    return [hit for hit in hits if hit.distance <= least + 1e-8 * hit.size]
 
 
 def value_at(batches: list[Batch], space: Space, values: np.ndarray) -> np.ndarray:
@@ -55,7 +87,7 @@ def value_at(batches: list[Batch], space: Space, values: np.ndarray) -> np.ndarr
 def _nearest_points(
     shape: Shape, degree: int, geometry: np.ndarray, target: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Reference points in the cells that map near `target`, and the gaps that remain, as shares of the cells' sizes."""
+    """Reference points in the cells that map near `target`, and the distances that remain."""
     geometry = geometry - target
     reference = np.tile(shape.centres[-1], (len(geometry), 1))
     for _ in range(1 if shape.simplex and degree == 1 else 10):
@@ -67,19 +99,18 @@ def _nearest_points(
     if shape.simplex:
         reference /= np.maximum(reference.sum(axis=1, keepdims=True), 1)
     gaps = np.linalg.norm(np.einsum("ca,cai->ci", shape.tabulate(degree, reference)[0], geometry), axis=1)
-    return reference, gaps / np.ptp(geometry, axis=1).max(axis=1)
+    return reference, gaps
 
 
 @kernel
-def _near(geometry: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """The cells whose bounding box, widened by half its size, holds the point."""
-    flags = np.empty(len(geometry), np.bool_)
+def _distances_to_boxes(geometry: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far the point is outside each cell's bounding box along any axis, and the longest side of that box."""
+    distances, sizes = np.zeros(len(geometry)), np.zeros(len(geometry))
     for cell in range(len(geometry)):
-        size = gap = 0.0
         for i in range(len(point)):
             low = high = geometry[cell, 0, i]
             for a in range(1, geometry.shape[1]):
                 low, high = min(low, geometry[cell, a, i]), max(high, geometry[cell, a, i])
-            size, gap = max(size, high - low), max(gap, low - point[i], point[i] - high)
-        flags[cell] = gap <= size / 2
-    return np.flatnonzero(flags)
+            sizes[cell] = max(sizes[cell], high - low)
+            distances[cell] = max(distances[cell], low - point[i], point[i] - high)
+    return distances, sizes

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from parfem.fem.batch import Batch, Order, cell_batches
-from parfem.fem.combination import Combination
 from parfem.fem.field import Field
 from parfem.fem.space import Space
+from parfem.mesh.combination import Combination
 from parfem.mesh.shapes import stack_padded
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows

@@ -3,6 +3,7 @@
 `docs/formats.md` describes the layout.
 """
 
+import base64
 import json
 import zlib
 from dataclasses import asdict
@@ -14,18 +15,20 @@ import numpy as np
 from mpi4py import MPI
 
 from parfem.io.hdf5 import write_rows
+from parfem.mesh.curved.cad import CadEntity, CadModel
+from parfem.mesh.curved.surfaces import Surface
+from parfem.mesh.curved.true_shape import TrueShape
 from parfem.mesh.forest import Forest
 from parfem.mesh.keys import scramble
 from parfem.mesh.leaves import Leaves
 from parfem.mesh.sets import SetTable
 from parfem.mesh.shapes import SHAPES
-from parfem.mesh.surfaces import Surface
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import InputError, collective
 from parfem.physics.state import State
 
-FORMAT = 1
+FORMAT = 2
 
 
 class DamagedCheckpoint(InputError):
@@ -44,7 +47,7 @@ def write_checkpoint(path: Path, forest: Forest, state: State | None, notes: dic
         "shapes": [shape.name for shape in forest.shapes],
         "sets": forest.sets.sets,
         "labels": [np.flatnonzero(row).tolist() for row in forest.sets.members],
-        "surfaces": [asdict(surface) for surface in forest.surfaces],
+        **_shape_entries(forest.true_shape or TrueShape()),
         "degree": state and state.degree,
         "checksums": _checksums(forest.comm, arrays),
         "notes": notes,
@@ -82,12 +85,31 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
     for label, in_sets in enumerate(header["labels"]):
         members[label, in_sets] = True
     sets = SetTable(tuple(map(tuple, header["sets"])), members)
+    # Format 1 has no gaps, and no CAD model.
+    leaves = Leaves(**{"gap": np.zeros(len(arrays["leaves.kind"]), np.float32), **group("leaves.")})
+    forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), leaves, sets, _true_shape(header))
+    return forest, header["degree"] and State(header["degree"], group("nodal."), group("cellwise.")), header["notes"]
+
+
+def _shape_entries(shape: TrueShape) -> dict[str, Any]:
+    cad = shape.cad and {
+        "brep": base64.b64encode(shape.cad.brep).decode(),
+        "entities": [asdict(entity) for entity in shape.cad.entities],
+        "scale": shape.cad.scale,
+        "height": shape.cad.height,
+    }
+    return {"surfaces": [asdict(surface) for surface in shape.surfaces], "cad": cad}
+
+
+def _true_shape(header: dict[str, Any]) -> TrueShape | None:
     surfaces = tuple(
         Surface(tuple(s["on"]), tuple(s["center"]), s["radius"], s["axis"] and tuple(s["axis"]))
         for s in header["surfaces"]
     )
-    forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), Leaves(**group("leaves.")), sets, surfaces)
-    return forest, header["degree"] and State(header["degree"], group("nodal."), group("cellwise.")), header["notes"]
+    if cad := header.get("cad"):
+        entities = tuple(CadEntity(**entity) for entity in cad["entities"])
+        cad = CadModel(base64.b64decode(cad["brep"]), entities, cad["scale"], cad["height"])
+    return TrueShape(cad, surfaces) if cad or surfaces else None
 
 
 def _checked(dataset: h5py.Dataset, rows: int | None, path: Path) -> h5py.Dataset:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from parfem.mesh.coarsen import coarsen as merge
+from parfem.mesh.curved.snapping import snap
 from parfem.mesh.forest import Forest
 from parfem.mesh.partition import rebalance
-from parfem.mesh.refine import balanced
-from parfem.mesh.refine import refine as split
+from parfem.mesh.refine import balanced, split
 from parfem.mesh.transfer import Transfer
 from parfem.parallel import reductions
 
@@ -26,6 +26,7 @@ def adapt(
         forest, merged = merge(forest, transfer.cell_values(coarsen & ~refine))
         transfer = transfer.then(merged)
     forest, moved = rebalance(forest, None if weights is None else transfer.cell_values(weights))
+    snap(forest)
     return forest, transfer.then(moved)
 
 

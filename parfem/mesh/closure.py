@@ -59,7 +59,7 @@ class _View(Forest):
         return self.inherited
 
     def with_leaves(self, leaves: Leaves) -> Forest:
-        return Forest(self.comm, self.shapes, leaves, self.sets, self.surfaces)
+        return Forest(self.comm, self.shapes, leaves, self.sets)
 
 
 class Closure:
@@ -80,6 +80,7 @@ class Closure:
             keys=forest.entity_keys(leaf_of[:, None], _PIECES[self._pieces]),
             geometry=self.on_cells(leaves.geometry, forest.geometry_degree),
             labels=leaves.labels[leaf_of[:, None], TRIANGLE.entity_at(_in_leaf(TRIANGLE.centres))[self._pieces]],
+            gap=leaves.gap[leaf_of],
         )
         above, cut = forest.ancestors, pattern > 0
         ancestors = Ancestors(
@@ -89,7 +90,9 @@ class Closure:
             np.full(size, -1, np.int32),
             np.concatenate([above.at_ends, np.zeros(np.count_nonzero(cut), bool)]),
         )
-        self.view: Forest = _View(forest.comm, forest.shapes, cells, forest.sets, forest.surfaces, inherited=ancestors)
+        self.view: Forest = _View(
+            forest.comm, forest.shapes, cells, forest.sets, forest.true_shape, inherited=ancestors
+        )
 
     def on_cells(self, values: np.ndarray, degree: int) -> np.ndarray:
         """The leaves' polynomials, given by `values (leaves, nodes, components)`, on the cells. Not collective."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from parfem.mesh.curved.snapping import conform, mean_jacobians
 from parfem.mesh.forest import Forest
 from parfem.mesh.leaves import path_shift
 from parfem.mesh.partition import move
@@ -15,10 +16,36 @@ from parfem.parallel.sharing import Sharing
 
 
 def coarsen(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
-    """Merge each family whose members are all `marked (leaves,)`, unless that would break the balance. Collective."""
+    """Merge each family whose members are all `marked (leaves,)`. Collective.
+
+    A family stays split if merging would break the balance, or turn a leaf at a curved boundary inside out.
+    """
     merging = _mergeable(forest, marked & (forest.leaves.level > 0))
-    if not reductions.count(forest.comm, merging):
-        return forest, Transfer()
+    while reductions.count(forest.comm, merging):
+        merged, transfer = _merged(forest, merging)
+        if not forest.follows_curves:
+            return merged, transfer
+        eldest = ~merging | (forest.leaves.child == 0)
+        # A merged family takes the mean, so its parent gets the eldest child's Jacobian at its own size.
+        before = mean_jacobians(forest) * eldest * np.where(merging, 4**forest.dim, 1)
+        blamed = merging & _touching(forest, merged, conform(merged, transfer.cell_values(before)))
+        if not reductions.count(forest.comm, blamed):
+            return merged, transfer
+        merging = _mergeable(forest, merging & ~blamed)
+    return forest, Transfer()
+
+
+def _touching(forest: Forest, other: Forest, flagged: np.ndarray) -> np.ndarray:
+    """Flag the leaves of `forest` that share a corner with a `flagged` leaf of the `other`."""
+    if not reductions.count(forest.comm, flagged):
+        return np.zeros(len(forest), bool)
+    table = KeyTable()
+    corners, wanted = table.add(forest.leaves.keys), table.add(other.leaves.keys[flagged])
+    hit = np.bincount(wanted.ravel(), minlength=len(table)) > 0
+    return Sharing.of_keys(forest.comm, table.keys).reduce(hit, np.logical_or)[corners].any(axis=1)
+
+
+def _merged(forest: Forest, merging: np.ndarray) -> tuple[Forest, Transfer]:
     starts = reductions.offsets(forest.comm, len(forest))
     eldest = starts[forest.comm.rank] + np.arange(len(forest)) - merging * forest.leaves.child
     forest, gathered = move(forest, np.searchsorted(starts, eldest, side="right") - 1)
@@ -33,6 +60,7 @@ def coarsen(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
         keys=step.inherited(old.keys, node_tables_of(forest.shapes, 1).heirs),
         geometry=step.node_values(old.geometry, forest.geometry_degree),
         labels=step.inherited(old.labels, forest.tables.heirs),
+        gap=np.where(step.merged & (step.cell_values(old.gap) > 0), np.float32(np.inf), old.gap[first]),
     )
     return forest.with_leaves(leaves), gathered.then(Transfer((step,)))
 

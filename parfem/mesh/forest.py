@@ -5,6 +5,7 @@ Invariants, which every operation keeps:
 - The leaves tile the root cells. They are sorted by `(root, path)` on each rank and from rank to rank.
 - Leaves that touch, if only at a point, differ by at most one level.
 - All leaves give one point the same key, and one entity the same sets.
+- All leaves give one node the same place. A hanging node lies on its coarse neighbour.
 """
 
 from __future__ import annotations
@@ -12,36 +13,34 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from mpi4py import MPI
 
 from parfem.mesh.ancestors import Ancestors, find_ancestors
+from parfem.mesh.curved.true_shape import TrueShape
 from parfem.mesh.interfaces import Interfaces
 from parfem.mesh.keys import entity_keys
 from parfem.mesh.leaves import Leaves
+from parfem.mesh.nodes import Nodes
 from parfem.mesh.sets import SetTable
 from parfem.mesh.shapes import Shape, Tables, tables_of
 from parfem.mesh.vertices import Vertices
 from parfem.parallel import reductions
-
-if TYPE_CHECKING:
-    from parfem.mesh.surfaces import Surface
 
 
 @dataclass(frozen=True, eq=False)
 class Forest:
     """One rank's part of a mesh. It never changes: adapting gives a new forest.
 
-    `len(forest)` counts this rank's leaves. `vertices`, `interfaces` and `cell_count` are collective on first use.
+    `len(forest)` counts this rank's leaves. The cached properties are collective on first use.
     """
 
     comm: MPI.Intracomm
     shapes: tuple[Shape, ...]
     leaves: Leaves
     sets: SetTable
-    surfaces: tuple[Surface, ...] = ()
+    true_shape: TrueShape | None = None  # what new boundary nodes move onto
 
     def __len__(self) -> int:
         return len(self.leaves)
@@ -61,6 +60,11 @@ class Forest:
     def geometry_degree(self) -> int:
         """1 for straight-sided leaves, 2 for curved ones."""
         return 1 if self.leaves.geometry.shape[1] == self.leaves.keys.shape[1] else 2
+
+    @property
+    def follows_curves(self) -> bool:
+        """Whether refining moves new nodes onto curved surfaces."""
+        return self.true_shape is not None and self.true_shape.curved
 
     @property
     def centres(self) -> np.ndarray:
@@ -86,6 +90,10 @@ class Forest:
     @cached_property
     def interfaces(self) -> Interfaces:
         return Interfaces(self.leaves, self.ancestors, self.vertices, self.tables)
+
+    @cached_property
+    def geometry_nodes(self) -> Nodes:
+        return Nodes(self, self.geometry_degree)
 
     def by_shape(self) -> Iterator[tuple[Shape, np.ndarray]]:
         """Each shape with the indices of this rank's leaves that have it, which may be none."""

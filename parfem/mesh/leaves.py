@@ -32,6 +32,7 @@ class Leaves:
     keys: np.ndarray  # int64 (corners, 2)
     geometry: np.ndarray  # float64 (nodes, dim): the corners, or the whole lattice in a curved forest
     labels: np.ndarray  # uint16 (entities,): each entity's row in the forest's table of sets
+    gap: np.ndarray  # float32: how far its free nodes lie off the true shape at most; infinite until it is snapped
 
     def __len__(self) -> int:
         return len(self.kind)

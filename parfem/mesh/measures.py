@@ -1,12 +1,26 @@
-"""Sizes of leaves from their corners. Nothing here is collective."""
+"""Sizes of leaves from their corners, and the extent of a forest."""
 
 import numpy as np
+from mpi4py import MPI
 
 from parfem.mesh.forest import Forest
+from parfem.parallel import reductions
+
+
+def bounding_box(forest: Forest) -> np.ndarray:
+    """The least and the greatest coordinates of all ranks' nodes, `(2, dim)`. Collective."""
+    x = forest.leaves.geometry
+    ends = [[-x[..., axis].min(initial=np.inf), x[..., axis].max(initial=-np.inf)] for axis in range(forest.dim)]
+    return reductions.combine(forest.comm, np.array(ends), MPI.MAX).T * [[-1], [1]]
+
+
+def diagonal(forest: Forest) -> float:
+    """Of the bounding box. Collective."""
+    return float(np.linalg.norm(np.ptp(bounding_box(forest), axis=0)))
 
 
 def cell_sizes(forest: Forest) -> np.ndarray:
-    """The geometric mean of the lengths of each leaf's edges, `(leaves,)`."""
+    """The geometric mean of the lengths of each leaf's edges, `(leaves,)`. Not collective."""
     sizes = np.empty(len(forest))
     for shape, cells in forest.by_shape():
         corners = forest.leaves.geometry[cells, : len(shape.corners)]

@@ -90,7 +90,7 @@ def _entities(blocks: list[CellBlock], dimension: int) -> tuple[np.ndarray, np.n
     return np.concatenate(corners), np.concatenate(middles)
 
 
-def _rims(faces: np.ndarray) -> np.ndarray:
+def rims_of(faces: np.ndarray) -> np.ndarray:
     return np.stack([faces, np.roll(faces, -1, axis=1)], axis=2).reshape(-1, 2)
 
 
@@ -111,7 +111,7 @@ class _Cover:
         first = np.unique(entity_keys(edges), return_index=True)[1]
         first = first[marked[edges[first]].all(axis=1)]
         self.edges, self.edge_middles = edges[first], middles[first, 0]
-        self.is_exterior = entities_among(self.edges, self.facets if mesh.dim == 2 else _rims(self.facets))
+        self.is_exterior = entities_among(self.edges, self.facets if mesh.dim == 2 else rims_of(self.facets))
         self.is_crease = np.zeros(len(self.edges), bool)
         if mesh.dim == 3:
             self.smooth_pairs, creases = self._smooth_pairs_and_creases()
@@ -125,7 +125,7 @@ class _Cover:
         if self.mesh.dim == 3:
             covered &= ~self._corner_fills(covered, self.edges[spanned & self.is_crease])
         facets = self.facets[covered]
-        spanned[spanned] = ~entities_among(self.edges[spanned], facets if self.mesh.dim == 2 else _rims(facets))
+        spanned[spanned] = ~entities_among(self.edges[spanned], facets if self.mesh.dim == 2 else rims_of(facets))
 
         # A listed mid-side node proves an edge. Any other edge must reach a node that nothing likelier accounts for.
         kept = spanned & (self.edge_middles >= 0)
@@ -146,7 +146,7 @@ class _Cover:
 
     def _smooth_pairs_and_creases(self) -> tuple[np.ndarray, np.ndarray]:
         """The pairs of exterior facets that meet smoothly, and the edges where they meet at an angle."""
-        rims = _rims(self.facets)
+        rims = rims_of(self.facets)
         keys = entity_keys(rims)
         order = np.argsort(keys, kind="stable")
         shared = np.flatnonzero(np.diff(keys[order]) == 0)

@@ -30,9 +30,8 @@ def plant(
     """A forest of these root cells, which keep their order. The arrays are those of `Leaves`. Collective."""
     size = len(kind)
     root = reductions.offsets(comm, size)[comm.rank] + np.arange(size)
-    leaves = Leaves(
-        kind, root, np.zeros(size, np.int8), np.zeros(size, np.int64), np.zeros(size, np.int32), keys, geometry, labels
-    )
+    level, path, body, gap = (np.zeros(size, dtype) for dtype in (np.int8, np.int64, np.int32, np.float32))
+    leaves = Leaves(kind, root, level, path, body, keys, geometry, labels, gap)
     forest, _ = rebalance(Forest(comm, shapes, leaves, sets))
 
     cells, facets = forest.facets_labelled(np.ones(len(sets.members), bool))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from parfem.mesh.curved.snapping import snap
 from parfem.mesh.forest import Forest
 from parfem.mesh.leaves import Leaves, deepest_level, path_shift
 from parfem.mesh.limits import require_room
-from parfem.mesh.snapping import snap
 from parfem.mesh.transfer import Split, Transfer
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
@@ -13,6 +13,13 @@ from parfem.parallel.compiled import kernel
 
 def refine(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
     """Split the `marked (leaves,)` and keep the balance. Leaves at the deepest level stay whole. Collective."""
+    forest, transfer = split(forest, marked)
+    snap(forest)
+    return forest, transfer
+
+
+def split(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
+    """`refine`, but with children that only follow their parent's map until they are snapped. Collective."""
     marked = balanced(forest, marked & (forest.leaves.level < deepest_level(forest.dim)))
     family = 1 << forest.dim
     counts = np.where(marked, family, 1)
@@ -31,10 +38,10 @@ def refine(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
     )
     path = old.path[source] | (np.maximum(child, 0).astype(np.int64) << path_shift(forest.dim, level))
     geometry = step.node_values(old.geometry, forest.geometry_degree)
-    leaves = Leaves(step.kind, old.root[source], level, path, old.body[source], keys, geometry, labels)
-    refined = forest.with_leaves(leaves)
-    snap(refined, new)
-    return refined, Transfer((step,))
+    gap = old.gap[source]
+    gap[new] = np.inf if forest.follows_curves else 0
+    leaves = Leaves(step.kind, old.root[source], level, path, old.body[source], keys, geometry, labels, gap)
+    return forest.with_leaves(leaves), Transfer((step,))
 
 
 def balanced(forest: Forest, marked: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from parfem.mesh.curved.cad import CadModel
+
 # Cell types by their meshio names: the shape, and how many of the nodes are corners.
 CELL_TYPES = {
     "triangle": ("triangle", 3),
@@ -43,12 +45,36 @@ class MeshSet:
 
 
 @dataclass(frozen=True)
+class MeshedSolid:
+    """A solid of a CAD model, with its volume there and in a mesh of curved cells."""
+
+    name: str
+    parts: tuple[str, ...]  # its names in an assembly; where two parts overlap, both
+    cad_measure: float | None
+    measure: float
+
+    @property
+    def error(self) -> float:
+        return abs(self.measure / self.cad_measure - 1) if self.cad_measure else 0.0
+
+
+def solid_title(name: str, parts: tuple[str, ...]) -> str:
+    return f"{name} ({', '.join(parts)})" if parts else name
+
+
+@dataclass(frozen=True)
 class RootMesh:
-    """`points` is `(points, dim)` with dim 2 or 3; some may be unused. `blocks` hold the top-dimension cells only."""
+    """`points` is `(points, dim)` with dim 2 or 3; some may be unused. `blocks` hold the top-dimension cells only.
+
+    With a `cad` model, `cad_sets` has the facets, edges and points on its entities, and `solids` its solids.
+    """
 
     points: np.ndarray
     blocks: list[CellBlock]
     sets: list[MeshSet] = field(default_factory=list)
+    cad: CadModel | None = None
+    cad_sets: list[MeshSet] = field(default_factory=list)
+    solids: list[MeshedSolid] = field(default_factory=list)
 
     @property
     def dim(self) -> int:

@@ -21,7 +21,7 @@ class SubMesh:
     def __init__(self, coarse: Forest, degree: int, levels: int) -> None:
         self.coarse, self.levels, self.per_cell = coarse, levels, 1 << coarse.dim * levels
         # Sub-cells follow their cell's map without snapping, so that a local problem depends on its cell alone.
-        self.joined = replace(coarse, surfaces=())
+        self.joined = replace(coarse, true_shape=None)
         for _ in range(levels):
             self.joined, _ = refine(self.joined, np.ones(len(self.joined), bool))
         self.owners = np.repeat(np.arange(len(coarse)), self.per_cell)

@@ -67,5 +67,6 @@ def _reference_cell(shape: Shape) -> Forest:
         keys=scramble(np.arange(len(shape.corners)))[None],
         geometry=shape.corners[None].copy(),
         labels=np.arange(entities, dtype=np.uint16)[None],
+        gap=np.zeros(1, np.float32),
     )
     return Forest(MPI.COMM_SELF, (shape,), leaves, SetTable((), np.zeros((entities, 0), bool)))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -26,6 +27,26 @@ class NumericalError(ParfemError):
     """A computation that failed on valid input."""
 
     exit_code = 3
+
+
+class ParfemWarning(UserWarning):
+    """A reason to doubt a result. Its `code` names its kind for scripts."""
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def shown_point(point: Iterable[float]) -> str:
+    """A point as a case file writes it, without rounding noise."""
+    values = list(point)
+    scale = max(map(abs, values))
+    return f"[{', '.join(f'{x if abs(x) > 1e-12 * scale else 0:.6g}' for x in values)}]"
+
+
+def warn(code: str, message: str) -> None:
+    """A run keeps the warnings that rank 0 gives in its summary."""
+    warnings.warn(ParfemWarning(message, code), stacklevel=2)
 
 
 @contextmanager

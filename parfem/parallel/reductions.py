@@ -27,6 +27,12 @@ def smallest(comm: MPI.Intracomm, values: np.ndarray | float) -> float:
     return -largest(comm, -np.asarray(values, float))
 
 
+def largest_with(comm: MPI.Intracomm, values: np.ndarray, rows: np.ndarray) -> tuple[float, list[float]]:
+    """The largest of all ranks' `values`, and its row of `rows (values, columns)`. The greater row wins a tie."""
+    top = np.flatnonzero(values == np.max(values, initial=-np.inf))
+    return comm.allreduce(max(((float(values[i]), rows[i].tolist()) for i in top), default=(-np.inf, [])), MPI.MAX)
+
+
 def offsets(comm: MPI.Intracomm, size: int) -> np.ndarray:
     """Where each rank's items start when all are numbered in rank order, then their total: `(ranks + 1,)`."""
     starts = np.zeros(comm.size + 1, np.int64)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parfem.fem.combination import Combination
 from parfem.fem.space import Space
+from parfem.mesh.combination import Combination
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
 from parfem.parallel.numbering import Numbering

@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from parfem.fem.block_matrix import BlockMatrix
-from parfem.fem.combination import Combination
+from parfem.mesh.combination import Combination
 from parfem.parallel import reductions
 from parfem.parallel.compiled import fixed, kernel
 from parfem.parallel.errors import InputError, NumericalError

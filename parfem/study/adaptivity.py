@@ -12,6 +12,7 @@ from parfem.mesh.measures import cell_sizes
 from parfem.parallel import reductions
 from parfem.physics.solution import Solution
 from parfem.study.case import Adapt, Case
+from parfem.study.shape_checks import dented
 
 
 class Adaptivity:
@@ -46,7 +47,7 @@ class Adaptivity:
             stuck = math.sqrt(reductions.total(comm, indicators[~allowed] ** 2))
             if stuck < self._target(solution, estimate):
                 marked = self._mark(forest, indicators * allowed) & allowed
-        return marked if reductions.count(comm, marked) else None
+        return marked | (dented(forest) & allowed) if reductions.count(comm, marked) else None
 
     def _mark(self, forest: Forest, indicators: np.ndarray) -> np.ndarray:
         marked = mark(forest.comm, indicators, self._marking, self.settings.fraction)

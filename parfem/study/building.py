@@ -70,7 +70,7 @@ class Study:
                 self._require_closable(shapes)
             self.method = Closed(self._method(model)) if closed else self._method(model)
             self.method.check(self.forest)
-            check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest))
+            check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest), forest is not None)
             check_cracks(case, self.method.problem, self.method.space_on(self.forest))
             self.estimator = estimator or self._estimator(estimators)
 

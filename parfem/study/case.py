@@ -21,6 +21,7 @@ from parfem.study.schema import (
     Names,
     NonNegative,
     Number,
+    Points,
     Positive,
     Section,
     Share,
@@ -33,7 +34,8 @@ FORMAT = 1
 def _one_of(section: Section, *keys: str) -> None:
     given = [key for key in keys if getattr(section, key) is not None]
     if len(given) != 1:
-        raise ValueError(f"give {'only ' if given else ''}one of {' and '.join(keys)}")
+        named = given or keys
+        raise ValueError(f"give {'only ' if given else ''}one of {', '.join(named[:-1])} and {named[-1]}")
 
 
 class Box(Section):
@@ -54,6 +56,7 @@ class Curved(Section):
 
 class Mesh(Section):
     file: str | None = None
+    geometry: str | None = None
     size: Positive | None = None
     order: Degree | None = None
     box: Box | None = None
@@ -65,6 +68,8 @@ class Mesh(Section):
         _one_of(self, "file", "box")
         if self.box and (self.size or self.order):
             raise ValueError("size and order are for geometry files; a box has cells")
+        if self.box and self.geometry:
+            raise ValueError("geometry goes with a mesh file; to mesh the CAD model, give it as file in place of box")
         return self
 
 
@@ -110,6 +115,7 @@ class Convection(Section):
 class Boundary(Section):
     on: Names | None = None
     where: Formula | None = None
+    at: Points | None = None
     name: Name | None = None
     displacement: Formulas | None = None
     ux: Formula | None = None
@@ -124,7 +130,7 @@ class Boundary(Section):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        _one_of(self, "on", "where")
+        _one_of(self, "on", "where", "at")
         return self
 
 

@@ -13,7 +13,7 @@ from parfem.study.schema import suggestion
 
 def find_goal(name: str | None, probes: Sequence[Probe], problem: Problem) -> Quantity:
     """A probe, a reaction, or a reaction's component such as "support.y". Without a name, the only probe."""
-    points = {probe.name: point_value(probe, number, problem.model) for number, probe in enumerate(probes)}
+    points = {probe.name: point_value(probe, problem.model) for probe in probes}
     reactions: dict[str, Reaction] = {}
     for condition in (c for c in problem.conditions if not isinstance(c, Load)):
         reactions[condition.name] = Reaction(condition.name)

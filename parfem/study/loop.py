@@ -14,6 +14,7 @@ from parfem.study.adaptivity import Adaptivity
 from parfem.study.building import Study
 from parfem.study.progress import Progress
 from parfem.study.recording import Recorder
+from parfem.study.shape_checks import warn_of_dents, warn_of_folds
 from parfem.study.stopping import StopRequests
 
 # A solve ends when its own error is this share of the last estimate.
@@ -61,6 +62,9 @@ class Loop:
                 if progress.t_done < 1:
                     self._adapt(solution.accepted_state(), None)
             del solution, estimate
+        if self.solution is not None:
+            warn_of_dents(self.solution.forest)
+            warn_of_folds(self.solution.space)
         return "limit" if progress.hit_limit else "converged"
 
     def _solve_and_estimate(self) -> tuple[Solution, Estimate | None]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from parfem.estimators.quantities import PointValue
+from parfem.fem.locating import is_in_body
 from parfem.fem.space import Space
 from parfem.parallel.errors import InputError
 from parfem.physics.model import Model
@@ -23,7 +24,7 @@ def probe_fields(model: Model) -> dict[str, tuple[str, int | None]]:
     return fields
 
 
-def check_probes(probes: Sequence[Probe], model: Model, space: Space) -> None:
+def check_probes(probes: Sequence[Probe], model: Model, space: Space, resumed: bool = False) -> None:
     """Collective."""
     fields = probe_fields(model)
     for number, probe in enumerate(probes):
@@ -37,14 +38,15 @@ def check_probes(probes: Sequence[Probe], model: Model, space: Space) -> None:
                 f"{key}.at: this mesh needs {space.dim} coordinates, not {len(probe.at)}; "
                 f"a decimal comma must be a point"
             )
-        point_value(probe, number, model).cells(space, lenient=False)
+        if not is_in_body(space, probe.at, levels_refined=resumed):
+            raise InputError(f"{key}.at: {probe.at} is outside the mesh; see its extent with parfem inspect")
 
 
-def point_value(probe: Probe, number: int, model: Model) -> PointValue:
-    return PointValue(f"probe[{number}].at", probe.at, *probe_fields(model)[probe.field or model.unknown])
+def point_value(probe: Probe, model: Model) -> PointValue:
+    return PointValue(probe.at, *probe_fields(model)[probe.field or model.unknown])
 
 
 def read_probes(probes: Sequence[Probe], solution: Solution) -> dict[str, float | list[float]]:
     """Collective."""
     model = solution.problem.model
-    return {probe.name: point_value(probe, number, model).read(solution) for number, probe in enumerate(probes)}
+    return {probe.name: point_value(probe, model).read(solution) for probe in probes}

@@ -18,6 +18,7 @@ class Progress:
     hit_limit: bool = False  # whether a cap has ended a step before its tolerance
     records: list[Record] = field(default_factory=list)  # the summary's cycles
     frames: list[int] = field(default_factory=list)  # the records, from 1, that have a frame of results
+    warnings: list[dict[str, str]] = field(default_factory=list)  # the summary's
 
     def next_t(self, count: int) -> float:
         """The load factor of the next solve, when the whole load takes `count` uncut steps."""

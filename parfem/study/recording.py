@@ -44,6 +44,7 @@ class Recorder:
             "format": FORMAT,
             "status": status,
             **({"message": message} if message else {}),
+            "warnings": progress.warnings,
             "ranks": self.comm.size,
             "cycles": progress.records,
         }

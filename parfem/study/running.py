@@ -25,6 +25,7 @@ from parfem.physics.solution import Solution
 from parfem.physics.state import State
 from parfem.study.building import Study, load_case
 from parfem.study.case import Case
+from parfem.study.caveats import warnings_kept
 from parfem.study.folder import Folder
 from parfem.study.loop import Loop
 from parfem.study.progress import Progress, Record
@@ -67,7 +68,8 @@ def run(
     `overrides` are as for `--set`. An unfinished run in `output` is replaced only with `overwrite`. `model` and
     `estimator` are as for `Study`. `on_record` is called on every rank with each new entry of the summary's cycles.
     """
-    with StopRequests(comm) as stops:
+    progress = Progress()
+    with StopRequests(comm) as stops, warnings_kept(progress.warnings):
         study = Study(load_case(comm, case, tuple(overrides)), comm, model=model, estimator=estimator)
         with _locked(comm, output) as folder:
             with collective(comm):
@@ -75,7 +77,7 @@ def run(
                     if not overwrite:
                         folder.require_replaceable()
                     folder.clear()
-            return _continue(study, folder, stops, Progress(), None, on_record)
+            return _continue(study, folder, stops, progress, None, on_record)
 
 
 def resume(
@@ -101,9 +103,10 @@ def resume(
     with StopRequests(comm) as stops, _locked(comm, output) as locked:
         assert locked is not None
         forest, state, progress = _last_checkpoint(comm, locked)
-        study = Study(case, comm, model=model, estimator=estimator, forest=forest)
-        del forest
-        return _continue(study, locked, stops, progress, state, on_record)
+        with warnings_kept(progress.warnings):
+            study = Study(case, comm, model=model, estimator=estimator, forest=forest)
+            del forest
+            return _continue(study, locked, stops, progress, state, on_record)
 
 
 def _continue(
@@ -130,6 +133,7 @@ def _continue(
             recorder.frame(progress, len(progress.records), loop.solution, loop.estimate)
         for phase, seconds in study.method.stopwatch.take(comm).items():
             progress.records[-1]["seconds"][phase] += seconds
+    progress.warnings[:] = comm.bcast(progress.warnings)
     recorder.publish(progress, status)
     return Result(recorder.summary(progress, status), loop.solution, loop.estimate)
 
@@ -205,6 +209,7 @@ def _require_same_discretisation(before: Case, after: Case) -> None:
             "mesh": (case.mesh, written_out(case.mesh.box.remove if case.mesh.box else None, "mesh.box.remove")),
             **{f"physics.{key}": getattr(case.physics, key) for key in ("model", "method", "degree")},
             "boundary.where": {n: written_out(where, f"boundary[{n}].where") for n, where in places.items()},
+            "boundary.at": {number: entry.at for number, entry in enumerate(case.boundary) if entry.at is not None},
             "mhm": case.mhm,
         }
 

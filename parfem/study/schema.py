@@ -57,9 +57,16 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _points(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or not value:
+        raise ValueError("must be a point such as [10, 0, 5], or a list of points")
+    return value if isinstance(value[0], list | tuple) else [value]
+
+
 Formula = Annotated[Any, PlainValidator(formula)]
 Formulas = Annotated[list[Formula], BeforeValidator(_listed)]
 Number = Annotated[float, BeforeValidator(_constant)]
+Points = Annotated[list[list[Number]], BeforeValidator(_points)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_constant)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_constant)]
 Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_constant)]

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from parfem.estimators.estimate import Estimate
+from parfem.mesh.curved.snapping import shape_gap
 from parfem.mesh.partition import imbalance
 from parfem.physics.solid import STRESS_COMPONENTS
 from parfem.physics.solution import Solution
@@ -42,6 +43,7 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "imbalance": imbalance(solution.forest, solution.weights),
         "probes": read_probes(case.probe, solution),
         "reactions": {name: (force * thickness).squeeze().tolist() for name, force in solution.reactions.items()},
+        **({"shape_gap": shape_gap(solution.forest)} if solution.forest.true_shape else {}),
         **({"cracks": read_cracks(case, solution)} if case.crack else {}),
         **{name: value * thickness if name in _PER_THICKNESS else value for name, value in solution.extras.items()},
         **(estimate.extras if estimate else {}),

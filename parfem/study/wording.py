@@ -15,6 +15,11 @@ VERDICTS = {
 }
 
 
+def verdict(summary: dict[str, Any]) -> str:
+    text, count = VERDICTS.get(summary["status"], summary["status"]), len(summary.get("warnings", ()))
+    return f"{text[:-1]}, with {count} warning{'s' * (count > 1)}." if count else text
+
+
 def shown(value: Any) -> str:
     match value:
         case dict():

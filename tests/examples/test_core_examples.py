@@ -14,8 +14,16 @@ def test_bracket(mpi):
     assert summary["status"] == "converged" and last["estimate"] <= 0.02 * last["energy"] ** 0.5
     assert last["reactions"]["base"] == pytest.approx([3000, 0, -1000], abs=1e-3)
     assert last["probes"]["top"][0] == pytest.approx(-1.201e-4, rel=0.002)
-    assert last["probes"]["fillet"] == pytest.approx(117.6e6, rel=0.01)
+    assert last["probes"]["fillet"] == pytest.approx(118.9e6, rel=0.02)  # the limit of refining for this probe
     assert all(cycle["imbalance"] <= 1.05 for cycle in summary["cycles"])
+
+
+def test_cad_bracket(mpi):
+    summary = mpi(2, summary_of, example("cad_bracket"))
+    last = summary["cycles"][-1]
+    assert (summary["status"], summary["warnings"], last["shape_gap"]) == ("converged", [], 0)
+    assert last["reactions"]["base"] == pytest.approx([3000, 0, -1000], abs=1e-3)
+    assert (last["probes"]["top"][0], last["probes"]["fillet"]) == pytest.approx((-0.1201, 118.9), rel=0.005)
 
 
 @pytest.mark.parametrize(("name", "energy", "rel"), [("l_shape", 0.2140758022, 2e-6), ("fichera", 0.39797, 1e-3)])

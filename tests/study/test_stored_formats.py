@@ -1,4 +1,4 @@
-"""Files that format 1 wrote still open. Never write these fixtures again: a new format gets a folder of its own."""
+"""Files of every format still open. Never write these fixtures again: a new format gets a folder of its own."""
 
 import json
 import shutil
@@ -17,8 +17,8 @@ from tests.study import runs
 from tests.support.cases import gathered
 
 
-def copied(name, tmp_path):
-    return shutil.copytree(runs.FIXTURES / "format_1" / name, tmp_path / name)
+def copied(name, tmp_path, version=1):
+    return shutil.copytree(runs.FIXTURES / f"format_{version}" / name, tmp_path / name)
 
 
 def stored_state(comm, output):
@@ -62,6 +62,12 @@ def test_a_damage_run_resumes(mpi, tmp_path):
     assert last["t"] == 1 and last["max_damage"] > before["max_damage"] > 0.5
 
 
+def test_a_run_on_a_cad_model_resumes_without_its_file(mpi, tmp_path):
+    summary = mpi(3, runs.resume, copied("cad", tmp_path, 2))
+    # Lame's hoop stress.
+    assert summary["new"] == 4 and summary["cycles"][-1]["probes"]["hoop"] == pytest.approx(500 / 3, rel=2e-3)
+
+
 def replace_text(path, name, text):
     with h5py.File(path, "r+") as file:
         del file[name]
@@ -72,10 +78,10 @@ def test_newer_formats_are_refused(mpi, tmp_path):
     output = copied("elastic", tmp_path)
     folder, newer = Folder(output), "format 2 is newer than this parfem reads"
     with h5py.File(folder.checkpoint(1)) as file:
-        header = json.dumps(json.loads(file["header"][:].tobytes()) | {"format": 2})
+        header = json.dumps(json.loads(file["header"][:].tobytes()) | {"format": 3})
     replace_text(folder.checkpoint(1), "header", header)
     replace_text(folder.checkpoint(1), "header_crc32", str(zlib.crc32(header.encode())))
-    with pytest.raises(parfem.InputError, match=newer):
+    with pytest.raises(parfem.InputError, match=newer.replace("2", "3")):
         mpi(2, runs.resume, output)
 
     replace_text(output / "frames/frame_00001.h5", "parfem_format", "2")

@@ -17,7 +17,8 @@ def mesh_is_exact(solution: Solution) -> bool:
 
     Straight cells do not fill a curved one, so nothing is a bound there.
     """
-    return solution.space.forest.geometry_degree == 1
+    forest = solution.space.forest
+    return forest.geometry_degree == 1 and not forest.follows_curves
 
 
 class Residual:

@@ -34,10 +34,10 @@ class Refinement:
         _require_supported(solution, levels)
         space, self.levels = solution.space, levels
         self.coarse = forest = space.forest
-        if forest.geometry_degree > 1:
+        if forest.geometry_degree > 1 or forest.follows_curves:
             # Degree 1 lives on straight cells, so the fine cells must not follow the curved ones.
             straight = replace(forest.leaves, geometry=space.coordinates[space.cell_nodes])
-            forest = replace(forest, leaves=straight, surfaces=())
+            forest = replace(forest, leaves=straight, true_shape=None)
         values = solution.u.cell_values
         for _ in range(levels):
             forest, transfer = refine(forest, np.ones(len(forest), bool))

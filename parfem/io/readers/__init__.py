@@ -7,13 +7,12 @@ import numpy as np
 
 from parfem.io.readers.conversion import to_root_mesh
 from parfem.io.readers.faults import reading
-from parfem.io.readers.raw_mesh import RawMesh
 from parfem.mesh.root_mesh import RootMesh
 from parfem.parallel.errors import InputError
 
-__all__ = ["GEOMETRY_SUFFIXES", "READER_OF_SUFFIX", "read_mesh"]
+__all__ = ["GEOMETRY_SUFFIXES", "READER_OF_SUFFIX", "is_geometry", "read_mesh", "with_geometry"]
 
-GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".brep")
+GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
 READER_OF_SUFFIX = {
     ".msh": "gmsh_file",
     ".inp": "abaqus",
@@ -25,7 +24,7 @@ READER_OF_SUFFIX = {
     **dict.fromkeys(GEOMETRY_SUFFIXES, "geometry"),
 }
 # These call libraries that can print, hang or crash on a damaged file.
-_ISOLATED_READERS = {"exodus", "med", "meshio_formats", "geometry"}
+_ISOLATED_READERS = {"exodus", "med", "meshio_formats"}
 
 
 def read_mesh(path: Path, *, size: float | None = None, order: int | None = None) -> RootMesh:
@@ -35,10 +34,32 @@ def read_mesh(path: Path, *, size: float | None = None, order: int | None = None
     """
     path = Path(path)
     with reading(path), np.errstate(all="ignore"):
-        return to_root_mesh(_read_raw(path, size, order))
+        reader = _reader_of(path)
+        if reader == "geometry":
+            return import_module(f"{__name__}.geometry.attempts").mesh_geometry(path, size, order)
+        if size is not None or order is not None:
+            raise InputError(
+                f"size and order apply only to geometry files ({', '.join(GEOMETRY_SUFFIXES)}), and this is a mesh. "
+                "Remove them; use refine for smaller cells and degree for a higher order."
+            )
+        if reader in _ISOLATED_READERS:
+            return to_root_mesh(import_module(f"{__name__}.isolation").read_in_child(reader, path))
+        return to_root_mesh(import_module(f"{__name__}.{reader}").read(path))
 
 
-def _read_raw(path: Path, size: float | None, order: int | None) -> RawMesh:
+def with_geometry(mesh: RootMesh, path: Path) -> RootMesh:
+    """The mesh with the CAD model in the file `path`, which its boundary is to follow."""
+    with reading(path), np.errstate(all="ignore"):
+        if _reader_of(path) != "geometry":
+            raise InputError(f"this is a mesh, not a CAD model. Give one of {', '.join(GEOMETRY_SUFFIXES)}.")
+        return import_module(f"{__name__}.geometry.matching").matched(mesh, path)
+
+
+def is_geometry(path: Path) -> bool:
+    return path.suffix.lower() in GEOMETRY_SUFFIXES
+
+
+def _reader_of(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"{'this is not a file' if path.exists() else 'there is no such file'}. Check the path.")
     reader = READER_OF_SUFFIX.get(path.suffix.lower())
@@ -46,13 +67,4 @@ def _read_raw(path: Path, size: float | None, order: int | None) -> RawMesh:
         raise InputError(f"the suffix names no known format. Use one of {', '.join(READER_OF_SUFFIX)}.")
     if path.stat().st_size == 0:
         raise InputError("the file is empty. Export the mesh again.")
-    if reader != "geometry" and (size is not None or order is not None):
-        raise InputError(
-            f"size and order apply only to geometry files ({', '.join(GEOMETRY_SUFFIXES)}), and this is a mesh. "
-            "Remove them; use refine for smaller cells and degree for a higher order."
-        )
-    if reader in _ISOLATED_READERS:
-        from parfem.io.readers.isolation import read_in_child
-
-        return read_in_child(reader, path, {"size": size, "order": order} if reader == "geometry" else {})
-    return import_module(f"{__name__}.{reader}").read(path)
+    return reader

@@ -24,7 +24,7 @@ def reading(place: object = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{prefix}{error}") from error.__cause__
+        raise type(error)(f"{prefix}{error}") from error.__cause__
     except MemoryError as error:
         raise InputError(
             f"{prefix}reading needs more memory than there is. Unless the mesh is that large, a count in the file is "

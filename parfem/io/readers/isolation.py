@@ -6,17 +6,18 @@ import resource
 import signal
 import subprocess
 import sys
+import tempfile
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from parfem.io.readers.faults import EXPORT_AGAIN, machine_memory, reading
+from parfem.io.readers.faults import EXPORT_AGAIN, reading
 from parfem.io.readers.raw_mesh import RawMesh
 from parfem.parallel.errors import InputError
 
 BASE_SECONDS = 15.0
 SECONDS_PER_MEGABYTE = 2.0
-MESHING_SECONDS = 3600.0
 BASE_BYTES = 2**30
 BYTES_PER_FILE_BYTE = 200
 
@@ -24,29 +25,55 @@ BYTES_PER_FILE_BYTE = 200
 _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
-def read_in_child(reader: str, path: Path, options: dict[str, Any]) -> RawMesh:
-    """Return `read(path, **options)` of the module `reader`, within limits that grow with the size of the file."""
-    if reader == "geometry":
-        seconds, memory = MESHING_SECONDS, machine_memory() // 2
-        cure = "Open it in Gmsh to find the fault, or mesh it there and give the .msh file."
-    else:
-        size = _stored_bytes(path)
-        seconds, memory = BASE_SECONDS + SECONDS_PER_MEGABYTE * size / 1e6, BASE_BYTES + BYTES_PER_FILE_BYTE * size
-        cure = EXPORT_AGAIN
-    child = subprocess.run(
-        [sys.executable, "-c", _CHILD, *sys.path],
-        input=pickle.dumps((reader, path, options, seconds, memory)),
-        capture_output=True,
-        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "HDF5_USE_FILE_LOCKING": "FALSE"},
-    )
+class ChildFailed(InputError):
+    """The child crashed, or ran out of time."""
+
+
+def read_in_child(reader: str, path: Path) -> RawMesh:
+    """Return `read(path)` of the module `reader`, within limits that grow with the size of the file."""
+    size = _stored_bytes(path)
+    seconds, memory = BASE_SECONDS + SECONDS_PER_MEGABYTE * size / 1e6, BASE_BYTES + BYTES_PER_FILE_BYTE * size
+    try:
+        return call_in_child(f"{reader}.read", (path,), seconds, memory)
+    except ChildFailed as error:
+        raise InputError(f"the library that reads this format {error}. {EXPORT_AGAIN}") from None
+
+
+def call_in_child(
+    function: str, arguments: tuple[Any, ...], seconds: float, memory: int, waiting: Callable[[], None] = lambda: None
+) -> Any:
+    """Call a function of this package, given as "module.name". `waiting` is called every second meanwhile."""
+    with tempfile.TemporaryFile() as file:
+        file.write(pickle.dumps((function, arguments, seconds, memory)))
+        file.seek(0)
+        child = subprocess.Popen(
+            [sys.executable, "-c", _CHILD, *sys.path],
+            stdin=file,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "HDF5_USE_FILE_LOCKING": "FALSE"},
+        )
+    with child:
+        try:
+            while (reply := _reply_within_a_second(child)) is None:
+                waiting()
+        finally:
+            child.kill()
     if child.returncode in (-signal.SIGPROF, -signal.SIGALRM):
-        raise InputError(f"reading did not end within {seconds:.0f} s. {cure}")
-    if child.returncode or not child.stdout:
-        raise InputError(f"the library that reads this format stopped with status {child.returncode}. {cure}")
-    result = pickle.loads(child.stdout)
+        raise ChildFailed(f"did not end within {seconds:.0f} s")
+    if child.returncode or not reply:
+        raise ChildFailed(f"stopped with status {child.returncode}")
+    result = pickle.loads(reply)
     if isinstance(result, InputError):
         raise result
     return result
+
+
+def _reply_within_a_second(child: subprocess.Popen[bytes]) -> bytes | None:
+    try:
+        return child.communicate(timeout=1)[0]
+    except subprocess.TimeoutExpired:
+        return None
 
 
 def _stored_bytes(path: Path) -> int:
@@ -64,14 +91,15 @@ def _stored_bytes(path: Path) -> int:
 
 
 def serve() -> None:
-    """The child's side: take a request from standard input, and send the mesh or the error to standard output."""
-    reader, path, options, seconds, memory = pickle.load(sys.stdin.buffer)
+    """The child's side: take a request from standard input, and send the result or the error to standard output."""
+    function, arguments, seconds, memory = pickle.load(sys.stdin.buffer)
+    module, _, name = function.rpartition(".")
     with os.fdopen(os.dup(1), "wb") as reply:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         _limit(seconds, memory)
         try:
             with reading():
-                result = import_module(f"{__package__}.{reader}").read(path, **options)
+                result = getattr(import_module(f"{__package__}.{module}"), name)(*arguments)
         except InputError as error:
             result = error
         pickle.dump(result, reply, pickle.HIGHEST_PROTOCOL)

@@ -49,7 +49,10 @@ def determinants(j: np.ndarray) -> np.ndarray:
     """det J over the first two axes."""
     if len(j) == 2:
         return j[0, 0] * j[1, 1] - j[0, 1] * j[1, 0]
-    return sum(j[0, a] * (j[1, b] * j[2, c] - j[1, c] * j[2, b]) for a, b, c in [(0, 1, 2), (1, 2, 0), (2, 0, 1)])
+    first, second, third = (
+        j[0, a] * (j[1, b] * j[2, c] - j[1, c] * j[2, b]) for a, b, c in [(0, 1, 2), (1, 2, 0), (2, 0, 1)]
+    )
+    return first + second + third
 
 
 def _basis_gradients(shape: str, count: int, samples: np.ndarray) -> np.ndarray:

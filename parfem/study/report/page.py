@@ -21,7 +21,7 @@ from parfem.study.case import Case
 from parfem.study.folder import Folder
 from parfem.study.progress import Record
 from parfem.study.report import plots
-from parfem.study.wording import VERDICTS, readings, shown
+from parfem.study.wording import readings, shown, verdict
 
 _PLOTS = {
     "Force against displacement": plots.force,
@@ -68,8 +68,9 @@ def write_report(output: str | Path) -> Path:
     folder = Folder(Path(output))
     summary, case = folder.read_summary(), Case.from_dict(*folder.read_case())
     records, status, title = summary["cycles"], summary["status"], _text(case.path.name)
-    verdict = " ".join([VERDICTS.get(status, status), summary.get("message", "")])
-    parts = [f'<h1>{title}</h1><p class="status {_text(status)}">{_text(verdict)}</p>']
+    outcome = " ".join([verdict(summary), summary.get("message", "")])
+    parts = [f'<h1>{title}</h1><p class="status {_text(status)}">{_text(outcome)}</p>']
+    parts += [f'<p class="status">Warning: {_text(each["message"])}</p>' for each in summary.get("warnings", ())]
     if records:
         with matplotlib.style.context(["default", _PLOT_STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts

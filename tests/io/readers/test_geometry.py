@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from parfem.io.inspection import inspect_mesh
-from parfem.io.readers import geometry, isolation, read_mesh
+from parfem.io.readers import read_mesh
+from parfem.io.readers.geometry import attempts
+from parfem.mesh.curved.cad import started_gmsh
 from parfem.parallel.errors import InputError
 from tests.io.readers.support import FIXTURES, places, refusal, sizes
 
@@ -68,7 +70,7 @@ def test_refusals(tmp_path, text, options, words):
 
 
 def test_an_endless_script_is_stopped(tmp_path, monkeypatch):
-    monkeypatch.setattr(isolation, "MESHING_SECONDS", 0.5)
+    monkeypatch.setattr(attempts, "FIRST_ATTEMPT_SECONDS", 0.5)
     assert "did not end" in refusal(script(tmp_path, "For i In {1:1e15}\nEndFor"))
 
 
@@ -76,7 +78,7 @@ def test_size_is_refused_for_a_mesh():
     assert "only to geometry files" in refusal(FIXTURES / "plane.inp", size=1)
 
 
-def test_missing_gmsh_names_the_cure(tmp_path, monkeypatch):
+def test_missing_gmsh_names_the_cure(monkeypatch):
     monkeypatch.setitem(sys.modules, "gmsh", None)
     with pytest.raises(InputError, match="pip install gmsh"):
-        geometry.read(tmp_path / "a.geo", None, None)
+        started_gmsh()

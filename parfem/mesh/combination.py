@@ -36,6 +36,18 @@ class Combination:
             self.width,
         )
 
+    @classmethod
+    def empty(cls, width: int) -> Combination:
+        return cls(np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0), width)
+
+    def rows(self, chosen: np.ndarray) -> Combination:
+        """The map with these rows alone, which must be in rising order."""
+        counts, kept = np.diff(self.starts), np.zeros(len(self), bool)
+        kept[chosen] = True
+        entries = np.repeat(kept, counts)
+        starts = np.concatenate([[0], np.cumsum(counts[chosen])])
+        return Combination(starts, self.columns[entries], self.weights[entries], self.width)
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 

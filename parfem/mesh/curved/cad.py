@@ -1,0 +1,135 @@
+"""A part's CAD model, and the nearest points on its faces and edges. Not collective."""
+
+from __future__ import annotations
+
+import locale
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parfem.mesh.curved.projection import Projector
+from parfem.parallel.errors import InputError
+
+# The set of the model's vertices, which never move.
+CAD_POINTS = "(CAD points)"
+
+
+@dataclass(frozen=True)
+class CadEntity:
+    """An edge or a face. Its facets or edges in a mesh form the set `set_name`."""
+
+    dim: int
+    tag: int  # its number in the user's file
+    stored_tag: int  # its number in the model's `brep`
+    kind: str  # such as "plane", "cylinder", "line" or "spline"
+    radius: float | None = None
+    measure: float | None = None  # Gmsh's built-in kernel cannot measure
+
+    @property
+    def name(self) -> str:
+        return f"{('curve', 'surface')[self.dim - 1]}_{self.tag}"
+
+    @property
+    def set_name(self) -> str:
+        return f"(CAD {self.name})"
+
+    @property
+    def flat(self) -> bool:
+        return self.kind in ("line", "plane")
+
+
+@dataclass(frozen=True, eq=False)
+class CadModel:
+    """`brep` is the model in OpenCASCADE's format, compressed. The mesh's coordinates are `scale` times the model's."""
+
+    brep: bytes
+    entities: tuple[CadEntity, ...]
+    scale: float = 1.0
+    height: float = 0.0  # the z of a plane model
+    _projectors: dict[int, Projector] = field(default_factory=dict, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CadModel, (self.brep, self.entities, self.scale, self.height)
+
+    @property
+    def curved(self) -> bool:
+        return not all(entity.flat for entity in self.entities)
+
+    def nearest(self, entities: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The point nearest to each of `x (points, dim)` on the entity with that place in `entities`.
+
+        Faces are taken without their rims, so a point beside a face lands on its continuation.
+        """
+        if not len(x):
+            return x
+        points = self._in_model(x)
+        order = np.argsort(entities, kind="stable")
+        with self.opened() as model:
+            for rows in np.split(order, np.flatnonzero(np.diff(entities[order])) + 1):
+                number = int(entities[rows[0]])
+                if number not in self._projectors:
+                    self._projectors[number] = Projector(
+                        model, self.entities[number].dim, self.entities[number].stored_tag
+                    )
+                points[rows] = self._projectors[number].nearest(points[rows])
+        return self.scale * points[:, : x.shape[1]]
+
+    def contains(self, number: int, x: np.ndarray) -> np.ndarray:
+        """Flags of the points `x` on an entity that lie within its rim."""
+        entity = self.entities[number]
+        with self.opened() as model:
+            points = self._in_model(x)
+            parameters = model.getParametrization(entity.dim, entity.stored_tag, points.ravel()).reshape(-1, entity.dim)
+            return np.array([model.isInside(entity.dim, entity.stored_tag, each, True) for each in parameters], bool)
+
+    def _in_model(self, x: np.ndarray) -> np.ndarray:
+        return np.column_stack([x / self.scale, np.full((len(x), 3 - x.shape[1]), self.height)])
+
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        """Gmsh's `model`, set to this one. A script's own Gmsh session is left as it was."""
+        gmsh, name = started_gmsh(), f"parfem {len(self.brep)} {zlib.crc32(self.brep)}"
+        earlier, terminal = gmsh.model.getCurrent(), gmsh.option.getNumber("General.Terminal")
+        gmsh.option.setNumber("General.Terminal", 0)
+        try:
+            if name not in gmsh.model.list():
+                for other in [other for other in gmsh.model.list() if other.startswith("parfem ")]:
+                    gmsh.model.setCurrent(other)
+                    gmsh.model.remove()
+                load_brep(gmsh, name, self.brep)
+            gmsh.model.setCurrent(name)
+            yield gmsh.model
+        finally:
+            gmsh.model.setCurrent(earlier)
+            gmsh.option.setNumber("General.Terminal", terminal)
+
+
+def load_brep(gmsh: Any, name: str, brep: bytes) -> None:
+    """Add a Gmsh model of this name."""
+    gmsh.model.add(name)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.brep")
+        path.write_bytes(zlib.decompress(brep))
+        gmsh.model.occ.importShapes(str(path), highestDimOnly=False)
+    gmsh.model.occ.synchronize()
+
+
+def started_gmsh() -> Any:
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise InputError(
+            f"a geometry file needs the gmsh module, which did not load ({error}). Install it with "
+            "`pip install gmsh` (it needs the system's libGLU), or give a mesh file."
+        ) from None
+    if not gmsh.isInitialized():
+        own_locale = locale.setlocale(locale.LC_ALL)
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        locale.setlocale(locale.LC_ALL, own_locale)
+    return gmsh

@@ -1,0 +1,41 @@
+"""Public CAD models mesh whole, and refine alike on any number of ranks."""
+
+import json
+
+import numpy as np
+import pytest
+
+import parfem
+from parfem.io.readers import read_mesh
+from parfem.mesh.curved import jacobians
+from parfem.mesh.curved.snapping import curved, shape_gap
+from parfem.mesh.scattering import scatter
+from parfem.parallel import reductions
+from tests.support import PUBLIC_CAD
+from tests.support.cases import gathered, random_values
+
+MANIFEST = PUBLIC_CAD / "manifest.json"
+MODELS = json.loads(MANIFEST.read_text()) if MANIFEST.exists() else []
+
+
+def refined_twice(comm, mesh):
+    forest = curved(scatter(comm, mesh), 2)
+    gaps = [shape_gap(forest)]
+    for seed in range(2):
+        forest, _ = parfem.adapt(forest, random_values(forest, seed) < 0.03)
+        gaps.append(shape_gap(forest))
+    values = jacobians.coefficients(forest.shapes[0], 2, forest.leaves.geometry)
+    return gaps, reductions.smallest(comm, values / values.mean(axis=1, keepdims=True)), gathered(comm, forest.centres)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [pytest.param(m, id=m["file"], marks=[] if m["file"] == "bracket.step" else pytest.mark.verify) for m in MODELS],
+)
+def test_a_public_model(mpi, model):
+    mesh = read_mesh(PUBLIC_CAD / model["file"])
+    assert len(mesh.solids) == model["solids"]
+    assert sum(solid.measure for solid in mesh.solids) == pytest.approx(model["volume"], rel=2e-3)
+    (gaps, least, centres), (_, _, other) = (mpi(ranks, refined_twice, mesh) for ranks in (1, 3))
+    assert gaps == [0, 0, 0] and least > 0
+    np.testing.assert_allclose(other, centres, rtol=0, atol=1e-9 * np.ptp(centres))
