@@ -12,7 +12,7 @@ setup: .venv/installed
 	touch $@
 
 run: setup
-	mpirun --oversubscribe -n 2 $(BIN)/parfem run examples/bracket/bracket.toml --overwrite
+	mpirun --oversubscribe -n 2 $(BIN)/parfem run examples/cad_bracket/cad_bracket.toml --overwrite
 
 test: setup
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile

@@ -24,8 +24,5 @@ e = 0.1*mm;
 Physical Volume("block") = {11};
 Physical Surface("foot") = Surface In BoundingBox{-1, -1, -e, 1, 1, e};
 Physical Surface("bore") = Surface In BoundingBox{-8*mm, -1, 33*mm, 8*mm, 1, 49*mm};
-Physical Surface("left") = Surface In BoundingBox{-21*mm, -1, 11*mm, -8*mm, 1, 23*mm};
-Physical Surface("middle") = Surface In BoundingBox{-6*mm, -1, 11*mm, 6*mm, 1, 23*mm};
-Physical Surface("right") = Surface In BoundingBox{8*mm, -1, 11*mm, 21*mm, 1, 23*mm};
 
 Mesh.MeshSizeFromCurvature = 9;

@@ -9,4 +9,3 @@ Physical Surface("membrane") = {1};
 Physical Curve("y_symmetry") = {1};
 Physical Curve("outer") = {2};
 Physical Curve("x_symmetry") = {3};
-Mesh.MeshSizeFromCurvature = 30;
