@@ -16,10 +16,10 @@ def measure(path):
     import parfem  # isort: skip
     from mpi4py import MPI
 
+    from parfem.case import forest as meshing
     from parfem.io.inspection import inspect_mesh
     from parfem.io.readers import read_mesh
     from parfem.mesh.curved.cad import CadModel
-    from parfem.study import meshing
 
     comm, mesh, report, start = MPI.COMM_WORLD, None, None, time.perf_counter()
     if comm.rank == 0:

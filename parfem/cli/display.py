@@ -9,8 +9,8 @@ from typing import Any, Self
 from numba.core import event
 
 from parfem.study.folder import Folder
+from parfem.study.formatting import readings, verdict
 from parfem.study.progress import Record
-from parfem.study.wording import readings, verdict
 
 _WIDTHS = {"cells": 11, "unknowns": 11, "energy": 13}
 

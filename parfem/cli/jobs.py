@@ -8,8 +8,8 @@ from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
+from parfem.case.sections import Case
 from parfem.parallel.errors import InputError
-from parfem.study.case import Case
 from parfem.study.folder import Folder
 
 TEMPLATES = Path(__file__).parent.parent / "jobs"

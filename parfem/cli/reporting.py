@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from parfem.study.report.page import write_report
+from parfem.report.page import write_report
 
 
 def report(options: Namespace) -> None:

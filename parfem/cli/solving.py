@@ -11,8 +11,8 @@ from mpi4py import MPI
 from parfem.cli.display import Display
 from parfem.cli.job_guard import guarded
 from parfem.solvers.options import set_user_options
-from parfem.study import running
-from parfem.study.building import Study, load_case
+from parfem.study import runs
+from parfem.study.study import Study, load_case
 
 EXIT_STOPPED = 75
 
@@ -20,15 +20,15 @@ EXIT_STOPPED = 75
 def run(options: Namespace) -> int:
     output = options.output or Path(f"{options.case.stem}-results")
     return _solve(
-        options, output, lambda **common: running.run(options.case, output, overwrite=options.overwrite, **common)
+        options, output, lambda **common: runs.run(options.case, output, overwrite=options.overwrite, **common)
     )
 
 
 def resume(options: Namespace) -> int:
-    return _solve(options, options.folder, lambda **common: running.resume(options.folder, **common))
+    return _solve(options, options.folder, lambda **common: runs.resume(options.folder, **common))
 
 
-def _solve(options: Namespace, output: Path, start: Callable[..., running.Result]) -> int:
+def _solve(options: Namespace, output: Path, start: Callable[..., runs.Result]) -> int:
     comm = MPI.COMM_WORLD
 
     def work() -> int:

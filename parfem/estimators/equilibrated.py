@@ -13,13 +13,13 @@ from parfem.estimators.local.conditions import convection_batches, supports_of
 from parfem.estimators.local.dense import quadratic_forms
 from parfem.estimators.local.patches import patch_rounds
 from parfem.fem.field import Field
+from parfem.methods.galerkin import stiffness_matrix
+from parfem.methods.solution import Solution
+from parfem.methods.stabilized import StabilizedSolution
+from parfem.models.diffusion import Diffusion
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError
 from parfem.parallel.scatter import add_rows
-from parfem.physics.diffusion import Diffusion
-from parfem.physics.galerkin import stiffness_matrix
-from parfem.physics.solution import Solution
-from parfem.physics.stabilized import StabilizedSolution
 from parfem.solvers.linear import LinearSolver
 
 # Without a support in a patch, its multipliers are free by a constant. This much compliance picks one.

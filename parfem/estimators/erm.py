@@ -14,9 +14,9 @@ from parfem.estimators.local.dense import quadratic_forms, solve_each
 from parfem.estimators.local.lattice import Lattice
 from parfem.estimators.local.refinement import Refinement
 from parfem.fem.batch import cell_batches
+from parfem.methods.solution import Solution
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
-from parfem.physics.solution import Solution
 
 _NUMBERS_AT_ONCE = 1 << 19
 

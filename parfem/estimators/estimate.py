@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from mpi4py import MPI
 
+from parfem.methods.solution import Solution
 from parfem.parallel import reductions
-from parfem.physics.solution import Solution
 
 
 @dataclass(frozen=True)

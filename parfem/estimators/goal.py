@@ -6,9 +6,9 @@ from parfem.estimators.estimate import Estimate
 from parfem.estimators.quantities import Quantity
 from parfem.fem.enrichment import Enrichment
 from parfem.fem.field import Field
+from parfem.methods.galerkin import linear_system, rigid_modes
+from parfem.methods.solution import Solution
 from parfem.parallel import reductions
-from parfem.physics.galerkin import linear_system, rigid_modes
-from parfem.physics.solution import Solution
 from parfem.solvers.linear import LinearSolver
 
 

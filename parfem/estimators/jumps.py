@@ -7,9 +7,9 @@ import numpy as np
 from parfem.fem.batch import Batch, view_batches
 from parfem.fem.rules import facet_rule
 from parfem.mesh.sides import Sides
+from parfem.methods.solution import Solution
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
-from parfem.physics.solution import Solution
 
 
 class FacetResiduals:

@@ -8,15 +8,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from parfem.conditions.applied import Boundary
 from parfem.fem.batch import Batch
 from parfem.fem.locating import locate, value_at
 from parfem.fem.space import Space
+from parfem.formulas import parse
+from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
-from parfem.physics.boundary import Boundary
-from parfem.physics.expressions import parse
-from parfem.physics.solution import Solution
 
 
 class Linearised(NamedTuple):

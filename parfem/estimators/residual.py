@@ -5,9 +5,9 @@ import numpy as np
 from parfem.estimators.estimate import Estimate
 from parfem.estimators.jumps import FacetResiduals
 from parfem.fem.batch import cell_batches
+from parfem.methods.solution import Solution
+from parfem.methods.stabilized import StabilizedSolution
 from parfem.parallel.errors import collective
-from parfem.physics.solution import Solution
-from parfem.physics.stabilized import StabilizedSolution
 
 
 def residual(solution: Solution) -> Estimate:

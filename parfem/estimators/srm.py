@@ -14,9 +14,9 @@ from parfem.estimators.local.patches import Parts, patch_rounds
 from parfem.estimators.local.refinement import DEFAULT_LEVELS, Refinement
 from parfem.fem.batch import cell_batches
 from parfem.fem.field import Field
+from parfem.methods.solution import Solution
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
-from parfem.physics.solution import Solution
 
 # The patch matrix is indefinite, and on some patches nearly singular. Its solution is distrusted when it has this many
 # times the energy that the symmetric problems find there.

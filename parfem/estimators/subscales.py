@@ -15,10 +15,10 @@ from parfem.fem.batch import Batch, cell_batches, facet_batches
 from parfem.fem.field import Field
 from parfem.fem.projection import lumped_projection
 from parfem.fem.recovery import patch_recovery
-from parfem.mesh.sets import EXTERIOR
+from parfem.mesh.sets.table import EXTERIOR
+from parfem.methods.mixed.solution import MixedSolution
+from parfem.models.solid import packed_deviator
 from parfem.parallel.errors import collective
-from parfem.physics.mixed.solution import MixedSolution
-from parfem.physics.solid import packed_deviator
 
 DELTA0, GAMMA, JUMP_WEIGHT = 0.5, 2.0, 0.2
 

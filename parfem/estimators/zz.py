@@ -4,8 +4,8 @@ import numpy as np
 
 from parfem.estimators.estimate import Estimate
 from parfem.fem.batch import cell_batches
+from parfem.methods.solution import Solution
 from parfem.parallel.errors import collective
-from parfem.physics.solution import Solution
 
 
 def zz(solution: Solution) -> Estimate:

@@ -12,7 +12,7 @@ import numpy as np
 from parfem.fem import patch_fits
 from parfem.fem.batch import Batch, cell_batches, node_batches
 from parfem.fem.space import Space
-from parfem.mesh.sets import EXTERIOR
+from parfem.mesh.sets.table import EXTERIOR
 from parfem.mesh.shapes import TETRAHEDRON, node_tables_of
 from parfem.parallel.compiled import fixed
 from parfem.parallel.errors import collective

@@ -21,12 +21,12 @@ from parfem.mesh.curved.true_shape import TrueShape
 from parfem.mesh.forest import Forest
 from parfem.mesh.keys import scramble
 from parfem.mesh.leaves import Leaves
-from parfem.mesh.sets import SetTable
+from parfem.mesh.sets.table import SetTable
 from parfem.mesh.shapes import SHAPES
+from parfem.methods.state import State
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import InputError, collective
-from parfem.physics.state import State
 
 FORMAT = 2
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from parfem.io.mesh_description import POOR_QUALITY, describe
 from parfem.io.readers.jacobians import SIMPLICES, determinants, jacobians, sample_points
-from parfem.mesh.node_sets import covered_sets, entity_corners, entity_keys
-from parfem.mesh.root_cells import shape_of
-from parfem.mesh.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh
+from parfem.mesh.roots.cells import shape_of
+from parfem.mesh.roots.node_sets import covered_sets, entity_corners, entity_keys
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh
 
 __all__ = ["describe", "inspect_mesh"]
 

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from parfem.formulas import Expression
+from parfem.formulas.terms import term
 from parfem.mesh.forest import Forest
 from parfem.parallel.errors import InputError, about, collective
-from parfem.physics.expressions import Expression
-from parfem.physics.expressions.expression import term
 
 _TILE_BITS = {2: 7, 3: 5}  # by dimension: a tile's side is 2 to this power
 _TILES_KEPT = 256

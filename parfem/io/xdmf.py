@@ -10,11 +10,11 @@ from parfem.fem.space import Space
 from parfem.io.files import replace_text, writing
 from parfem.io.frames import FORMAT, TOPOLOGIES
 from parfem.io.hdf5 import write_rows
+from parfem.mesh.roots.vtk_order import from_vtk, permuted_nodes
 from parfem.mesh.shapes import Shape
-from parfem.mesh.vtk_order import from_vtk, permuted_nodes
+from parfem.models.solid import STRESS_COMPONENTS
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
-from parfem.physics.solid import STRESS_COMPONENTS
 
 # Meshio cannot read quadratic cells of mixed shapes. There a triangle is written as a quadrilateral with one side
 # collapsed, whose functions include the triangle's: these of its nodes, and a centre with these weights.

@@ -23,7 +23,7 @@ from parfem.mesh.interfaces import Interfaces
 from parfem.mesh.keys import entity_keys
 from parfem.mesh.leaves import Leaves
 from parfem.mesh.nodes import Nodes
-from parfem.mesh.sets import SetTable
+from parfem.mesh.sets.table import SetTable
 from parfem.mesh.shapes import Shape, Tables, tables_of
 from parfem.mesh.vertices import Vertices
 from parfem.parallel import reductions

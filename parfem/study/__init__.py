@@ -1,1 +1,1 @@
-"""From a case file to a finished run."""
+"""The adaptive loop, load steps, the summary and checkpoints."""

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from parfem.case.sections import Adapt, Case
 from parfem.estimators.estimate import Estimate
 from parfem.estimators.marking import mark, mark_small, with_neighbours
 from parfem.mesh.forest import Forest
 from parfem.mesh.leaves import deepest_level
 from parfem.mesh.measures import cell_sizes
+from parfem.methods.solution import Solution
 from parfem.parallel import reductions
-from parfem.physics.solution import Solution
-from parfem.study.case import Adapt, Case
 from parfem.study.shape_checks import dented
 
 

@@ -8,10 +8,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
 
+from parfem.case.sections import Case
 from parfem.io.files import replace_text, writing
 from parfem.io.frames import frame_path
 from parfem.parallel.errors import InputError
-from parfem.study.case import Case
 
 FORMAT = 1
 # A run that has just been killed may keep its lock for this long.

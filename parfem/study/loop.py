@@ -6,16 +6,16 @@ import numpy as np
 
 from parfem.estimators.estimate import Estimate
 from parfem.mesh.adapt import adapt
+from parfem.methods.solution import Solution
+from parfem.methods.state import State
 from parfem.parallel.errors import NumericalError
-from parfem.physics.solution import Solution
-from parfem.physics.state import State
 from parfem.solvers.linear import Tolerance
 from parfem.study.adaptivity import Adaptivity
-from parfem.study.building import Study
 from parfem.study.progress import Progress
-from parfem.study.recording import Recorder
+from parfem.study.recorder import Recorder
 from parfem.study.shape_checks import warn_of_dents, warn_of_folds
-from parfem.study.stopping import StopRequests
+from parfem.study.stop_requests import StopRequests
+from parfem.study.study import Study
 
 # A solve ends when its own error is this share of the last estimate.
 _SOLVER_SHARE = 1e-2

@@ -6,14 +6,14 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from parfem.case.cracks import read_cracks
+from parfem.case.probes import read_probes
+from parfem.case.sections import Case
 from parfem.estimators.estimate import Estimate
 from parfem.mesh.curved.snapping import shape_gap
 from parfem.mesh.partition import imbalance
-from parfem.physics.solid import STRESS_COMPONENTS
-from parfem.physics.solution import Solution
-from parfem.study.case import Case
-from parfem.study.cracks import read_cracks
-from parfem.study.probes import read_probes
+from parfem.methods.solution import Solution
+from parfem.models.solid import STRESS_COMPONENTS
 from parfem.study.progress import Record
 
 # Further entries that a 2D solution gives per unit thickness.

@@ -9,7 +9,7 @@ import parfem
 from parfem.io.readers import read_mesh
 from parfem.mesh.curved import jacobians
 from parfem.mesh.curved.snapping import curved, shape_gap
-from parfem.mesh.scattering import scatter
+from parfem.mesh.roots.scatter import scatter
 from parfem.parallel import reductions
 from tests.support import PUBLIC_CAD
 from tests.support.cases import gathered, random_values

@@ -58,7 +58,7 @@ def deeper_at_d(comm, levels):
     """LE1's stress at D after its run, and after each further refinement of the cells near D."""
     study = parfem.Study(example("nafems_le1"), comm)
     forest, values = parfem.run(study.case, comm=comm).solution.forest, []
-    from parfem.study.probes import read_probes
+    from parfem.case.probes import read_probes
 
     for level in range(levels + 1):
         values.append(read_probes(study.case.probe, study.solve(forest))["D"])

@@ -8,7 +8,7 @@ import parfem
 from parfem.estimators.equilibrated import equilibrated
 from parfem.estimators.erm import erm
 from parfem.estimators.srm import srm
-from parfem.mesh.facet_sets import with_boundary_set
+from parfem.mesh.sets.facet_sets import with_boundary_set
 from tests.support import EXAMPLES
 from tests.support.cases import dim_of, irregular_forest
 

@@ -9,11 +9,11 @@ from parfem.estimators.local.bubble_problems import bubble_squares
 from parfem.fem.batch import batches
 from parfem.fem.rules import Rule, cell_rule
 from parfem.mesh.adapt import refine_uniformly
-from parfem.mesh.root_mesh import CellBlock, MeshSet, RootMesh
-from parfem.mesh.scattering import scatter
+from parfem.mesh.roots.root_mesh import CellBlock, MeshSet, RootMesh
+from parfem.mesh.roots.scatter import scatter
 from parfem.mesh.shapes import TRIANGLE
-from parfem.physics.galerkin import Galerkin
-from parfem.physics.problem import Problem
+from parfem.methods.galerkin import Galerkin
+from parfem.methods.problem import Problem
 from tests.estimators.problems import ESTIMATORS, PROTOTYPE, THESIS, error_at_a_corner, example, uniformly
 from tests.support.cases import cycles_of
 

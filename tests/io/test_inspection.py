@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from parfem.io.inspection import describe, inspect_mesh
-from parfem.mesh.root_mesh import CellBlock, MeshSet, RootMesh
+from parfem.mesh.roots.root_mesh import CellBlock, MeshSet, RootMesh
 
 CUBE = np.array([(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]], float)
 

@@ -8,7 +8,7 @@ import parfem
 from parfem.io.frames import frame_paths, read_frame
 from parfem.study.folder import Folder
 from parfem.study.progress import Progress
-from parfem.study.recording import Recorder
+from parfem.study.recorder import Recorder
 from tests.study import runs
 from tests.support.cases import MESHES, dim_of, irregular_forest, unit_box
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import parfem
 from parfem.mesh.closure import Closure
-from parfem.mesh.sets import EXTERIOR
+from parfem.mesh.sets.table import EXTERIOR
 from parfem.solvers.hierarchy import levels_of
 from tests.support import EXAMPLES
 from tests.support.cases import cycles_of, gathered, irregular_forest, randomly_refined, rate, summary_of, unit_box

@@ -3,8 +3,8 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 
-from parfem.mesh.node_sets import EDGES, covered_sets, entity_keys
-from parfem.mesh.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh
+from parfem.mesh.roots.node_sets import EDGES, covered_sets, entity_keys
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh
 
 SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 

@@ -5,7 +5,7 @@ import codecs
 import pytest
 
 import parfem
-from parfem.study.case_text import overridden
+from parfem.case.text import overridden
 from tests.study.runs import STEPPED
 
 CLEAN = STEPPED.read_text(encoding="utf-8")

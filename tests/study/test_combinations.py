@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parfem
-from parfem.study.catalogue import ALL_SHAPES, COMBINATIONS
+from parfem.case.catalogue import ALL_SHAPES, COMBINATIONS
 from tests.support import REPOSITORY
 from tests.support.cases import cycles_of, dim_of, unit_box
 

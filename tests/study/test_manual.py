@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import parfem
-from parfem.study.schema import section_in
+from parfem.case.messages import section_in
 from tests.support import EXAMPLES, REPOSITORY, launching
 
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]

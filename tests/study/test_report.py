@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import parfem
 from parfem.io.pictures import picture
-from parfem.study.report import page, plots
+from parfem.report import page, plots
 from tests.study import runs
 from tests.study.runs import DAMAGE, FIXTURES, STEPPED
 from tests.support import launching

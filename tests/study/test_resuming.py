@@ -8,8 +8,8 @@ import pytest
 import parfem
 from parfem.io.checkpoint import DamagedCheckpoint, read_checkpoint, write_checkpoint
 from parfem.io.frames import read_frame
-from parfem.physics.state import State
-from parfem.study import recording
+from parfem.methods.state import State
+from parfem.study import recorder as recording
 from parfem.study.folder import Folder
 from tests.study import runs
 from tests.study.runs import DAMAGE, STEPPED, assert_same_run, series_times, stored_summary

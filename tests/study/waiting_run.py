@@ -15,7 +15,7 @@ from parfem.cli.main import main
 from mpi4py import MPI
 
 from parfem.io import hdf5
-from parfem.study.recording import Recorder
+from parfem.study.recorder import Recorder
 
 moment, count, rank, *arguments = sys.argv[1:]
 action, _, name = moment.partition(" ")

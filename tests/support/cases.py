@@ -3,8 +3,8 @@
 import numpy as np
 
 import parfem
-from parfem.mesh.root_mesh import CellBlock, MeshSet, RootMesh
-from parfem.mesh.scattering import scatter
+from parfem.mesh.roots.root_mesh import CellBlock, MeshSet, RootMesh
+from parfem.mesh.roots.scatter import scatter
 from tests.support import EXAMPLES
 
 SHAPES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]

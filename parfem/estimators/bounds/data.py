@@ -7,8 +7,8 @@ from parfem.estimators.local.conditions import loaded_batches
 from parfem.fem.batch import cell_batches, stiffness_order
 from parfem.fem.field import Field
 from parfem.mesh.sides import facet_views
+from parfem.methods.solution import Solution
 from parfem.parallel.errors import collective
-from parfem.physics.solution import Solution
 
 _DATA_ORDER = {2: 8, 3: 6}
 

@@ -12,7 +12,7 @@ import numpy as np
 from parfem.fem.rules import cell_rule
 from parfem.mesh.forest import Forest
 from parfem.mesh.keys import entity_keys, scramble
-from parfem.mesh.sets import EXTERIOR
+from parfem.mesh.sets.table import EXTERIOR
 from parfem.mesh.shapes import Shape
 from parfem.mesh.sides import Sides
 from parfem.parallel import reductions

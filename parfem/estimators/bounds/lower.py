@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from parfem.conditions.applied import Boundary
 from parfem.fem.field import Field
 from parfem.fem.space import Space
-from parfem.physics.boundary import Boundary
-from parfem.physics.galerkin import stiffness_matrix
-from parfem.physics.problem import Problem
-from parfem.physics.solution import Solution
+from parfem.methods.galerkin import stiffness_matrix
+from parfem.methods.problem import Problem
+from parfem.methods.solution import Solution
 
 _DESCENTS = 8
 

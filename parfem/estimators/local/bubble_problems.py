@@ -18,13 +18,13 @@ from parfem.estimators.local.flux_jumps import FluxJumps
 from parfem.fem import mapping
 from parfem.fem.batch import Batch, cell_batches, facet_batches
 from parfem.fem.rules import facet_rule
-from parfem.mesh.sets import EXTERIOR
+from parfem.mesh.sets.table import EXTERIOR
 from parfem.mesh.shapes import Shape
+from parfem.methods.solution import Solution
+from parfem.methods.stabilized import StabilizedSolution
 from parfem.parallel.compiled import fixed, kernel
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
-from parfem.physics.solution import Solution
-from parfem.physics.stabilized import StabilizedSolution
 
 
 def bubble_squares(solution: Solution, order: int | None = None) -> np.ndarray:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parfem.conditions.applied import Boundary
 from parfem.fem.batch import Batch, facet_batches
 from parfem.mesh.shapes import TETRAHEDRON
-from parfem.physics.boundary import Boundary
 
 
 def supports_of(boundary: Boundary, cells: np.ndarray) -> np.ndarray:

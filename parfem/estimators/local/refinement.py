@@ -12,12 +12,12 @@ from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.leaves import deepest_level
 from parfem.mesh.refine import refine
+from parfem.methods.solution import Solution
+from parfem.methods.stabilized import StabilizedSolution
 from parfem.parallel import reductions
 from parfem.parallel.compiled import fixed, kernel
 from parfem.parallel.errors import InputError
 from parfem.parallel.scatter import add_rows
-from parfem.physics.solution import Solution
-from parfem.physics.stabilized import StabilizedSolution
 
 DEFAULT_LEVELS = {2: 2, 3: 1}
 # The local systems are dense, so each level costs 2^(3 dim) times the last.

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from parfem.io.frames import Frame
+from parfem.mesh.roots.vtk_order import from_vtk
 from parfem.mesh.shapes import Shape
-from parfem.mesh.vtk_order import from_vtk
 
 
 @dataclass(frozen=True)

@@ -7,24 +7,24 @@ import numpy as np
 
 from parfem.io.readers.conversion import to_root_mesh
 from parfem.io.readers.faults import reading
-from parfem.mesh.root_mesh import RootMesh
+from parfem.mesh.roots.root_mesh import RootMesh
 from parfem.parallel.errors import InputError
 
 __all__ = ["GEOMETRY_SUFFIXES", "READER_OF_SUFFIX", "is_geometry", "read_mesh", "with_geometry"]
 
 GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
 READER_OF_SUFFIX = {
-    ".msh": "gmsh_file",
-    ".inp": "abaqus",
-    **dict.fromkeys([".bdf", ".nas", ".fem"], "nastran"),
-    **dict.fromkeys([".e", ".exo", ".ex2", ".exii", ".g", ".gen"], "exodus"),
+    ".msh": "gmsh.file",
+    ".inp": "abaqus.deck",
+    **dict.fromkeys([".bdf", ".nas", ".fem"], "nastran.deck"),
+    **dict.fromkeys([".e", ".exo", ".ex2", ".exii", ".g", ".gen"], "exodus.file"),
     **dict.fromkeys([".med", ".mmed", ".rmed"], "med"),
     ".mesh": "medit",
     **dict.fromkeys([".meshb", ".vtk", ".vtu", ".xdmf", ".xmf"], "meshio_formats"),
     **dict.fromkeys(GEOMETRY_SUFFIXES, "geometry"),
 }
 # These call libraries that can print, hang or crash on a damaged file.
-_ISOLATED_READERS = {"exodus", "med", "meshio_formats"}
+_ISOLATED_READERS = {"exodus.file", "med", "meshio_formats"}
 
 
 def read_mesh(path: Path, *, size: float | None = None, order: int | None = None) -> RootMesh:

@@ -7,8 +7,8 @@ import numpy as np
 from parfem.io.readers.faults import damaged
 from parfem.io.readers.raw_mesh import FAMILIES, Elements, RawMesh
 from parfem.io.readers.validity import check_cells
-from parfem.mesh.node_sets import distinct_entities, entities_among, entity_corners
-from parfem.mesh.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh
+from parfem.mesh.roots.node_sets import distinct_entities, entities_among, entity_corners
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh
 from parfem.parallel.errors import InputError
 
 # Powers of a length up to the sixth must not overflow.

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from parfem.mesh.node_sets import EDGES, FACETS
-from parfem.mesh.root_mesh import CELL_TYPES, CellBlock
+from parfem.mesh.roots.node_sets import EDGES, FACETS
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock
 
 _SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 _CORNERS: dict[str, Sequence[tuple[int, ...]]] = {

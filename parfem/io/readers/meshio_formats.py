@@ -13,7 +13,7 @@ from meshio.xdmf.main import XdmfReader
 
 from parfem.io.readers.faults import damaged
 from parfem.io.readers.raw_mesh import FAMILIES, Elements, RawMesh, type_name
-from parfem.mesh.node_sets import entity_keys
+from parfem.mesh.roots.node_sets import entity_keys
 from parfem.parallel.errors import InputError
 
 # An array with more values than this, or with one of these names, numbers things rather than grouping them.

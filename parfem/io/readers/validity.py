@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from parfem.io.readers.jacobians import determinants, jacobians, sample_points
-from parfem.mesh.node_sets import entity_corners, entity_keys
-from parfem.mesh.root_mesh import CELL_TYPES, CellBlock, RootMesh
+from parfem.mesh.roots.node_sets import entity_corners, entity_keys
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, RootMesh
 from parfem.parallel.errors import InputError
 
 # The bound on det J over the product of J's column lengths, which stretching a cell along its edges leaves unchanged.

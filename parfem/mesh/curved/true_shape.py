@@ -6,7 +6,7 @@ import numpy as np
 
 from parfem.mesh.curved.cad import CAD_POINTS, CadModel
 from parfem.mesh.curved.surfaces import Surface
-from parfem.mesh.sets import SetTable
+from parfem.mesh.sets.table import SetTable
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@ import sys
 
 import pytest
 
-from parfem.io.readers import exodus, read_mesh
+from parfem.io.readers import read_mesh
+from parfem.io.readers.exodus import file as exodus
 from parfem.parallel.errors import InputError
 from tests.io.readers.support import CUBE, places, refusal, sizes, write_exodus
 

@@ -13,7 +13,7 @@ from parfem.io.readers.geometry.candidate import Candidate, candidate_of
 from parfem.io.readers.geometry.mesher import Meshed, MeshingFailed
 from parfem.io.readers.geometry.sizes import Sizing
 from parfem.io.readers.isolation import ChildFailed, call_in_child
-from parfem.mesh.root_mesh import RootMesh, solid_title
+from parfem.mesh.roots.root_mesh import RootMesh, solid_title
 from parfem.parallel.errors import InputError, warn
 
 FIRST_ATTEMPT_SECONDS = 3600.0

@@ -8,7 +8,7 @@ from parfem.io.readers.conversion import to_root_mesh
 from parfem.io.readers.geometry.curving import curve
 from parfem.io.readers.geometry.mesher import Meshed
 from parfem.io.readers.raw_mesh import RawMesh
-from parfem.mesh.root_mesh import CELL_TYPES, CellBlock, MeshedSolid, RootMesh
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshedSolid, RootMesh
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from parfem.mesh.curved import jacobians
 from parfem.mesh.curved.bending import bend
 from parfem.mesh.curved.cad import CAD_POINTS, CadModel
 from parfem.mesh.curved.lattice import Freedom, Lattice
-from parfem.mesh.node_sets import entity_corners
-from parfem.mesh.root_cells import shape_of
-from parfem.mesh.root_mesh import RootMesh
+from parfem.mesh.roots.cells import shape_of
+from parfem.mesh.roots.node_sets import entity_corners
+from parfem.mesh.roots.root_mesh import RootMesh
+from parfem.mesh.roots.vtk_order import from_vtk
 from parfem.mesh.shapes import node_tables_of
-from parfem.mesh.vtk_order import from_vtk
 
 _INSIDE, _AT_A_VERTEX = -1, -2
 # A mesher's vertex lies on its CAD entity within this share of a cell, unless a script has moved or merged things.

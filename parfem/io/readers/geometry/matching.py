@@ -13,8 +13,8 @@ from parfem.io.readers.isolation import ChildFailed, call_in_child
 from parfem.io.readers.raw_mesh import group_by
 from parfem.mesh.curved.cad import CadModel
 from parfem.mesh.keys import scramble
-from parfem.mesh.node_sets import entity_corners, entity_keys, rims_of
-from parfem.mesh.root_mesh import MeshSet, RootMesh
+from parfem.mesh.roots.node_sets import entity_corners, entity_keys, rims_of
+from parfem.mesh.roots.root_mesh import MeshSet, RootMesh
 from parfem.parallel.errors import InputError, shown_point, warn
 
 # A vertex is on an entity within the first share of its facet's size, and within the second of the diagonal.

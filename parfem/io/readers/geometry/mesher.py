@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from parfem.io.readers import gmsh_file
 from parfem.io.readers.geometry.capture import capture
 from parfem.io.readers.geometry.opening import ENTITY_NAMES, Opened, Solid, is_discrete, open_geometry, set_options
 from parfem.io.readers.geometry.sizes import Sizing, generate
+from parfem.io.readers.gmsh import file as gmsh_file
 from parfem.io.readers.raw_mesh import RawMesh
 from parfem.mesh.curved.cad import CAD_POINTS, CadEntity, CadModel
-from parfem.mesh.root_mesh import solid_title
+from parfem.mesh.roots.root_mesh import solid_title
 from parfem.parallel.errors import InputError
 
 _OUTPUT = {"Mesh.MshFileVersion": 4.1, "Mesh.Binary": 1, "Mesh.SaveAll": 0, "Mesh.PartitionSplitMeshFiles": 0}

@@ -1,0 +1,1 @@
+"""The case file: its text, its keys, and the mesh and problem that it states."""

@@ -1,0 +1,145 @@
+"""From a case's [mesh] and its `where` and `at` selections to a forest."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from mpi4py import MPI
+
+from parfem.case.sections import Box, Case, Curved
+from parfem.formulas import Parameters, parse
+from parfem.io.readers import is_geometry, read_mesh, with_geometry
+from parfem.mesh.adapt import refine_uniformly
+from parfem.mesh.curved.snapping import curved, with_surface
+from parfem.mesh.curved.surfaces import Surface
+from parfem.mesh.forest import Forest
+from parfem.mesh.leaves import deepest_level
+from parfem.mesh.limits import require_room
+from parfem.mesh.roots.box import box
+from parfem.mesh.roots.root_mesh import RootMesh
+from parfem.mesh.roots.scatter import scatter
+from parfem.mesh.sets.facet_sets import with_boundary_set
+from parfem.mesh.sets.picking import FacePicker
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError, about, collective
+
+_LARGEST_COORDINATE = 1e30
+
+
+def load_mesh(comm: MPI.Intracomm, path: str | Path, size: float | None = None, order: int | None = None) -> Forest:
+    """The forest of a mesh file, or of a geometry file meshed with this `size` and `order`. Collective."""
+    forest = _scattered(comm, lambda: read_mesh(Path(path), size=size, order=order), path)
+    return curved(forest, forest.geometry_degree)
+
+
+def _scattered(comm: MPI.Intracomm, read: Callable[[], RootMesh], place: object) -> Forest:
+    mesh = None
+    with collective(comm):
+        if comm.rank == 0:
+            mesh = read()
+    with about(place):
+        return scatter(comm, mesh)
+
+
+def selection_name(number: int) -> str:
+    """The set that the `where` or `at` of a boundary entry becomes."""
+    return f"(boundary[{number}])"
+
+
+def build_forest(comm: MPI.Intracomm, case: Case, parameters: Parameters) -> Forest:
+    """The forest of the first solve. Collective."""
+    mesh = case.mesh
+    # The cells of degree 1 are straight. MHM's sub-cells follow the curves of their cell at any degree.
+    straight = case.physics.degree == 1 and case.physics.method != "mhm"
+    forest = _file_forest(comm, case, straight) if mesh.box is None else _box_forest(comm, mesh.box, parameters)
+    forest = _with_picked_faces(forest, case)
+    for number, surface in enumerate(mesh.curved):
+        with about(f"mesh.curved[{number}]"):
+            forest = with_surface(forest, _surface(forest, surface))
+    forest = curved(forest, 2 if mesh.curved or (mesh.geometry and not straight) else forest.geometry_degree)
+    with about("mesh.refine"):
+        if mesh.refine > deepest_level(forest.dim):
+            raise InputError(
+                f"a {forest.dim}D mesh can be refined {deepest_level(forest.dim)} times at most; use fewer"
+            )
+        require_room(comm, forest.cell_count << forest.dim * mesh.refine)
+        forest = refine_uniformly(forest, mesh.refine)
+    for number, entry in enumerate(case.boundary):
+        if entry.where is not None:
+            inside = parse(entry.where, f"boundary[{number}].where", parameters)
+            forest = with_boundary_set(forest, selection_name(number), inside)
+            if not reductions.count(comm, len(forest.facets_in([selection_name(number)])[0])):
+                raise InputError(
+                    f'{inside.key}: no boundary facet has all its corners where "{entry.where}"; '
+                    "allow for rounding, as in x < 1e-6, and see the mesh's extent with parfem inspect"
+                )
+    return forest
+
+
+def _file_forest(comm: MPI.Intracomm, case: Case, straight: bool) -> Forest:
+    mesh = case.mesh
+    path, geometry = (
+        name and case.path.parent / os.path.expanduser(name.replace("\\", "/")) for name in (mesh.file, mesh.geometry)
+    )
+    path = path or case.path.parent
+    if geometry and is_geometry(path):
+        raise InputError("mesh.geometry: mesh.file is a geometry file, and so its own CAD model; remove this key")
+
+    def read() -> RootMesh:
+        with about("mesh.file"):
+            root = read_mesh(path, size=mesh.size, order=mesh.order or (1 if straight and is_geometry(path) else None))
+        with about("mesh.geometry"):
+            return with_geometry(root, geometry) if geometry else root
+
+    return _scattered(comm, read, f"mesh.file: {path}")
+
+
+def _box_forest(comm: MPI.Intracomm, spec: Box, parameters: Parameters) -> Forest:
+    remove = None if spec.remove is None else parse(spec.remove, "mesh.box.remove", parameters)
+    _require_usable(spec)
+    with about("mesh.box"):
+        return box(comm, spec.lower, spec.upper, spec.cells, spec.shape, remove)
+
+
+def _with_picked_faces(forest: Forest, case: Case) -> Forest:
+    picks = {number: entry.at for number, entry in enumerate(case.boundary) if entry.at is not None}
+    if picks:
+        picker = FacePicker(forest)
+    for number, points in picks.items():
+        with about(f"boundary[{number}].at"):
+            if wrong := [len(point) for point in points if len(point) != forest.dim]:
+                raise InputError(
+                    f"this mesh needs {forest.dim} coordinates, not {wrong[0]}; a decimal comma must be a point"
+                )
+            forest = picker.with_faces(forest, selection_name(number), points)
+    return forest
+
+
+def _require_usable(box: Box) -> None:
+    if len(box.lower) != len(box.upper) or len(box.lower) > 3:
+        raise InputError("mesh.box: lower and upper need one number for each axis; a decimal comma must be a point")
+    # Volumes and their squares must stay within the range of floating point.
+    for low, high, cells in zip(box.lower, box.upper, box.cells):
+        if max(-low, high) > _LARGEST_COORDINATE:
+            raise InputError(f"mesh.box.{'upper' if high > -low else 'lower'}: it is too large; choose other units")
+        if 0 < high - low < max(1 / _LARGEST_COORDINATE, 1e-12 * abs(low) * cells):
+            raise InputError("mesh.box: its cells are too small for their coordinates; choose other units or origin")
+
+
+def _surface(forest: Forest, entry: Curved) -> Surface:
+    for name in entry.on:
+        forest.sets.require(name, [forest.dim - 1], "facets")
+    if (entry.shape == "circle") != (forest.dim == 2):
+        raise InputError(
+            f"a {forest.dim}D mesh takes {'a circle' if forest.dim == 2 else 'a cylinder or a sphere'}, not a "
+            f"{entry.shape}"
+        )
+    if len(entry.center) != forest.dim:
+        raise InputError(f"center needs {forest.dim} numbers")
+    if entry.shape == "cylinder" and (entry.axis is None or len(entry.axis) != 3 or not any(entry.axis)):
+        raise InputError("a cylinder needs an axis of 3 numbers, not all zero")
+    if entry.shape != "cylinder" and entry.axis is not None:
+        raise InputError(f"a {entry.shape} has no axis; remove it")
+    return Surface(
+        tuple(entry.on), tuple(entry.center), entry.radius, None if entry.axis is None else tuple(entry.axis)
+    )

@@ -1,0 +1,261 @@
+"""The case: every section and key of a case file. `docs/case-file.md` explains them."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import ConfigDict, Field, PlainValidator, PrivateAttr, ValidationError, model_validator
+
+from parfem.case import messages as schema
+from parfem.case.messages import (
+    ANY_CASE,
+    LISTED,
+    Count,
+    Degree,
+    Formula,
+    Formulas,
+    Name,
+    Names,
+    NonNegative,
+    Number,
+    Points,
+    Positive,
+    Section,
+    Share,
+    Whole,
+)
+from parfem.case.text import overridden, read_toml
+from parfem.formulas import Parameters
+from parfem.parallel.errors import InputError, about
+
+FORMAT = 1
+
+
+def _one_of(section: Section, *keys: str) -> None:
+    given = [key for key in keys if getattr(section, key) is not None]
+    if len(given) != 1:
+        named = given or keys
+        raise ValueError(f"give {'only ' if given else ''}one of {', '.join(named[:-1])} and {named[-1]}")
+
+
+class Box(Section):
+    lower: list[Number]
+    upper: list[Number]
+    cells: list[Count]
+    shape: Annotated[Literal["triangle", "quadrilateral", "tetrahedron", "hexahedron"], ANY_CASE]
+    remove: Formula | None = None
+
+
+class Curved(Section):
+    on: Names
+    shape: Annotated[Literal["circle", "cylinder", "sphere"], ANY_CASE]
+    center: list[Number]
+    radius: Positive
+    axis: list[Number] | None = None
+
+
+class Mesh(Section):
+    file: str | None = None
+    geometry: str | None = None
+    size: Positive | None = None
+    order: Degree | None = None
+    box: Box | None = None
+    refine: Whole = 0
+    curved: Annotated[list[Curved], LISTED] = []
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        _one_of(self, "file", "box")
+        if self.box and (self.size or self.order):
+            raise ValueError("size and order are for geometry files; a box has cells")
+        if self.box and self.geometry:
+            raise ValueError("geometry goes with a mesh file; to mesh the CAD model, give it as file in place of box")
+        return self
+
+
+class Physics(Section):
+    model: Annotated[Literal["diffusion", "advection-diffusion", "elasticity", "damage"], ANY_CASE]
+    method: Annotated[Literal["galerkin", "mixed", "smart", "mhm"] | None, ANY_CASE] = None
+    degree: Degree = 1
+    plane: Annotated[Literal["strain", "stress"] | None, ANY_CASE] = None
+    thickness: Positive = 1.0
+    body_force: list[Formula] | None = None
+    source: Formula | None = None
+    velocity: list[Formula] | None = None
+    stabilization: Annotated[Literal["oss", "asgs", "supg", "gls", "usfem", "none"] | None, ANY_CASE] = None
+    norm: Annotated[str | None, ANY_CASE] = None
+    recovery: Annotated[Literal["fit", "mean"] | None, ANY_CASE] = None
+
+
+class Voxels(Section):
+    file: str
+    lower: list[Number]
+    upper: list[Number]
+    dataset: str | None = None
+
+
+def _formula_or_voxels(value: Any) -> Any:
+    return Voxels.model_validate(value) if isinstance(value, Mapping) else schema.formula(value)
+
+
+class Material(Section):
+    """Its other keys are the model's properties."""
+
+    model_config = ConfigDict(extra="allow")
+    section_of_other_keys: ClassVar[type[Section]] = Voxels
+    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(_formula_or_voxels)]]
+    region: Names | None = None
+
+
+class Convection(Section):
+    coefficient: Formula
+    ambient: Formula = 0.0
+
+
+class Boundary(Section):
+    on: Names | None = None
+    where: Formula | None = None
+    at: Points | None = None
+    name: Name | None = None
+    displacement: Formulas | None = None
+    ux: Formula | None = None
+    uy: Formula | None = None
+    uz: Formula | None = None
+    traction: Formulas | None = None
+    pressure: Formula | None = None
+    force: Formulas | None = None
+    value: Formula | None = None
+    flux: Formula | None = None
+    convection: Convection | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        _one_of(self, "on", "where", "at")
+        return self
+
+
+class Exact(Section):
+    u: Formulas
+    p: Formula | None = None
+
+
+class Adapt(Section):
+    estimator: Annotated[
+        Literal["zz", "residual", "erm", "srm", "equilibrated", "oss", "asgs", "goal", "mhm", "none"] | None, ANY_CASE
+    ] = None
+    form: Annotated[Literal["projection", "jump"] | None, ANY_CASE] = None
+    local_levels: Whole | None = None
+    goal: Name | None = None
+    closure: bool = False
+    marking: Annotated[Literal["dorfler", "maximum", "fraction", "uniform", "mean"] | None, ANY_CASE] = None
+    fraction: Share = 0.5
+    tolerance: NonNegative = 0.01
+    max_cycles: Count = 20
+    max_dofs: Count = 2_000_000
+    max_level: Whole | None = None
+    min_size: Positive | None = None
+    coarsen: bool = False
+    coarsen_below: Share = 0.1
+
+
+class Mhm(Section):
+    levels: Whole | None = None
+    trace_degree: Whole = 1
+    subfaces: Whole = 0
+    alpha: Positive | None = None
+    solver: Annotated[Literal["direct", "iterative"] | None, ANY_CASE] = None
+
+
+class Steps(Section):
+    count: Count
+    max_cuts: Annotated[Whole, Field(le=20)] = 6
+
+
+class Solver(Section):
+    rtol: Annotated[Positive, Field(lt=1)] | None = None
+    nonlinear_rtol: Annotated[Positive, Field(lt=1)] = 1e-3
+    nonlinear_iterations: Count = 300
+
+
+class Probe(Section):
+    name: Name
+    at: list[Number]
+    field: Annotated[str | None, ANY_CASE] = None
+
+
+class Crack(Section):
+    name: Name
+    tip: list[Number]
+    direction: list[Number]
+    radius: Positive
+    symmetric: bool = False
+
+
+class Output(Section):
+    fields: Annotated[Literal["all", "last", "none"], ANY_CASE] = "all"
+    checkpoint_every: Whole = 10
+    wall_time: Positive | None = None
+
+
+class Case(Section):
+    """A whole case. Make one with `Case.load` or `Case.from_dict`, which explain what is wrong with bad input."""
+
+    format: Literal[1] = 1
+    parameters: dict[str, Formula] = {}
+    mesh: Mesh
+    physics: Physics
+    material: Annotated[list[Material], LISTED] = []
+    boundary: Annotated[list[Boundary], LISTED] = []
+    exact: Exact | None = None
+    adapt: Adapt | None = None
+    mhm: Mhm | None = None
+    steps: Steps | None = None
+    solver: Solver = Solver()
+    probe: Annotated[list[Probe], LISTED] = []
+    crack: Annotated[list[Crack], LISTED] = []
+    output: Output = Output()
+    _path: Path = PrivateAttr(Path("case"))
+    _data: dict[str, Any] | None = PrivateAttr(None)
+
+    @classmethod
+    def load(cls, path: str | Path, overrides: Sequence[str] = ()) -> Self:
+        """Read a case file, with `overrides` such as "adapt.tolerance=0.02". Not collective."""
+        with about(path):
+            data = read_toml(Path(path))
+        return cls.from_dict(data, path, overrides)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], path: str | Path = "case", overrides: Sequence[str] = ()) -> Self:
+        """The case with a case file's tables as dictionaries. Its files are found beside `path`. Not collective."""
+        with about(path):
+            data = overridden(data, overrides)
+            if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+                raise InputError(f"format: {data['format']} is newer than this parfem reads; upgrade parfem")
+            try:
+                case = cls.model_validate(data)
+            except ValidationError as error:
+                raise schema.explain(error, cls) from None
+        case._path, case._data = Path(path), data
+        return case
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_parameters(cls, data: Any, validate: Any) -> Self:
+        given = data.get("parameters") if isinstance(data, Mapping) else None
+        usable = (
+            {k: v for k, v in given.items() if isinstance(v, int | float | str)} if isinstance(given, Mapping) else {}
+        )
+        token = schema.PARAMETERS.set(Parameters(usable))
+        try:
+            return validate(data)
+        finally:
+            schema.PARAMETERS.reset(token)
+
+    @property
+    def path(self) -> Path:
+        """The case file, beside which its other files are found."""
+        return self._path
+
+    def as_dict(self) -> dict[str, Any]:
+        """The case as it was written, with its overrides."""
+        return self._data if self._data is not None else self.model_dump(exclude_unset=True, exclude_none=True)

@@ -1,0 +1,1 @@
+"""Supports, loads and springs: one file for each kind."""

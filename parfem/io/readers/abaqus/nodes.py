@@ -1,0 +1,67 @@
+"""Where the nodes of an Abaqus deck are: *NODE, *SYSTEM and the placement of an *INSTANCE."""
+
+import re
+
+import numpy as np
+
+from parfem.io.readers.abaqus.keywords import Keyword
+from parfem.io.readers.coordinate_systems import Frame, from_cylindrical, unit
+from parfem.io.readers.text import parse_lines, whole_numbers
+from parfem.parallel.errors import InputError
+
+_BLANK_FIELD = re.compile(rb",(?=[ \t]*,[ \t,]*[^\s,])")
+_TO_PLAIN_NUMBERS = bytes.maketrans(b",dD", b" ee")
+
+
+def _padded_lines(keyword: Keyword, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first `width` numbers of each data line, with zero for those left out, and how many each line gives."""
+    values, starts, counts = parse_lines(_BLANK_FIELD.sub(b",0", keyword.data).translate(_TO_PLAIN_NUMBERS), float)
+    given = np.arange(width) < counts[:, None]
+    return np.where(given, values[(starts[:, None] + np.arange(width)) * given], 0), counts
+
+
+def read_nodes(keyword: Keyword) -> tuple[np.ndarray, np.ndarray, int]:
+    """The labels, the points `(nodes, 3)`, and the most coordinates that any line gives."""
+    rows, counts = _padded_lines(keyword, 4)
+    labels, points = whole_numbers(rows[:, 0]), rows[:, 1:]
+    # Seven numbers are a label, a point and a normal.
+    wrong = ~np.isin(counts, (2, 3, 4, 7))
+    if wrong.any():
+        raise InputError(
+            f"node {labels[wrong][0]} has {counts[wrong][0] - 1} coordinates. Give two or three, with decimal points "
+            "and not decimal commas."
+        )
+    system = keyword.parameters.get("SYSTEM", "R").upper()
+    if system not in ("R", "C"):
+        raise InputError(f"SYSTEM={system} is not supported. Give rectangular or cylindrical coordinates.")
+    return labels, from_cylindrical(points) if system == "C" else points, int(counts.max(initial=1)) - 1
+
+
+def nodal_system(keyword: Keyword) -> Frame:
+    """*SYSTEM gives an origin, perhaps a point on the x axis, and perhaps a point in the xy plane."""
+    rows, counts = _padded_lines(keyword, 6)
+    if not len(rows):
+        return Frame()
+    origin = rows[0, :3]
+    if counts[0] <= 3:
+        return Frame(origin)
+    x = rows[0, 3:] - origin
+    if len(rows) > 1:
+        z = unit(np.cross(x, rows[1, :3] - origin))
+    else:
+        x, z = x * [1, 1, 0], np.array([0.0, 0, 1])
+    return Frame(origin, np.array([unit(x), np.cross(z, unit(x)), z]))
+
+
+def placement(keyword: Keyword) -> Frame:
+    """An instance is translated first, and then turned about an axis through two points by an angle in degrees."""
+    rows, counts = _padded_lines(keyword, 7)
+    if len(rows) > 2 or (len(rows) == 2 and counts[0] > 3):
+        raise InputError("the placement is not a translation line and then a rotation line. Correct it.")
+    shift = rows[0, :3] if len(rows) and counts[0] <= 3 else np.zeros(3)
+    if not len(rows) or rows[-1, 6] == 0:
+        return Frame(shift)
+    pivot, axis, angle = rows[-1, :3], unit(rows[-1, 3:6] - rows[-1, :3]), np.radians(rows[-1, 6])
+    along = np.outer(axis, axis)
+    axes = along + np.cos(angle) * (np.eye(3) - along) + np.sin(angle) * np.cross(axis, np.eye(3))
+    return Frame(pivot + (shift - pivot) @ axes, axes)

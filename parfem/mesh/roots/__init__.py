@@ -1,0 +1,1 @@
+"""From a whole mesh, or a box, to the roots of a forest."""

@@ -1,0 +1,177 @@
+"""The facets and edges of a root mesh, and those of them that a node set covers. Not collective."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh
+
+# In VTK's order, so that a second-order cell's mid-side nodes follow its corners in the order of its edges.
+EDGES = {
+    "triangle": [(0, 1), (1, 2), (2, 0)],
+    "quadrilateral": [(0, 1), (1, 2), (2, 3), (3, 0)],
+    "tetrahedron": [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
+    "hexahedron": [(0, 1), (1, 2), (2, 3), (3, 0), (4, 5), (5, 6), (6, 7), (7, 4), (0, 4), (1, 5), (2, 6), (3, 7)],
+}
+# Each runs anticlockwise as seen from outside a cell with det J > 0. A hexahedron's are in the order of its face nodes.
+FACETS: dict[str, Sequence[tuple[int, ...]]] = {
+    "triangle": EDGES["triangle"],
+    "quadrilateral": EDGES["quadrilateral"],
+    "tetrahedron": [(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)],
+    "hexahedron": [(0, 4, 7, 3), (1, 2, 6, 5), (0, 1, 5, 4), (3, 7, 6, 2), (0, 3, 2, 1), (4, 5, 6, 7)],
+}
+_CREASE_COSINE = np.cos(np.radians(30))
+
+
+def entity_corners(block: CellBlock, dimension: int) -> np.ndarray:
+    """The corners `(cells, entities, corners)` of each cell's points (0), edges (1) or faces (2)."""
+    shape, corners = CELL_TYPES[block.cell_type]
+    if dimension == 0:
+        return block.nodes[:, :corners, None]
+    return block.nodes[:, np.array((EDGES if dimension == 1 else FACETS)[shape])]
+
+
+def entity_keys(corners: np.ndarray) -> np.ndarray:
+    """An integer for each row of `corners`, equal where two rows hold the same points. Valid within one call."""
+    columns = np.sort(corners, axis=1).T
+    base = int(corners.max(initial=0)) + 1
+    keys = columns[0].astype(np.int64)
+    for column in columns[1:]:
+        if (int(keys.max(initial=0)) + 1) * base >= 2**62:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    return keys
+
+
+def distinct_entities(corners: np.ndarray) -> np.ndarray:
+    return corners[np.sort(np.unique(entity_keys(corners), return_index=True)[1])]
+
+
+def entities_among(corners: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether each row of `corners` holds the same points as some row of `others`."""
+    keys = entity_keys(np.concatenate([corners, others]))
+    return np.isin(keys[: len(corners)], keys[len(corners) :])
+
+
+def covered_sets(mesh: RootMesh) -> list[MeshSet]:
+    """The mesh's sets, each node set replaced by the exterior facets, then edges, then points that it covers."""
+    node_sets = [each for each in mesh.sets if each.node_set]
+    if not node_sets:
+        return list(mesh.sets)
+    cover = _Cover(mesh, np.concatenate([each.members.ravel() for each in node_sets]))
+    pieces = defaultdict(list)
+    for each in mesh.sets:
+        for dimension, members in cover(each.members.ravel()) if each.node_set else [(each.dimension, each.members)]:
+            if len(members):
+                pieces[each.name, dimension].append(members)
+    return [
+        MeshSet(name, dimension, parts[0] if len(parts) == 1 else distinct_entities(np.concatenate(parts)))
+        for (name, dimension), parts in pieces.items()
+    ]
+
+
+def _middle_nodes(block: CellBlock, dimension: int) -> np.ndarray:
+    """The other nodes `(cells, entities, 1 or 5)` of each edge or face, with -1 where there is none."""
+    shape, corners = CELL_TYPES[block.cell_type]
+    edges = EDGES[shape]
+    table = [[corners + index] for index in range(len(edges))]
+    absent = block.nodes.shape[1]
+    if dimension == 2:
+        table = [[corners + i for i, edge in enumerate(edges) if set(edge) <= set(face)] for face in FACETS[shape]]
+        table = [[*row, 20 + index if shape == "hexahedron" else absent] for index, row in enumerate(table)]
+    return np.pad(block.nodes, ((0, 0), (0, 1)), constant_values=-1)[:, np.minimum(table, absent)]
+
+
+def _entities(blocks: list[CellBlock], dimension: int) -> tuple[np.ndarray, np.ndarray]:
+    """The corners and the other nodes of every cell's edges or faces, one row each."""
+    corners = [np.concatenate(entity_corners(block, dimension).swapaxes(0, 1)) for block in blocks]
+    middles = [np.concatenate(_middle_nodes(block, dimension).swapaxes(0, 1)) for block in blocks]
+    return np.concatenate(corners), np.concatenate(middles)
+
+
+def rims_of(faces: np.ndarray) -> np.ndarray:
+    return np.stack([faces, np.roll(faces, -1, axis=1)], axis=2).reshape(-1, 2)
+
+
+class _Cover:
+    """Finds what lists of nodes cover. All that does not depend on the list is worked out once."""
+
+    def __init__(self, mesh: RootMesh, all_nodes: np.ndarray) -> None:
+        self.mesh = mesh
+        facets, middles = _entities(mesh.blocks, mesh.dim - 1)
+        self.is_corner = self._mask(facets)
+        _, first, count = np.unique(entity_keys(facets), return_index=True, return_counts=True)
+        self.facets, self.facet_middles = facets[first[count == 1]], middles[first[count == 1]]
+        self.on_boundary = self._mask(self.facets)
+
+        marked = self._mask(all_nodes)
+        near = [CellBlock(b.cell_type, b.nodes[marked[b.nodes].any(axis=1)]) for b in mesh.blocks]
+        edges, middles = _entities(near, 1)
+        first = np.unique(entity_keys(edges), return_index=True)[1]
+        first = first[marked[edges[first]].all(axis=1)]
+        self.edges, self.edge_middles = edges[first], middles[first, 0]
+        self.is_exterior = entities_among(self.edges, self.facets if mesh.dim == 2 else rims_of(self.facets))
+        self.is_crease = np.zeros(len(self.edges), bool)
+        if mesh.dim == 3:
+            self.smooth_pairs, creases = self._smooth_pairs_and_creases()
+            self.is_crease = entities_among(self.edges, creases)
+
+    def __call__(self, nodes: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        listed = self._mask(nodes)
+        listed[-1] = True
+        spanned = listed[self.edges].all(axis=1) & listed[self.edge_middles]
+        covered = listed[self.facets].all(axis=1) & listed[self.facet_middles].all(axis=1)
+        if self.mesh.dim == 3:
+            covered &= ~self._corner_fills(covered, self.edges[spanned & self.is_crease])
+        facets = self.facets[covered]
+        spanned[spanned] = ~entities_among(self.edges[spanned], facets if self.mesh.dim == 2 else rims_of(facets))
+
+        # A listed mid-side node proves an edge. Any other edge must reach a node that nothing likelier accounts for.
+        kept = spanned & (self.edge_middles >= 0)
+        accounted = self._mask(facets)
+        reaches_inside = ~self.on_boundary[self.edges].all(axis=1)
+        for likely in (self.is_crease, self.is_exterior, reaches_inside):
+            accounted[self.edges[kept]] = True
+            kept |= spanned & likely & ~accounted[self.edges].all(axis=1)
+        accounted[self.edges[kept]] = True
+        points = np.flatnonzero(listed & self.is_corner & ~accounted)
+        return [(self.mesh.dim - 1, facets), (1, self.edges[kept]), (0, points[:, None])]
+
+    def _mask(self, nodes: np.ndarray) -> np.ndarray:
+        """One flag for each point, and a last one that the absent node -1 reads."""
+        mask = np.zeros(len(self.mesh.points) + 1, bool)
+        mask[nodes] = True
+        return mask
+
+    def _smooth_pairs_and_creases(self) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs of exterior facets that meet smoothly, and the edges where they meet at an angle."""
+        rims = rims_of(self.facets)
+        keys = entity_keys(rims)
+        order = np.argsort(keys, kind="stable")
+        shared = np.flatnonzero(np.diff(keys[order]) == 0)
+        uses = np.stack([order[shared], order[shared + 1]], axis=1)
+        pairs = uses // self.facets.shape[1]
+        x = self.mesh.points[self.facets]
+        normals = np.cross(x[:, 2] - x[:, 0], x[:, -1] - x[:, 1])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        # Neighbours of like orientation run along their common edge in opposite directions.
+        alike = np.where(rims[uses[:, 0], 0] == rims[uses[:, 1], 0], -1, 1)
+        smooth = alike * (normals[pairs[:, 0]] * normals[pairs[:, 1]]).sum(axis=1) > _CREASE_COSINE
+        return pairs[smooth], rims[uses[~smooth, 0]]
+
+    def _corner_fills(self, covered: np.ndarray, listed_creases: np.ndarray) -> np.ndarray:
+        """The covered facets that only fill a corner of a face whose rim is listed and whose inside is not."""
+        on_rim = np.bincount(listed_creases.ravel(), minlength=len(self.mesh.points)) >= 2
+        doubtful = covered & on_rim[self.facets].all(axis=1) & (self.facet_middles[:, 0] < 0)
+        if not doubtful.any():
+            return doubtful
+        from scipy.sparse import coo_matrix
+        from scipy.sparse.csgraph import connected_components
+
+        sides = covered[self.smooth_pairs]
+        joined = self.smooth_pairs[sides.all(axis=1)]
+        graph = coo_matrix((np.ones(len(joined)), tuple(joined.T)), shape=(len(covered), len(covered)))
+        patch = connected_components(graph, directed=False)[1]
+        ends_inside_a_face = np.isin(patch, patch[self.smooth_pairs[sides[:, 0] != sides[:, 1]]])
+        return doubtful & ends_inside_a_face & ~np.isin(patch, patch[covered & ~doubtful])

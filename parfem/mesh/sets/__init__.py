@@ -1,0 +1,1 @@
+"""Named sets, and the ways to select facets for new ones."""

@@ -1,0 +1,1 @@
+"""The problem, and the methods that solve it on one mesh."""

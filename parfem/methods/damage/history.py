@@ -1,0 +1,77 @@
+"""What a damaged body remembers. Every array has a row for each leaf, and children copy their parent's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from parfem.fem.batch import cell_batches
+from parfem.fem.field import Field
+from parfem.fem.space import Space
+from parfem.methods.damage.smoothed_stress import Driver
+from parfem.methods.mixed.scales import stiffness_share
+from parfem.methods.problem import Problem
+from parfem.methods.state import State
+from parfem.models.damage import weakened
+from parfem.models.elasticity import shear_modulus
+from parfem.models.solid import packed_deviator
+
+_NODAL = ("motion", "motion_rate")
+
+
+@dataclass(frozen=True)
+class History:
+    """The last accepted step, and rates in t that predict the next solve."""
+
+    t: np.ndarray
+    r: np.ndarray
+    q: np.ndarray
+    dissipated: np.ndarray  # per unit volume
+    motion: np.ndarray  # (leaves, nodes, dim + 1): displacement and pressure
+    r_rate: np.ndarray
+    motion_rate: np.ndarray
+
+    @classmethod
+    def of(cls, state: State | None, space: Space) -> History:
+        if state is not None:
+            return cls(**state.nodal, **state.cellwise)
+        zeros, at_rest = np.zeros(len(space.forest)), np.zeros((*space.cell_nodes.shape, space.dim + 1))
+        return cls(zeros, zeros + 1, zeros + 1, zeros, at_rest, zeros, at_rest)
+
+    @property
+    def integrity(self) -> np.ndarray:
+        return self.q / self.r
+
+    @property
+    def damage(self) -> np.ndarray:
+        return 1 - self.integrity
+
+    def advanced(self, problem: Problem, driver: Driver, u: Field, p: Field, r: np.ndarray, t: float) -> History:
+        """The history after a step to `t` with this `r`, which dissipates (d - d_before) s_before : s / (4 mu) per unit
+        volume.
+        """
+        q, dissipated = weakened(self.q, driver.softening, r - self.r), self.dissipated.copy()
+        lost = stiffness_share(self.integrity) - stiffness_share(q / r)
+        for batch in cell_batches(u.space, lambda shape: 1 if shape.simplex else 2, np.flatnonzero(lost > 0)):
+            cells, mu = batch.cells, shear_modulus(problem.materials.at(batch, t))
+            earlier = packed_deviator(batch.differentiate(self.motion[cells, : batch.nodes.shape[1], :-1]), mu)
+            products = earlier * packed_deviator(u.gradient(batch), mu) / (4 * mu[..., None])
+            dissipated[cells] += lost[cells] * batch.integrate(products) / driver.volumes[cells]
+        motion, length = np.concatenate([u.cell_values, p.cell_values], axis=2), t - self.t
+        # A solve at the accepted load factor itself gives no rate.
+        length[length == 0] = np.inf
+        return History(
+            np.full(len(r), t),
+            r,
+            q,
+            dissipated,
+            motion,
+            (r - self.r) / length,
+            (motion - self.motion) / length[:, None, None],
+        )
+
+    def as_state(self) -> State:
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        nodal = {name: arrays.pop(name) for name in _NODAL}
+        return State(1, nodal, arrays)

@@ -1,0 +1,51 @@
+"""A load step's solution, with the history before and after it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from parfem.methods.damage.history import History
+from parfem.methods.damage.smoothed_stress import Driver
+from parfem.methods.mixed.solution import MixedSolution
+from parfem.methods.state import State
+from parfem.models.solid import stress_results, unpacked
+
+# A damaged leaf is assembled again in every iteration, which adds this share to its cost.
+_COST_OF_DAMAGE = 0.25
+
+
+@dataclass(kw_only=True)
+class DamageSolution(MixedSolution):
+    driver: Driver
+    before: History
+    after: History
+
+    @property
+    def weights(self) -> np.ndarray:
+        return 1 + _COST_OF_DAMAGE * (self.after.r > 1)
+
+    @property
+    def may_coarsen(self) -> np.ndarray:
+        return self.after.r == 1
+
+    def state(self) -> State:
+        """The step is done again from the accepted history; only the prediction comes from this solution."""
+        return replace(self.before, r_rate=self.after.r_rate, motion_rate=self.after.motion_rate).as_state()
+
+    def accepted_state(self) -> State:
+        return self.after.as_state()
+
+    @cached_property
+    def results(self) -> dict[str, np.ndarray]:
+        """Stress and damage by lumped projection: patch recovery would overshoot at the band."""
+        cut, damage = self.region_space, self.after.damage[:, None]
+        deviator = self.driver.at_nodes((1 - damage) * self.driver.effective_deviator(self.u.values))
+        displacement = cut.from_cells(self.u.cell_values)
+        stress = unpacked(deviator) - self.p.values[..., None] * np.eye(3)
+        return {"displacement": displacement, **stress_results(stress), "damage": self.driver.at_nodes(damage)}
+
+    def cell_results(self) -> dict[str, np.ndarray]:
+        return {"cell_damage": self.after.damage, "dissipation_density": self.after.dissipated}

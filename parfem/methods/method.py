@@ -1,0 +1,43 @@
+"""What the adaptive loop asks of a method of solution."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from parfem.fem.space import Space
+from parfem.mesh.forest import Forest
+from parfem.methods.problem import Problem
+from parfem.methods.solution import Solution
+from parfem.methods.state import State
+from parfem.methods.well_posed import require_well_posed
+from parfem.parallel.stopwatch import Stopwatch
+from parfem.solvers.linear import Tolerance
+
+
+class Method(ABC):
+    """Solves one problem on any forest adapted from the one it was stated for. Its methods are collective."""
+
+    has_history = False  # whether a solve depends on the load path, so that a smaller step may help one that fails
+
+    def __init__(self, problem: Problem, degree: int = 1) -> None:
+        self.problem, self.degree = problem, degree
+        self.stopwatch = Stopwatch()
+        self._space: Space | None = None
+
+    def space_on(self, forest: Forest) -> Space:
+        """The space on a forest, kept while the forest stays the same."""
+        if self._space is None or self._space.forest is not forest:
+            self._space = None
+            with self.stopwatch("space"):
+                self._space = Space(forest, self.degree)
+        return self._space
+
+    def check(self, forest: Forest) -> None:
+        """Refuse a problem that has no unique solution."""
+        require_well_posed(self.problem, self.space_on(forest))
+
+    @abstractmethod
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
+    ) -> Solution:
+        """The solution at load factor `t`. `start` is an earlier solution's state, transferred to this forest."""

@@ -1,0 +1,83 @@
+"""Incompressible bodies that are held all round, whose pressure is known only up to a constant."""
+
+import numpy as np
+
+from parfem.fem.batch import cell_batches
+from parfem.methods.mixed.system import MixedSystem
+from parfem.models.mixed_elasticity import compressibility
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError, collective
+from parfem.parallel.scatter import add_rows, largest_around
+
+# Interpolating the supports' motion may change a volume by this share of all that flows in and out.
+_TOLERATED_SWELLING = 0.2
+
+
+class Enclosures:
+    """Every method is collective."""
+
+    def __init__(self, system: MixedSystem, is_fixed: np.ndarray) -> None:
+        space, cut, comm = system.space, system.pressure_space, system.space.comm
+        self.system, body = system, space.forest.leaves.body
+        self._count = int(reductions.largest(comm, body)) + 1
+        soft, volumes = np.zeros(self._count), np.zeros((cut.size, 1))
+        for batch in cell_batches(space, 2 * space.degree):
+            material = system.problem.materials.at(batch, system.t)
+            soft += np.bincount(body[batch.cells], compressibility(material).max(axis=1), self._count)
+            add_rows(volumes, batch.nodes_in(cut), batch.moments(np.ones((*batch.size, 1))))
+        self.enclosed = reductions.combine(comm, soft) == 0
+        if not self.enclosed.any():
+            return
+        self._volumes = cut.accumulate(volumes)
+        self._body, moving = (
+            s.sharing.reduce(largest_around(s.size, s.cell_nodes, body), np.maximum)[: s.free.size]
+            for s in (cut, space)
+        )
+        # A uniform pressure pushes on the boundary's nodes only, and moves the body unless all of those are held.
+        pushes = system.gradient(np.ones((cut.free.size, 1))) ** 2
+        unheld, total = (
+            reductions.combine(comm, np.bincount(moving, part.sum(axis=1), self._count).astype(float))
+            for part in (pushes * ~is_fixed, pushes)
+        )
+        self.enclosed &= unheld <= 1e-12 * total
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        owned = self.system.pressure_space.free.owned
+        sums = np.bincount(self._body[:owned], values[:owned, 0], self._count).astype(float)
+        return reductions.combine(self.system.space.comm, sums) * self.enclosed
+
+    def _uniform(self, totals: np.ndarray) -> np.ndarray:
+        """The field that is constant in each enclosed body and has these integrals."""
+        return (totals / np.where(self.enclosed, self._sums(self._volumes), 1))[self._body, None]
+
+    def require_kept_volume(self, prescribed: np.ndarray) -> None:
+        if self.enclosed.any():
+            flows = self.system.divergence(prescribed)
+            area = abs(self.system.gradient(np.ones_like(flows)))
+            # Motion along the boundary carries nothing in or out, and must not count as a change of volume.
+            rounding = 1e-9 * self.system.space.free.dot(
+                area, abs(prescribed).sum(axis=1, keepdims=True) * np.ones_like(area)
+            )
+            if (abs(self._sums(flows)) > _TOLERATED_SWELLING * self._sums(abs(flows)) + rounding).any():
+                raise InputError(
+                    "boundary: the supports change the volume of a body with nu = 0.5 that they hold all round; "
+                    "free part of its boundary, or lower nu"
+                )
+
+    def solvable(self, residual: np.ndarray) -> np.ndarray:
+        """The pressure equation's residual, less the uniform swelling that no solution could remove."""
+        return residual - self._volumes * self._uniform(self._sums(residual)) if self.enclosed.any() else residual
+
+    def levelled(self, p: np.ndarray, t: float) -> np.ndarray:
+        """The pressure with a mean of zero, or of the exact solution's, in each enclosed body."""
+        if not self.enclosed.any():
+            return p
+        space, exact, wanted = self.system.space, self.system.problem.exact, np.zeros(self._count)
+        if exact is not None and exact.p is not None:
+            batches = cell_batches(space, 2 * space.degree + 3)
+            with collective(space.comm):
+                for batch in batches:
+                    wanted += np.bincount(
+                        space.forest.leaves.body[batch.cells], batch.integrate(exact.p(batch.x, t)), self._count
+                    )
+        return p + self._uniform(reductions.combine(space.comm, wanted) * self.enclosed - self._sums(self._volumes * p))

@@ -1,0 +1,77 @@
+"""A boundary value problem, stated once for a forest and all forests adapted from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from parfem.conditions.applied import Boundary
+from parfem.conditions.condition import Condition
+from parfem.fem.batch import Batch, cell_batches, map_degree
+from parfem.fem.space import Space
+from parfem.formulas import Expression, evaluate_all
+from parfem.formulas.exact import Exact
+from parfem.mesh.shapes import Shape
+from parfem.models.manufactured import Manufactured
+from parfem.models.materials import Materials
+from parfem.models.model import Model
+from parfem.parallel.errors import collective
+from parfem.parallel.scatter import add_rows
+
+
+@dataclass(frozen=True)
+class Problem(Manufactured):
+    """Without a `source`, the load is derived from the `exact` solution, or else is zero.
+
+    In 2D everything is computed per unit `thickness`.
+    """
+
+    model: Model
+    materials: Materials
+    conditions: Sequence[Condition]
+    source: Sequence[Expression] | None = None
+    exact: Exact | None = None
+    thickness: float = 1.0
+
+    def boundary(self, space: Space, t: float) -> Boundary:
+        """Collective."""
+        return Boundary(self.conditions, space, self.model.components, t, self.thickness)
+
+    @property
+    def source_varies(self) -> bool:
+        """Whether the source may vary within a cell."""
+        return self.exact is not None if self.source is None else any(value.varies_in_space for value in self.source)
+
+    def source_at(self, batch: Batch, t: float) -> np.ndarray:
+        """The source or body force, `(cells, points, components)`."""
+        if self.source is not None:
+            return evaluate_all(self.source, batch.x_inside if self.source_varies else np.zeros((*batch.size, 1)), t)
+        if self.exact is not None:
+            return self.model.source_of(self, batch, t)
+        return np.zeros((*batch.size, self.model.components))
+
+    def load_vector(self, boundary: Boundary, source_loads: np.ndarray | None = None) -> np.ndarray:
+        """The complete load `(free nodes, components)` of the source and the facets. Collective.
+
+        `source_loads` are this rank's sums from `add_source`, if they have been made already.
+        """
+        space = boundary.space
+        loads = np.zeros((space.size, self.model.components)) if source_loads is None else source_loads
+        batches = cell_batches(space, lambda shape: self.source_order(space, shape))
+        with collective(space.comm):
+            for batch in batches if source_loads is None and (self.source or self.exact) else ():
+                self.add_source(loads, batch, boundary.t)
+            boundary.add_loads(loads)
+        return space.accumulate(loads)
+
+    def source_order(self, space: Space, shape: Shape) -> int:
+        """The order of rule that the source needs."""
+        if self.source_varies:
+            return 2 * space.degree + 3
+        return space.degree + space.dim * (map_degree(space) - 1) + (space.dim - 1) * (not shape.simplex)
+
+    def add_source(self, loads: np.ndarray, batch: Batch, t: float) -> None:
+        if self.source or self.exact:
+            add_rows(loads, batch.nodes, batch.moments(self.source_at(batch, t)))

@@ -1,0 +1,205 @@
+"""A solved problem, and what can be derived from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from parfem.conditions.applied import Boundary
+from parfem.fem.batch import Batch, cell_batches, node_batches
+from parfem.fem.field import Field
+from parfem.fem.recovery import patch_recovery
+from parfem.fem.space import Space
+from parfem.mesh.forest import Forest
+from parfem.methods.problem import Problem
+from parfem.methods.state import State
+from parfem.models.properties import Material
+from parfem.models.solid import Solid
+from parfem.parallel import reductions
+from parfem.parallel.errors import collective
+
+
+@dataclass
+class Solution:
+    """The field `u` with `energy` = B(u, u). In 2D the energy and `reactions` are per unit thickness.
+
+    Methods that take a batch are not collective; the others are.
+    """
+
+    problem: Problem
+    boundary: Boundary
+    u: Field
+    energy: float
+    reactions: dict[str, np.ndarray]
+    iterations: int
+    extras: dict[str, float] = field(default_factory=dict)  # further entries of the summary
+    # If the space's cells are parts of the leaves that adapt: that forest, and the leaf of each cell, on the same rank.
+    subdivides: tuple[Forest, np.ndarray] | None = None
+    # Then also: from values at the cells' nodes of a degree to those at the leaves'.
+    values_on_leaves: Callable[[np.ndarray, int], np.ndarray] | None = None
+
+    @property
+    def space(self) -> Space:
+        return self.u.space
+
+    @property
+    def forest(self) -> Forest:
+        """The forest that adapts."""
+        return self.space.forest if self.subdivides is None else self.subdivides[0]
+
+    def on_leaves(self, indicators: np.ndarray) -> np.ndarray:
+        """The indicators of the leaves of `forest`, from those of the space's cells."""
+        if self.subdivides is None:
+            return indicators
+        return np.sqrt(np.bincount(self.subdivides[1], indicators**2, len(self.forest)))
+
+    @property
+    def t(self) -> float:
+        return self.boundary.t
+
+    @property
+    def dofs(self) -> int:
+        return self.space.free.total * self.u.values.shape[1]
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """The leaves' costs, if they differ."""
+        return None
+
+    def weights_after(self, marked: np.ndarray) -> np.ndarray | None:
+        """What each leaf, or each of its children, will cost in the next solve if the `marked` ones are refined."""
+        return self.weights
+
+    @property
+    def may_coarsen(self) -> np.ndarray:
+        """Flags of the leaves that hold no history which merging would lose."""
+        return np.ones(len(self.forest), bool)
+
+    @property
+    def unknowns(self) -> dict[str, Field]:
+        return {"u": self.u}
+
+    def state(self) -> State:
+        """The start for another solve at this load factor, on an adapted forest."""
+        on_leaves = self.values_on_leaves or (lambda values, _: values)
+        degree = self.space.degree
+        return State(degree, {name: on_leaves(field.cell_values, degree) for name, field in self.unknowns.items()})
+
+    def accepted_state(self) -> State:
+        """The start for the next load step."""
+        return self.state()
+
+    def material(self, batch: Batch) -> Material:
+        return self.problem.materials.at(batch, self.t)
+
+    def gradient(self, batch: Batch) -> np.ndarray:
+        """`(cells, points, components, dim)`."""
+        return self.u.gradient(batch)
+
+    def flux(self, batch: Batch) -> np.ndarray:
+        """`(cells, points, components, dim)`."""
+        return self.problem.model.flux(self.gradient(batch), self.material(batch))
+
+    def residual(self, batch: Batch) -> np.ndarray:
+        """The strong residual source + div flux, `(cells, points, components)`. Needs a cell rule of order 2 p."""
+        source = self.problem.source_at(batch, self.t)
+        return source if self._flux_is_constant(batch) else source + batch.divergence(self.flux(batch))
+
+    def _flux_is_constant(self, batch: Batch) -> bool:
+        return batch.shape.simplex and self.space.degree == 1 and not self.problem.materials.variable
+
+    def energy_of(self, gradient: np.ndarray, batch: Batch) -> np.ndarray:
+        """The energy `(cells,)` of any `gradient (cells, points, components, dim)`."""
+        return batch.integrate(gradient * self.problem.model.flux(gradient, self.material(batch)))
+
+    @cached_property
+    def region_space(self) -> Space:
+        """The solution's space, cut apart between materials."""
+        return self.problem.materials.region_space(self.space)
+
+    @cached_property
+    def _recovered(self) -> np.ndarray:
+        size = self.problem.model.components * self.space.dim
+        return patch_recovery(self.space, self.region_space, lambda b: self.gradient(b).reshape(*b.size, size), size)
+
+    def recovered_gradient(self) -> np.ndarray:
+        """The gradient by patch recovery, at the nodes of `region_space`: `(nodes, components, dim)`."""
+        return self._recovered.reshape(-1, self.problem.model.components, self.space.dim)
+
+    @cached_property
+    def results(self) -> dict[str, np.ndarray]:
+        """The fields for result files and probes, `(nodes, components)` at the nodes of `region_space`."""
+        recovered, target = self.recovered_gradient(), self.region_space
+        fields: dict[str, np.ndarray] = {}
+        # One cell at each node is enough.
+        cell_at = np.full(target.size, -1)
+        cell_at[target.cell_nodes] = np.arange(len(target.cell_nodes))[:, None]
+        batches = node_batches(self.space, np.flatnonzero(np.bincount(cell_at[cell_at >= 0])))
+        with collective(target.comm):
+            for batch in batches:
+                nodes = target.cell_nodes[batch.cells, : batch.size[1]]
+                for name, values in self.results_at(batch, recovered[nodes]).items():
+                    if name not in fields:
+                        fields[name] = np.zeros((target.size, values.shape[2]))
+                    fields[name][nodes] = values
+        widths = _from_first_with_cells(target, {name: values.shape[1] for name, values in fields.items()})
+        # A master of a hanging node may lie on other ranks' cells only.
+        return {
+            name: target.sharing.copy_from(target.owners, fields.get(name, np.zeros((0, width))))
+            for name, width in widths.items()
+        }
+
+    def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
+        """The result fields at a batch of nodes, given the recovered gradient there."""
+        model = self.problem.model
+        return {model.unknown: self.u.at(batch), **model.results(gradient, self.material(batch))}
+
+    def cell_results(self) -> dict[str, np.ndarray]:
+        """Further fields, with one value for each leaf of `space`."""
+        return {}
+
+    def true_errors(self) -> dict[str, float]:
+        """The norms of the error against the exact solution, with the energy norm under "energy"."""
+        comm, space = self.space.comm, self.space
+        squares: dict[str, float] = {}
+        batches = cell_batches(space, 2 * space.degree + (6 if space.dim == 2 else 3))
+        with collective(comm):
+            for batch in batches:
+                for name, values in self.squared_errors(batch).items():
+                    squares[name] = squares.get(name, 0.0) + values.sum()
+            for batch in self.boundary.batches(self.boundary.convections):
+                squares["energy"] += batch.integrate(
+                    self.boundary.transfer_coefficient(batch) * self._value_error(batch) ** 2
+                ).sum()
+        names = _from_first_with_cells(space, dict.fromkeys(squares, 0))
+        return dict(
+            zip(names, np.sqrt(reductions.combine(comm, np.array([squares.get(name, 0.0) for name in names]))).tolist())
+        )
+
+    def _value_error(self, batch: Batch) -> np.ndarray:
+        assert self.problem.exact is not None
+        return self.problem.exact.values(batch.x, self.t) - self.u.at(batch)
+
+    def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
+        """Each cell's share of the squared norms of the error."""
+        assert self.problem.exact is not None
+        error = self.problem.exact.gradient(batch.x, self.t) - self.gradient(batch)
+        squares = {
+            "energy": self.energy_of(error, batch),
+            "u_l2": batch.integrate(self._value_error(batch) ** 2),
+            "u_h1": batch.integrate(error**2),
+        }
+        if isinstance(self.problem.model, Solid):
+            stress = self.problem.model.full_stress(error, self.material(batch))
+            squares["p_l2"] = batch.integrate((np.einsum("cqii->cq", stress) / 3) ** 2)
+            squares["stress_l2"] = batch.integrate(stress[..., : batch.dim, : batch.dim] ** 2)
+        return squares
+
+
+def _from_first_with_cells(space: Space, value: dict[str, int]) -> dict[str, int]:
+    """A rank without cells learns the names of the fields from one that has some."""
+    comm = space.comm
+    return comm.bcast(value, int(reductions.smallest(comm, comm.rank if len(space.forest) else comm.size)))

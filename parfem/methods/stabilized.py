@@ -1,0 +1,140 @@
+"""Stabilised Galerkin methods for advection and diffusion, and the norms that their errors are measured in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parfem.conditions.applied import Boundary
+from parfem.fem.assembly import MatrixSum, Sparsity
+from parfem.fem.batch import Batch, cell_batches
+from parfem.fem.block_matrix import BlockMatrix
+from parfem.fem.field import Field
+from parfem.mesh.forest import Forest
+from parfem.methods.flow import Flow
+from parfem.methods.method import Method
+from parfem.methods.problem import Problem
+from parfem.methods.solution import Solution
+from parfem.methods.state import State
+from parfem.models.diffusion import laplacian
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError, collective
+from parfem.parallel.scatter import add_rows
+from parfem.solvers.linear import Tolerance
+from parfem.solvers.transport import solve_transport
+
+# The factor of div(k grad v) in each method's P(v) = a . grad v + factor * div(k grad v).
+STABILIZATIONS = {"supg": 0, "gls": -1, "usfem": 1, "none": 0}
+NORMS = ("energy", "stability", "fractional")
+
+
+@dataclass
+class StabilizedSolution(Solution):
+    """Its `energy` is the square of its `norm`, since B(u, u) is no norm when there is advection."""
+
+    stabilization: str = "supg"
+    norm: str = "energy"
+
+    def flow(self, batch: Batch) -> Flow:
+        return Flow(self.problem, batch, self.t, self.stabilization)
+
+    def residual(self, batch: Batch) -> np.ndarray:
+        return super().residual(batch) - self.flow(batch).along(self.gradient(batch))
+
+    def norm_weights(self, batch: Batch, flow: Flow) -> tuple[np.ndarray, np.ndarray]:
+        """The c and s, each `(cells, points)`, of the squared norm: the integral of k |grad v|^2 + c v^2 + s (a . grad
+        v)^2.
+        """
+        zero = np.zeros(batch.size)
+        if self.norm == "stability":
+            return zero, zero + batch.diameters[:, None]
+        return zero + 1 if self.norm == "energy" else flow.speed, zero
+
+    def squared_norms(self, values: np.ndarray | float, gradient: np.ndarray, batch: Batch) -> np.ndarray:
+        """Each cell's share of the squared norm of a field."""
+        flow = self.flow(batch)
+        of_values, of_streamline = self.norm_weights(batch, flow)
+        density = of_values[..., None] * values**2 + of_streamline[..., None] * flow.along(gradient) ** 2
+        return batch.integrate(density) + super().energy_of(gradient, batch)
+
+    def energy_of(self, gradient: np.ndarray, batch: Batch) -> np.ndarray:
+        return self.squared_norms(0.0, gradient, batch)
+
+    def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
+        squares = super().squared_errors(batch)
+        of_values = self.norm_weights(batch, self.flow(batch))[0]
+        squares["energy"] += batch.integrate(of_values[..., None] * self._value_error(batch) ** 2)
+        return squares
+
+
+class Stabilized(Method):
+    """Find u with B(u, v) + sum_K (a . grad u - div(k grad u) - source, delta P(v))_K = L(v) for all v."""
+
+    def __init__(self, problem: Problem, degree: int = 1, stabilization: str = "supg", norm: str = "energy") -> None:
+        for key, value, choices in [("stabilization", stabilization, STABILIZATIONS), ("norm", norm, NORMS)]:
+            if value not in choices:
+                raise InputError(
+                    f'physics.{key}: "{value}" does not go with advection-diffusion; choose from {", ".join(choices)}'
+                )
+        super().__init__(problem, degree)
+        self.stabilization, self.norm = stabilization, norm
+
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
+    ) -> StabilizedSolution:
+        problem, space = self.problem, self.space_on(forest)
+        with self.stopwatch("space"):
+            boundary = problem.boundary(space, t)
+            guess = None if start is None else space.free_from_cells(start.nodal["u"])
+        with self.stopwatch("assemble"):
+            matrix, upwinding, load = self._assemble(boundary)
+        with self.stopwatch("solve"):
+            values, iterations = solve_transport(
+                space, matrix, upwinding, boundary.is_fixed, load, boundary.prescribed, guess, tolerance
+            )
+            u = Field(space, space.expand(values))
+            reactions = boundary.reactions(space.free.sharing.reduce(matrix @ values) - load, u)
+            solution = StabilizedSolution(
+                problem, boundary, u, 0.0, reactions, iterations, stabilization=self.stabilization, norm=self.norm
+            )
+            solution.energy = _squared_norm(solution)
+            return solution
+
+    def _assemble(self, boundary: Boundary) -> tuple[BlockMatrix, BlockMatrix, np.ndarray]:
+        """This rank's shares of the matrix and of the streamline diffusion of full upwinding, and the complete load."""
+        problem, space, sparsity = self.problem, boundary.space, Sparsity(boundary.space)
+        matrix, upwinding, loads = MatrixSum(sparsity, 1, 1), MatrixSum(sparsity, 1, 1), np.zeros((space.size, 1))
+        batches = cell_batches(space, 2 * space.degree + (3 if problem.source_varies else 1))
+        with collective(space.comm):
+            for batch in batches:
+                flow, weights = Flow(problem, batch, boundary.t, self.stabilization), batch.weights[..., None]
+                carried, diffused = flow.along(batch.basis_gradients), self._diffused(batch, flow)
+                added = flow.delta[..., None] * (carried + STABILIZATIONS[self.stabilization] * diffused)
+                tests = (weights * (batch.basis + added)).swapaxes(1, 2)
+                local = tests @ carried + laplacian(batch, flow.conductivity)[..., 0, 0]
+                if np.ndim(diffused):
+                    local -= (weights * added).swapaxes(1, 2) @ diffused
+                matrix.add(batch, local)
+                upwinding.add(batch, (weights * flow.upwind_delta[..., None] * carried).swapaxes(1, 2) @ carried)
+                add_rows(loads, batch.nodes, tests @ problem.source_at(batch, boundary.t))
+            boundary.add_convection(matrix)
+            boundary.add_loads(loads)
+        return matrix.condensed(), upwinding.condensed(), space.accumulate(loads)
+
+    def _diffused(self, batch: Batch, flow: Flow) -> np.ndarray | float:
+        """div(k grad N_a), `(cells, points, nodes)`."""
+        if batch.shape.simplex and self.degree == 1 and not self.problem.materials.variable:
+            return 0.0
+        return batch.divergence(flow.conductivity[..., None, None] * batch.basis_gradients)
+
+
+def _squared_norm(solution: StabilizedSolution) -> float:
+    space, boundary, u, total = solution.space, solution.boundary, solution.u, 0.0
+    batches = cell_batches(space, 2 * space.degree)
+    with collective(space.comm):
+        for batch in batches:
+            total += solution.squared_norms(u.at(batch), u.gradient(batch), batch).sum()
+        for batch in boundary.batches(boundary.convections):
+            total += batch.integrate(boundary.transfer_coefficient(batch) * u.at(batch) ** 2).sum()
+    return reductions.total(space.comm, total)

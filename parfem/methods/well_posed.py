@@ -1,0 +1,133 @@
+"""Refusing boundary conditions that contradict each other or leave a body free. Every function is collective."""
+
+import itertools
+
+import numpy as np
+
+from parfem.conditions.applied import Boundary
+from parfem.conditions.condition import Load, Support
+from parfem.fem.batch import node_batches
+from parfem.fem.space import Space
+from parfem.mesh.forest import Forest
+from parfem.mesh.sets.table import EXTERIOR
+from parfem.methods.problem import Problem
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError, collective
+from parfem.parallel.scatter import add_rows
+
+_MOTIONS = {
+    3: ["move along x", "move along y", "rotate"],
+    6: ["move along x", "move along y", "move along z", "rotate about z", "rotate about y", "rotate about x"],
+}
+
+
+def require_well_posed(problem: Problem, space: Space, t: float = 1.0) -> None:
+    _require_consistent(problem, space.forest, t)
+    _require_held(problem, problem.boundary(space, t))
+
+
+def _require_consistent(problem: Problem, forest: Forest, t: float) -> None:
+    """Conditions may meet along an edge or at a corner, but not disagree on a whole member of either's sets."""
+    sets, dim = forest.sets, forest.dim
+    supports = [c for c in problem.conditions if isinstance(c, Support)]
+    with collective(forest.comm):
+        for first, second in itertools.combinations(supports, 2):
+            common = first.values.keys() & second.values.keys()
+            for dimension in range(dim) if common else ():
+                own, other = (
+                    [_labels_of(forest, c, d) for c in (first, second)] for d in ([dimension], range(dimension, dim))
+                )
+                x = _centres(forest, own[0] & other[1] | own[1] & other[0], dimension)
+                for component in common:
+                    a, b = first.values[component](x, t), second.values[component](x, t)
+                    differing = abs(a - b) > 1e-9 * np.maximum(abs(a), abs(b)) + 1e-14
+                    if differing.any():
+                        raise InputError(
+                            f"{first.key} and {second.key} prescribe different values at "
+                            f"{x[differing][0].round(9).tolist()}; "
+                            "remove one, or select places that do not overlap"
+                        )
+        held = np.zeros((len(sets.members), problem.model.components), bool)
+        for support in supports:
+            held[np.ix_(sets.labels_in(support.on, [dim - 1]), np.array(list(support.values)))] = True
+        for condition in (c for c in problem.conditions if not isinstance(c, Support)):
+            loaded = sets.labels_in(condition.on, [dim - 1])
+            for x in _centres(forest, loaded & held.all(axis=1), dim - 1)[:1]:
+                raise InputError(
+                    f"{condition.key} loads the facet at {x.round(9).tolist()}, whose values are all prescribed, "
+                    "so it would have no effect; remove one of the two, or select places that do not overlap"
+                )
+            inner = loaded & ~sets.labels_in([EXTERIOR], [dim - 1])
+            if isinstance(condition, Load) and condition.needs_normal and len(forest.facets_labelled(inner)[0]):
+                raise InputError(
+                    f"{condition.key}: its facets lie inside the mesh and have no outward side; give a traction"
+                )
+
+
+def _labels_of(forest: Forest, support: Support, dimensions: range | list[int]) -> np.ndarray:
+    """The labels of the support's sets of these dimensions, less the rims that a name repeats in a lower dimension."""
+    labels = forest.sets.labels_in(support.on, dimensions)
+    return labels & ~forest.sets.labels_in(support.on, range(max(dimensions) + 1, forest.dim))
+
+
+def _centres(forest: Forest, labels: np.ndarray, dimension: int) -> np.ndarray:
+    """The mean corner of each of this rank's entities of one dimension whose label is flagged."""
+    if not labels.any():
+        return np.empty((0, forest.dim))
+    leaves, tables = forest.leaves, forest.tables
+    cells, entities = np.nonzero(
+        labels[leaves.labels] & ((tables.entity_dims == dimension) & (tables.entity_sizes > 0))[leaves.kind]
+    )
+    size = tables.entity_sizes[tables.entity_dims == dimension].max()
+    return leaves.geometry[cells[:, None], tables.entity_corners[leaves.kind[cells], entities, :size]].mean(axis=1)
+
+
+def _require_held(problem: Problem, boundary: Boundary) -> None:
+    space, comm = boundary.space, boundary.space.comm
+    body = space.forest.leaves.body
+    bodies = int(reductions.largest(comm, body)) + 1
+    held = np.zeros((space.size, boundary.components), bool)
+    held[: space.free.size] = boundary.is_fixed
+    convected = boundary.batches(boundary.convections)
+    with collective(comm):
+        for batch in convected:
+            held[batch.nodes[boundary.transfer_coefficient(batch).any(axis=(1, 2))]] = True
+
+    # Rotations are taken about the middle of each body's supports and scaled by their spread, to suit all units.
+    owner, x, components = _held_points(space, held)
+    sums = reductions.combine(comm, add_rows(np.zeros((bodies, space.dim + 1)), owner, np.insert(x, 0, 1, axis=1)))
+    x -= (sums[:, 1:] / np.maximum(sums[:, :1], 1))[owner]
+    spread = reductions.combine(comm, np.bincount(owner, (x**2).sum(axis=1), bodies) / np.maximum(sums[:, 0], 1))
+    # The spread of a single point is rounding, which must not pass for a lever.
+    spread = np.where(spread > 1e-24 * (sums[:, 1:] ** 2).sum(axis=1) / np.maximum(sums[:, 0], 1) ** 2, spread, np.inf)
+    modes = problem.model.rigid_modes(x / np.sqrt(spread[owner, None])) * components[..., None]
+    count = modes.shape[2]
+    gram = reductions.combine(comm, add_rows(np.zeros((bodies, count, count)), owner, modes.swapaxes(1, 2) @ modes))
+    strengths, motions = np.linalg.eigh(gram)
+    for loose in np.flatnonzero(strengths[:, 0] <= 1e-12 * strengths[:, -1])[:1]:
+        centres = np.insert(space.forest.centres[body == loose], 0, 1, axis=1)
+        cells, *centre = reductions.combine(comm, centres.sum(axis=0))
+        place = (np.array(centre) / cells).round(9).tolist()
+        which = "the body" if bodies == 1 else f"body {loose + 1} of {bodies}, around {place},"
+        if boundary.components == 1 or count not in _MOTIONS:
+            raise InputError(
+                f"boundary: {which} is not held, so its solution could shift by any constant; "
+                f"give it a value or convection"
+            )
+        unheld = np.flatnonzero(np.diag(gram[loose])[: space.dim] == 0)
+        motion = unheld[0] if len(unheld) else space.dim + abs(motions[loose, space.dim :, 0]).argmax()
+        raise InputError(
+            f"boundary: {which} is not held against rigid motion: it can {_MOTIONS[count][motion]}; "
+            "prescribe more displacement components"
+        )
+
+
+def _held_points(space: Space, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The body, the place and the held components of the held nodes, once for each of their cells."""
+    forest, any_held = space.forest, held.any(axis=1)
+    parts = [(np.empty(0, np.int32), np.empty((0, space.dim)), held[:0])]
+    for batch in node_batches(space, np.flatnonzero(any_held[space.cell_nodes].any(axis=1))):
+        rows, columns = np.nonzero(any_held[batch.nodes])
+        parts.append((forest.leaves.body[batch.cells[rows]], batch.x[rows, columns], held[batch.nodes[rows, columns]]))
+    bodies, places, components = (np.concatenate(arrays) for arrays in zip(*parts))
+    return bodies, places, components

@@ -1,0 +1,1 @@
+"""Material laws, kinematics, and materials by region."""

@@ -1,0 +1,91 @@
+"""What all models of solids share: displacement, rigid motions and the stress results."""
+
+import itertools
+
+import numpy as np
+
+from parfem.models.model import Model
+from parfem.models.properties import Material
+from parfem.parallel.compiled import fixed, kernel
+
+# The order of the components of a "stress" field, which is ParaView's for symmetric tensors.
+STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
+_ROWS, _COLUMNS = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
+
+
+class Solid(Model):
+    """A model whose unknown is the displacement and whose flux is the stress. `plane` is "strain" or "stress"."""
+
+    unknown = "displacement"
+
+    def __init__(self, dim: int, plane: str = "strain") -> None:
+        super().__init__(dim)
+        self.plane_stress = dim == 2 and plane == "stress"
+
+    @property
+    def components(self) -> int:
+        return self.dim
+
+    def stress_zz(self, gradient: np.ndarray, material: Material) -> np.ndarray | float:
+        """The stress `(cells, points)` across the plane of a 2D model."""
+        return 0.0
+
+    def full_stress(self, gradient: np.ndarray, material: Material) -> np.ndarray:
+        """`(cells, points, 3, 3)`, in 2D too."""
+        if self.dim == 3:
+            return self.flux(gradient, material)
+        stress = np.zeros((*gradient.shape[:2], 3, 3))
+        stress[..., :2, :2], stress[..., 2, 2] = self.flux(gradient, material), self.stress_zz(gradient, material)
+        return stress
+
+    def rigid_modes(self, x: np.ndarray) -> np.ndarray:
+        planes = list(itertools.combinations(range(self.dim), 2))
+        rotations = np.zeros((len(x), self.dim, len(planes)))
+        for mode, (i, j) in enumerate(planes):
+            rotations[:, i, mode], rotations[:, j, mode] = -x[:, j], x[:, i]
+        return np.concatenate([super().rigid_modes(x), rotations], axis=2)
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        return (self.unknown, "stress", "pressure", "von_mises")
+
+    def results(self, gradient: np.ndarray, material: Material) -> dict[str, np.ndarray]:
+        return stress_results(self.full_stress(gradient, material))
+
+
+def stress_results(stress: np.ndarray) -> dict[str, np.ndarray]:
+    """The stress, pressure and von Mises fields of `stress (..., 3, 3)`."""
+    packed = stress[..., _ROWS, _COLUMNS]
+    pressure = -packed[..., :3].mean(axis=-1, keepdims=True)
+    squares = ((packed[..., :3] + pressure) ** 2 + 2 * packed[..., 3:] ** 2).sum(axis=-1, keepdims=True)
+    return {"stress": packed, "pressure": pressure, "von_mises": np.sqrt(1.5 * squares)}
+
+
+def packed_deviator(gradient: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    """s = 2 mu dev(eps) as `(cells, points, 2 dim)`: xx, yy, zz, then sqrt(2) times the shears. s : s is a dot."""
+    return _packed_deviator(np.ascontiguousarray(gradient), mu, fixed(gradient.shape[-1]))
+
+
+def unpacked(deviator: np.ndarray) -> np.ndarray:
+    """The tensors `(..., 3, 3)` of a `packed_deviator`."""
+    count, tensors = deviator.shape[-1], np.zeros((*deviator.shape[:-1], 3, 3))
+    values = deviator / np.sqrt([1, 1, 1, 2, 2, 2][:count])
+    tensors[..., _ROWS[:count], _COLUMNS[:count]] = tensors[..., _COLUMNS[:count], _ROWS[:count]] = values
+    return tensors
+
+
+@kernel
+def _packed_deviator(gradient: np.ndarray, mu: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    dim = len(axes)
+    packed = np.empty((*mu.shape, 2 * dim))
+    for cell in range(mu.shape[0]):
+        for q in range(mu.shape[1]):
+            third = 0.0
+            for i in range(dim):
+                third += gradient[cell, q, i, i] / 3
+            for i in range(3):
+                packed[cell, q, i] = 2 * mu[cell, q] * ((gradient[cell, q, i, i] if i < dim else 0.0) - third)
+            for i in range(2 * dim - 3):
+                j = (i + 1) % 3
+                packed[cell, q, 3 + i] = np.sqrt(2) * mu[cell, q] * (gradient[cell, q, i, j] + gradient[cell, q, j, i])
+    return packed

@@ -1,1 +1,0 @@
-"""Models, boundary conditions and the methods that solve them."""

@@ -1,0 +1,114 @@
+"""Writing a run's summary, history, result frames and checkpoints."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from parfem.estimators.estimate import Estimate
+from parfem.io.checkpoint import write_checkpoint
+from parfem.io.files import replace_text, writing
+from parfem.io.frames import frame_path
+from parfem.io.xdmf import Series, write_frame
+from parfem.mesh.forest import Forest
+from parfem.methods.solution import Solution
+from parfem.methods.state import State
+from parfem.parallel.errors import collective
+from parfem.study.folder import FORMAT, Folder
+from parfem.study.progress import Progress, Record
+from parfem.study.study import Study
+from parfem.study.summary import describe, history_csv
+
+# However few solves it has made, a run that keeps checkpoints writes one after this long.
+_CHECKPOINT_SECONDS = 1800
+
+
+class Recorder:
+    """Without a `folder` it keeps the records only. `on_record` is told of each. Every method is collective."""
+
+    def __init__(
+        self, study: Study, folder: Folder | None, on_record: Callable[[Record], None] | None, recorded: int
+    ) -> None:
+        self.case, self.comm, self.stopwatch = study.case, study.comm, study.method.stopwatch
+        self.folder, self.on_record = folder, on_record
+        self._series = None if folder is None else Series(folder.series)
+        self._recorded_at_checkpoint, self._time_of_checkpoint = recorded, time.monotonic()
+
+    def summary(self, progress: Progress, status: str, message: str | None = None) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "status": status,
+            **({"message": message} if message else {}),
+            "warnings": progress.warnings,
+            "ranks": self.comm.size,
+            "cycles": progress.records,
+        }
+
+    def record(self, progress: Progress, solution: Solution, estimate: Estimate | None) -> None:
+        with self.stopwatch("output"):
+            record = describe(self.case, progress.step, solution, estimate)
+            if self.case.output.fields == "all":
+                self.frame(progress, len(progress.records) + 1, solution, estimate)
+        progress.records.append(record | {"seconds": self.stopwatch.take(self.comm)})
+        with self.stopwatch("output"):
+            self.publish(progress, "running")
+        if self.on_record is not None:
+            self.on_record(progress.records[-1])
+
+    def frame(self, progress: Progress, number: int, solution: Solution, estimate: Estimate | None) -> None:
+        if self.folder is None:
+            return
+        space, target, level = solution.space, solution.region_space, solution.forest.leaves.level
+
+        def at_nodes(cell_values: np.ndarray) -> np.ndarray:
+            values = np.zeros((target.size, cell_values.shape[2]))
+            values[target.cell_nodes] = cell_values
+            return values
+
+        nodes = dict(solution.results)
+        cells = {
+            "level": (level if solution.subdivides is None else level[solution.subdivides[1]]).astype(np.int32),
+            "rank": np.full(len(space.forest), self.comm.rank, np.int32),
+            "material": solution.problem.materials.region_of(space.forest),
+            **solution.cell_results(),
+        }
+        if estimate is not None:
+            nodes |= {name: at_nodes(values) for name, values in estimate.node_fields.items()}
+            cells |= {"indicator": estimate.indicators, **estimate.cell_fields}
+        points = space.coordinates if target is space else at_nodes(space.coordinates[space.cell_nodes])
+        write_frame(frame_path(self.folder.path, number), target, points, nodes, cells)
+        progress.frames.append(number)
+
+    def publish(self, progress: Progress, status: str, message: str | None = None) -> None:
+        """Bring the series, the history and, last of all, the summary up to date."""
+        if self.folder is None or self._series is None:
+            return
+        with collective(self.comm):
+            if self.comm.rank == 0:
+                times = [progress.records[n - 1]["t"] if self.case.steps else n for n in progress.frames]
+                self._series.write([(frame_path(self.folder.path, n), at) for n, at in zip(progress.frames, times)])
+                replace_text(self.folder.history, history_csv(progress.records))
+                replace_text(self.folder.summary, json.dumps(self.summary(progress, status, message), indent=1) + "\n")
+
+    def checkpoint_due(self, progress: Progress) -> bool:
+        every, late = (
+            self.case.output.checkpoint_every,
+            time.monotonic() - self._time_of_checkpoint > _CHECKPOINT_SECONDS,
+        )
+        return every > 0 and self.comm.bcast(late or len(progress.records) - self._recorded_at_checkpoint >= every)
+
+    def checkpoint(self, forest: Forest, state: State | None, progress: Progress) -> None:
+        """Write a checkpoint, and keep the one before it."""
+        if self.folder is None:
+            return
+        earlier = self.comm.bcast(self.folder.checkpoints() if self.comm.rank == 0 else None)
+        write_checkpoint(self.folder.checkpoint(max(earlier, default=0) + 1), forest, state, asdict(progress))
+        self._recorded_at_checkpoint, self._time_of_checkpoint = len(progress.records), time.monotonic()
+        with collective(self.comm), writing(self.folder.path):
+            for path in list(earlier.values())[1:] if self.comm.rank == 0 else ():
+                path.unlink(missing_ok=True)
