@@ -1,130 +1,162 @@
-"""The models, methods and estimators that a case can name, and which of them go together."""
+"""The methods and estimators that a case can name: one record for each.
+
+The schema takes their names and keys from here. Classes and functions are imported only when a case needs them.
+"""
 
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-from parfem.case.sections import Case
-from parfem.mesh.shapes import SHAPES
-from parfem.parallel.errors import InputError
+from pydantic import Field
 
-ALL_SHAPES = tuple(SHAPES)
+from parfem.formulas.values import ANY_CASE, Count, Formula, Name, Positive, Whole, one_of
+
+ALL_SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 SIMPLICES = ("triangle", "tetrahedron")
 
 
 @dataclass(frozen=True)
-class Combination:
-    """A model and a method with degrees, shapes and estimators that suit them. The first estimator is the default."""
+class Key:
+    """A key of the case, as "table.name". If it is given, it is passed on as a keyword argument of that name."""
 
-    model: str
-    method: str
-    degrees: tuple[int, ...]
-    shapes: tuple[str, ...]
-    estimators: tuple[str, ...]
-
-
-COMBINATIONS = (
-    Combination("diffusion", "galerkin", (1, 2), ALL_SHAPES, ("zz", "residual", "erm", "goal")),
-    Combination("diffusion", "galerkin", (1,), ALL_SHAPES, ("srm",)),
-    Combination("diffusion", "galerkin", (1,), SIMPLICES, ("equilibrated",)),
-    Combination("advection-diffusion", "galerkin", (1, 2), ALL_SHAPES, ("erm", "zz", "residual")),
-    Combination("elasticity", "galerkin", (1, 2), ALL_SHAPES, ("zz", "residual", "erm", "goal")),
-    Combination("elasticity", "galerkin", (1,), ALL_SHAPES, ("srm",)),
-    Combination("elasticity", "mixed", (1, 2), ALL_SHAPES, ("oss", "asgs")),
-    Combination("elasticity", "smart", (1,), ALL_SHAPES, ("zz",)),
-    Combination("elasticity", "mhm", (1, 2), ALL_SHAPES, ("mhm",)),
-    Combination("damage", "mixed", (1,), ALL_SHAPES, ("oss", "asgs")),
-)
+    path: str
+    annotation: Any
+    default: Any = None
+    shapes_the_state: bool = False  # so it cannot change when a run is resumed
 
 
 @dataclass(frozen=True)
-class Implementation:
-    """The name of a class or function, which is imported only when a case needs it, and the case's keys that it takes.
+class MethodRecord:
+    """A model with a method. A model's first record is its default, as is the first of the `estimators`."""
 
-    Those of the keys that the case gives are passed as keyword arguments, under their last word.
-    """
+    model: str
+    method: str
+    model_class: str
+    method_class: str
+    estimators: tuple[str, ...]
+    degrees: tuple[int, ...] = (1, 2)
+    keys: tuple[Key, ...] = ()  # for the method
+    vector_keys: tuple[Key, ...] = ()  # for the model: required, with a formula for each axis
+    marking: str = "dorfler"
+    default_if_incompressible: bool = False
+    takes_own_models: bool = False
+    takes_facet_stiffness: bool = False
+    uses_curves_at_degree_1: bool = False
+    no_closure: str = ""  # why it cannot solve on the conforming closure
 
-    name: str
-    keys: tuple[str, ...] = ()
+
+@dataclass(frozen=True)
+class EstimatorRecord:
+    function: str
+    keys: tuple[Key, ...] = ()
+    degrees: tuple[int, ...] = (1, 2)
+    shapes: tuple[str, ...] = ALL_SHAPES
 
 
-# The model's class, and the method's.
-IMPLEMENTATIONS = {
-    ("diffusion", "galerkin"): ("models.diffusion.Diffusion", Implementation("methods.galerkin.Galerkin")),
-    ("advection-diffusion", "galerkin"): (
+GOAL = Key("adapt.goal", Name)
+_STABILIZATION = Key("physics.stabilization", one_of("oss", "asgs", "supg", "gls", "usfem", "none"))
+_NORM = Key("physics.norm", Annotated[str, ANY_CASE])
+_LOCAL_LEVELS = Key("adapt.local_levels", Whole)
+_FORM = Key("adapt.form", one_of("projection", "jump"))
+
+METHODS = (
+    MethodRecord(
+        "diffusion",
+        "galerkin",
+        "models.diffusion.Diffusion",
+        "methods.galerkin.Galerkin",
+        ("zz", "residual", "erm", "goal", "srm", "equilibrated"),
+        takes_own_models=True,
+        takes_facet_stiffness=True,
+    ),
+    MethodRecord(
+        "advection-diffusion",
+        "galerkin",
         "models.advection.AdvectionDiffusion",
-        Implementation("methods.stabilized.Stabilized", ("physics.stabilization", "physics.norm")),
+        "methods.stabilized.Stabilized",
+        ("erm", "zz", "residual"),
+        keys=(_STABILIZATION, _NORM),
+        vector_keys=(Key("physics.velocity", list[Formula]),),
+        takes_facet_stiffness=True,
     ),
-    ("elasticity", "galerkin"): ("models.elasticity.Elasticity", Implementation("methods.galerkin.Galerkin")),
-    ("elasticity", "mixed"): (
-        "models.mixed_elasticity.MixedElasticity",
-        Implementation("methods.mixed.method.Mixed", ("physics.stabilization", "physics.norm")),
-    ),
-    ("elasticity", "smart"): (
+    MethodRecord(
+        "elasticity",
+        "galerkin",
         "models.elasticity.Elasticity",
-        Implementation("methods.smart.method.Smart", ("physics.recovery",)),
+        "methods.galerkin.Galerkin",
+        ("zz", "residual", "erm", "goal", "srm"),
+        takes_own_models=True,
+        takes_facet_stiffness=True,
     ),
-    ("elasticity", "mhm"): (
+    MethodRecord(
+        "elasticity",
+        "mixed",
+        "models.mixed_elasticity.MixedElasticity",
+        "methods.mixed.method.Mixed",
+        ("oss", "asgs"),
+        keys=(_STABILIZATION, _NORM),
+        default_if_incompressible=True,
+    ),
+    MethodRecord(
+        "elasticity",
+        "smart",
+        "models.elasticity.Elasticity",
+        "methods.smart.method.Smart",
+        ("zz",),
+        degrees=(1,),
+        keys=(Key("physics.recovery", one_of("fit", "mean")),),
+    ),
+    MethodRecord(
+        "elasticity",
+        "mhm",
         "models.mhm_elasticity.MhmElasticity",
-        Implementation(
-            "methods.mhm.method.Mhm", ("mhm.levels", "mhm.trace_degree", "mhm.subfaces", "mhm.alpha", "mhm.solver")
+        "methods.mhm.method.Mhm",
+        ("mhm",),
+        keys=(
+            Key("mhm.levels", Whole, shapes_the_state=True),
+            Key("mhm.trace_degree", Whole, 1, shapes_the_state=True),
+            Key("mhm.subfaces", Whole, 0, shapes_the_state=True),
+            Key("mhm.alpha", Positive, shapes_the_state=True),
+            Key("mhm.solver", one_of("direct", "iterative"), shapes_the_state=True),
         ),
+        uses_curves_at_degree_1=True,
+        no_closure="the mhm method makes its own local meshes",
     ),
-    ("damage", "mixed"): (
+    MethodRecord(
+        "damage",
+        "mixed",
         "models.damage.Damage",
-        Implementation(
-            "methods.damage.method.DamageMethod",
-            ("physics.stabilization", "solver.nonlinear_rtol", "solver.nonlinear_iterations"),
+        "methods.damage.method.DamageMethod",
+        ("oss", "asgs"),
+        degrees=(1,),
+        keys=(
+            _STABILIZATION,
+            Key("solver.nonlinear_rtol", Annotated[Positive, Field(lt=1)], 1e-3),
+            Key("solver.nonlinear_iterations", Count, 300),
         ),
+        marking="mean",
+        no_closure="the damage model keeps a history in cells that it would replace",
     ),
-}
+)
+
 ESTIMATORS = {
-    "zz": Implementation("estimators.zz.zz"),
-    "residual": Implementation("estimators.residual.residual"),
-    "erm": Implementation("estimators.erm.erm", ("adapt.local_levels",)),
-    "srm": Implementation("estimators.srm.srm", ("adapt.local_levels",)),
-    "equilibrated": Implementation("estimators.equilibrated.equilibrated"),
-    "goal": Implementation("estimators.goal.goal", ("adapt.goal",)),
-    "oss": Implementation("estimators.subscales.oss", ("adapt.form",)),
-    "asgs": Implementation("estimators.subscales.asgs", ("adapt.form",)),
-    "mhm": Implementation("estimators.mhm.mhm"),
+    "zz": EstimatorRecord("estimators.zz.zz"),
+    "residual": EstimatorRecord("estimators.residual.residual"),
+    "erm": EstimatorRecord("estimators.erm.erm", (_LOCAL_LEVELS,)),
+    "srm": EstimatorRecord("estimators.srm.srm", (_LOCAL_LEVELS,), degrees=(1,)),
+    "equilibrated": EstimatorRecord("estimators.equilibrated.equilibrated", degrees=(1,), shapes=SIMPLICES),
+    "oss": EstimatorRecord("estimators.subscales.oss", (_FORM,)),
+    "asgs": EstimatorRecord("estimators.subscales.asgs", (_FORM,)),
+    "goal": EstimatorRecord("estimators.goal.goal", (GOAL,)),
+    "mhm": EstimatorRecord("estimators.mhm.mhm"),
 }
+
+METHOD_KEYS = {key.path: key for record in METHODS for key in (*record.vector_keys, *record.keys)}
+ESTIMATOR_KEYS = {key.path: key for record in ESTIMATORS.values() for key in record.keys}
 
 
 def load(name: str) -> Any:
     module, _, attribute = name.rpartition(".")
     return getattr(importlib.import_module(f"parfem.{module}"), attribute)
-
-
-def allowed_estimators(model: str, method: str, degree: int, shapes: list[str]) -> list[str]:
-    """The estimators for a choice, which is refused by name if it is not supported."""
-    rows = [row for row in COMBINATIONS if row.model == model]
-    choices = ", ".join(dict.fromkeys(row.method for row in rows))
-    if not (rows := [row for row in rows if row.method == method]):
-        raise InputError(f'physics.method: "{method}" does not go with the {model} model; choose from {choices}')
-    if not (rows := [row for row in rows if degree in row.degrees]):
-        raise InputError(
-            f"physics.degree: the {method} method for {model} does not support degree {degree}; use degree 1"
-        )
-    if not (rows := [row for row in rows if set(shapes) <= set(row.shapes)]):
-        cells = " and ".join(shapes)
-        raise InputError(
-            f"methods.method: the {method} method for {model} does not support {cells} cells; choose another"
-        )
-    return list(dict.fromkeys(name for row in rows for name in row.estimators))
-
-
-def options(case: Case, chosen: Implementation | None, others: Iterable[Implementation], what: str) -> dict[str, Any]:
-    """The keyword arguments for `chosen`. A key that only the `others` take is refused; `what` names the choice."""
-    given = {}
-    for key in dict.fromkeys(key for other in [*filter(None, [chosen]), *others] for key in other.keys):
-        table, name = key.split(".")
-        section = getattr(case, table)
-        if section is not None and name in section.model_fields_set:
-            if chosen is None or key not in chosen.keys:
-                raise InputError(f"{key}: {what} has no use for it; remove it")
-            given[name] = getattr(section, name)
-    return given

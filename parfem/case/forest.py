@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from parfem.case.catalogue import MethodRecord
 from parfem.case.sections import Box, Case, Curved
 from parfem.formulas import Parameters, parse
 from parfem.io.readers import is_geometry, read_mesh, with_geometry
@@ -46,11 +47,10 @@ def selection_name(number: int) -> str:
     return f"(boundary[{number}])"
 
 
-def build_forest(comm: MPI.Intracomm, case: Case, parameters: Parameters) -> Forest:
+def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, parameters: Parameters) -> Forest:
     """The forest of the first solve. Collective."""
     mesh = case.mesh
-    # The cells of degree 1 are straight. MHM's sub-cells follow the curves of their cell at any degree.
-    straight = case.physics.degree == 1 and case.physics.method != "mhm"
+    straight = case.physics.degree == 1 and not record.uses_curves_at_degree_1
     forest = _file_forest(comm, case, straight) if mesh.box is None else _box_forest(comm, mesh.box, parameters)
     forest = _with_picked_faces(forest, case)
     for number, surface in enumerate(mesh.curved):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from parfem.case.messages import suggestion
 from parfem.case.probes import point_value
 from parfem.case.sections import Probe
-from parfem.conditions.condition import Load, Support
+from parfem.conditions.condition import Support
 from parfem.estimators.quantities import Quantity, Reaction
 from parfem.methods.problem import Problem
 from parfem.parallel.errors import InputError
@@ -15,7 +15,7 @@ def find_goal(name: str | None, probes: Sequence[Probe], problem: Problem) -> Qu
     """A probe, a reaction, or a reaction's component such as "support.y". Without a name, the only probe."""
     points = {probe.name: point_value(probe, problem.model) for probe in probes}
     reactions: dict[str, Reaction] = {}
-    for condition in (c for c in problem.conditions if not isinstance(c, Load)):
+    for condition in (c for c in problem.conditions if c.has_reaction):
         reactions[condition.name] = Reaction(condition.name)
         if isinstance(condition, Support) and 1 < problem.model.components <= 3:
             reactions |= {f"{condition.name}.{'xyz'[c]}": Reaction(condition.name, c) for c in condition.values}

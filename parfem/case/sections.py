@@ -1,15 +1,20 @@
 """The case: every section and key of a case file. `docs/case-file.md` explains them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, cast
 
-from pydantic import ConfigDict, Field, PlainValidator, PrivateAttr, ValidationError, model_validator
+from pydantic import ConfigDict, Field, PlainValidator, PrivateAttr, ValidationError, create_model, model_validator
 
-from parfem.case import messages as schema
-from parfem.case.messages import (
+from parfem.case.catalogue import ESTIMATOR_KEYS, ESTIMATORS, METHOD_KEYS, METHODS, Key
+from parfem.case.messages import explain
+from parfem.case.text import overridden, read_toml
+from parfem.conditions import KINDS
+from parfem.formulas import Parameters
+from parfem.formulas.values import (
     ANY_CASE,
     LISTED,
+    PARAMETERS,
     Count,
     Degree,
     Formula,
@@ -23,15 +28,39 @@ from parfem.case.messages import (
     Section,
     Share,
     Whole,
+    formula,
+    one_of,
 )
-from parfem.case.text import overridden, read_toml
-from parfem.formulas import Parameters
 from parfem.parallel.errors import InputError, about
 
 FORMAT = 1
 
+_Table = TypeVar("_Table", bound=type[Section])
+_KEYS = [
+    *METHOD_KEYS.values(),
+    *ESTIMATOR_KEYS.values(),
+    *(Key(f"boundary.{name}", annotation) for kind in KINDS for name, annotation in kind.keys.items()),
+]
 
-def _one_of(section: Section, *keys: str) -> None:
+
+def _with_registered_keys(table: str) -> Callable[[_Table], _Table]:
+    """Give a section the keys that methods, estimators and conditions have registered for its table."""
+    fields: dict[str, Any] = {
+        key.path.removeprefix(f"{table}."): (
+            key.annotation | None if key.default is None else key.annotation,
+            key.default,
+        )
+        for key in _KEYS
+        if key.path.startswith(f"{table}.")
+    }
+
+    def extended(section: _Table) -> _Table:
+        return cast(_Table, create_model(section.__name__, __base__=section, __module__=__name__, **fields))
+
+    return extended
+
+
+def _require_one(section: Section, *keys: str) -> None:
     given = [key for key in keys if getattr(section, key) is not None]
     if len(given) != 1:
         named = given or keys
@@ -65,7 +94,7 @@ class Mesh(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        _one_of(self, "file", "box")
+        _require_one(self, "file", "box")
         if self.box and (self.size or self.order):
             raise ValueError("size and order are for geometry files; a box has cells")
         if self.box and self.geometry:
@@ -73,18 +102,15 @@ class Mesh(Section):
         return self
 
 
+@_with_registered_keys("physics")
 class Physics(Section):
-    model: Annotated[Literal["diffusion", "advection-diffusion", "elasticity", "damage"], ANY_CASE]
-    method: Annotated[Literal["galerkin", "mixed", "smart", "mhm"] | None, ANY_CASE] = None
+    model: one_of(*dict.fromkeys(record.model for record in METHODS))  # type: ignore[valid-type]
+    method: one_of(*dict.fromkeys(record.method for record in METHODS)) | None = None  # type: ignore[valid-type]
     degree: Degree = 1
     plane: Annotated[Literal["strain", "stress"] | None, ANY_CASE] = None
     thickness: Positive = 1.0
     body_force: list[Formula] | None = None
     source: Formula | None = None
-    velocity: list[Formula] | None = None
-    stabilization: Annotated[Literal["oss", "asgs", "supg", "gls", "usfem", "none"] | None, ANY_CASE] = None
-    norm: Annotated[str | None, ANY_CASE] = None
-    recovery: Annotated[Literal["fit", "mean"] | None, ANY_CASE] = None
 
 
 class Voxels(Section):
@@ -95,10 +121,10 @@ class Voxels(Section):
 
 
 def _formula_or_voxels(value: Any) -> Any:
-    return Voxels.model_validate(value) if isinstance(value, Mapping) else schema.formula(value)
+    return Voxels.model_validate(value) if isinstance(value, Mapping) else formula(value)
 
 
-class Material(Section):
+class MaterialTable(Section):
     """Its other keys are the model's properties."""
 
     model_config = ConfigDict(extra="allow")
@@ -107,45 +133,27 @@ class Material(Section):
     region: Names | None = None
 
 
-class Convection(Section):
-    coefficient: Formula
-    ambient: Formula = 0.0
-
-
-class Boundary(Section):
+@_with_registered_keys("boundary")
+class BoundaryTable(Section):
     on: Names | None = None
     where: Formula | None = None
     at: Points | None = None
     name: Name | None = None
-    displacement: Formulas | None = None
-    ux: Formula | None = None
-    uy: Formula | None = None
-    uz: Formula | None = None
-    traction: Formulas | None = None
-    pressure: Formula | None = None
-    force: Formulas | None = None
-    value: Formula | None = None
-    flux: Formula | None = None
-    convection: Convection | None = None
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        _one_of(self, "on", "where", "at")
+        _require_one(self, "on", "where", "at")
         return self
 
 
-class Exact(Section):
+class ExactTable(Section):
     u: Formulas
     p: Formula | None = None
 
 
+@_with_registered_keys("adapt")
 class Adapt(Section):
-    estimator: Annotated[
-        Literal["zz", "residual", "erm", "srm", "equilibrated", "oss", "asgs", "goal", "mhm", "none"] | None, ANY_CASE
-    ] = None
-    form: Annotated[Literal["projection", "jump"] | None, ANY_CASE] = None
-    local_levels: Whole | None = None
-    goal: Name | None = None
+    estimator: one_of(*ESTIMATORS, "none") | None = None  # type: ignore[valid-type]
     closure: bool = False
     marking: Annotated[Literal["dorfler", "maximum", "fraction", "uniform", "mean"] | None, ANY_CASE] = None
     fraction: Share = 0.5
@@ -158,12 +166,9 @@ class Adapt(Section):
     coarsen_below: Share = 0.1
 
 
-class Mhm(Section):
-    levels: Whole | None = None
-    trace_degree: Whole = 1
-    subfaces: Whole = 0
-    alpha: Positive | None = None
-    solver: Annotated[Literal["direct", "iterative"] | None, ANY_CASE] = None
+@_with_registered_keys("mhm")
+class MhmTable(Section):
+    pass
 
 
 class Steps(Section):
@@ -171,10 +176,9 @@ class Steps(Section):
     max_cuts: Annotated[Whole, Field(le=20)] = 6
 
 
+@_with_registered_keys("solver")
 class Solver(Section):
     rtol: Annotated[Positive, Field(lt=1)] | None = None
-    nonlinear_rtol: Annotated[Positive, Field(lt=1)] = 1e-3
-    nonlinear_iterations: Count = 300
 
 
 class Probe(Section):
@@ -204,11 +208,11 @@ class Case(Section):
     parameters: dict[str, Formula] = {}
     mesh: Mesh
     physics: Physics
-    material: Annotated[list[Material], LISTED] = []
-    boundary: Annotated[list[Boundary], LISTED] = []
-    exact: Exact | None = None
+    material: Annotated[list[MaterialTable], LISTED] = []
+    boundary: Annotated[list[BoundaryTable], LISTED] = []
+    exact: ExactTable | None = None
     adapt: Adapt | None = None
-    mhm: Mhm | None = None
+    mhm: MhmTable | None = None
     steps: Steps | None = None
     solver: Solver = Solver()
     probe: Annotated[list[Probe], LISTED] = []
@@ -234,7 +238,7 @@ class Case(Section):
             try:
                 case = cls.model_validate(data)
             except ValidationError as error:
-                raise schema.explain(error, cls) from None
+                raise explain(error, cls) from None
         case._path, case._data = Path(path), data
         return case
 
@@ -245,11 +249,11 @@ class Case(Section):
         usable = (
             {k: v for k, v in given.items() if isinstance(v, int | float | str)} if isinstance(given, Mapping) else {}
         )
-        token = schema.PARAMETERS.set(Parameters(usable))
+        token = PARAMETERS.set(Parameters(usable))
         try:
             return validate(data)
         finally:
-            schema.PARAMETERS.reset(token)
+            PARAMETERS.reset(token)
 
     @property
     def path(self) -> Path:

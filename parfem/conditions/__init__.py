@@ -1,1 +1,13 @@
-"""Supports, loads and springs: one file for each kind."""
+"""Supports, loads and springs: one file for each kind. A new kind is registered here.
+
+The case file's schema imports this package, so a kind's file must not start MPI.
+"""
+
+from parfem.conditions import convection, pressure, support, traction
+
+KINDS = (
+    support.KIND,
+    traction.KIND,
+    pressure.KIND,
+    convection.KIND,
+)

@@ -1,25 +1,28 @@
 """Boundary conditions on one space at one load factor."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from mpi4py import MPI
 
-from parfem.conditions.condition import Condition, Convection, Load, Support
+from parfem.conditions.condition import Condition, FacetTerm, Support
 from parfem.fem.assembly import MatrixSum
 from parfem.fem.batch import Batch, facet_batches
+from parfem.fem.constraints import Constraints
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.sets.table import EXTERIOR
 from parfem.mesh.sides import facet_views
 from parfem.parallel import reductions
-from parfem.parallel.errors import InputError, collective
+from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
 
 
-class Boundary:
-    """`is_fixed` and `prescribed` are `(free nodes, components)`. Where supports meet, the later one holds.
+class AppliedConditions:
+    """`prescribed` is `(free nodes, components)`. Where supports meet, the later one holds.
 
-    Building it and `reactions` are collective. A load on inner facets is shared between their two sides.
+    `elastic` are those of the facet `terms` that stiffen. A term on inner facets is shared between their two sides.
+    Building it and `reactions` are collective.
     """
 
     def __init__(
@@ -27,20 +30,19 @@ class Boundary:
     ) -> None:
         self.space, self.components, self.t = space, components, t
         self.supports = [c for c in conditions if isinstance(c, Support)]
-        self.loads = [c for c in conditions if isinstance(c, Load)]
-        self.convections = [c for c in conditions if isinstance(c, Convection)]
+        self.terms = [c for c in conditions if isinstance(c, FacetTerm)]
+        self.elastic = [term for term in self.terms if term.stiffens]
         self.order = 2 * space.degree + 2
         sets, dim = space.forest.sets, space.dim
         self._exterior = sets.labels_in([EXTERIOR], [dim - 1])
         self.support_of_label = np.full((len(sets.members), components), -1, np.int32)
         for number, support in enumerate(self.supports):
-            self.support_of_label[np.ix_(sets.labels_in(support.on, range(dim)), np.array(list(support.values)))] = (
-                number
-            )
+            labels = sets.labels_in(support.on, range(dim))
+            self.support_of_label[np.ix_(labels, np.array(list(support.values)))] = number
         self._support = space.largest_of_labels(self.support_of_label, -1)[: space.free.size]
-        self.is_fixed = self._support >= 0
+        self.constraints = Constraints(self._support >= 0)
         self.prescribed = self._prescribed_values()
-        self._scales = [1 / (thickness * self._area(load)) if load.total else 1.0 for load in self.loads]
+        self._scales = [1 / (thickness * self._area(term)) if term.is_total else 1.0 for term in self.terms]
 
     def _prescribed_values(self) -> np.ndarray:
         values = np.zeros(self._support.shape)
@@ -53,15 +55,20 @@ class Boundary:
                     values[nodes, component] = value(x[nodes], self.t)
         return values
 
-    def _area(self, load: Load) -> float:
-        areas = [batch.weights.sum(axis=1) @ self._shares(batch, load)[:, 0, 0] for batch in self.batches([load])]
+    def _area(self, term: FacetTerm) -> float:
+        areas = [batch.weights.sum(axis=1) @ self._shares(batch, term)[:, 0, 0] for batch in self.batches([term])]
         return reductions.total(self.space.comm, np.array(areas))
 
-    def batches(self, conditions: Sequence[Condition]) -> Iterator[Batch]:
+    def labels_of(self, conditions: Iterable[Condition]) -> np.ndarray:
+        """Flags `(labels,)` of the facets of any of the `conditions`."""
+        return self.space.forest.sets.labels_in([name for c in conditions for name in c.on], [self.space.dim - 1])
+
+    def batches(self, conditions: Sequence[Condition], order: int | None = None) -> Iterator[Batch]:
         """Batches over the facets of any of the `conditions`."""
-        return facet_batches(
-            self.space, self.order, *self.space.forest.facets_in([n for c in conditions for n in c.on])
-        )
+        if not conditions:
+            return iter(())
+        facets = self.space.forest.facets_labelled(self.labels_of(conditions))
+        return facet_batches(self.space, order or self.order, *facets)
 
     def labels(self, batch: Batch) -> np.ndarray:
         """The label of each facet of a batch."""
@@ -72,76 +79,73 @@ class Boundary:
         """Flags `(cells, components)` of the components that are prescribed on each facet of a batch."""
         return self.support_of_label[self.labels(batch)] >= 0
 
-    def _shares(self, batch: Batch, condition: Condition) -> np.ndarray:
-        """The part `(cells, 1, 1)` of a condition that acts on each facet of a batch: all, half or none."""
-        covered = self.space.forest.sets.labels_in(condition.on, [self.space.dim - 1])
-        return (covered * np.where(self._exterior, 1, 0.5))[self.labels(batch), None, None]
+    def _shares(self, batch: Batch, term: FacetTerm) -> np.ndarray:
+        """The part `(cells, 1, 1)` of a term that acts on each facet of a batch: all, half or none."""
+        return (self.labels_of([term]) * np.where(self._exterior, 1, 0.5))[self.labels(batch), None, None]
 
-    def _parts(self, batch: Batch, condition: Condition) -> Iterator[tuple[np.ndarray, Batch, np.ndarray]]:
-        """The rows of a batch that a condition acts on, if any, with their own batch and their shares."""
-        shares = self._shares(batch, condition)
+    def _parts(self, batch: Batch, term: FacetTerm) -> Iterator[tuple[np.ndarray, Batch, np.ndarray]]:
+        """The rows of a batch that a term acts on, if any, with their own batch and their shares."""
+        shares = self._shares(batch, term)
         rows = np.flatnonzero(shares)
-        if len(rows):
-            part = (
-                batch
-                if len(rows) == len(batch)
-                else Batch(batch.space, batch.rule, batch.cells[rows], batch.views[rows])
-            )
-            yield rows, part, shares[rows]
+        if len(rows) == len(batch):
+            yield rows, batch, shares
+        elif len(rows):
+            yield rows, Batch(batch.space, batch.rule, batch.cells[rows], batch.views[rows]), shares[rows]
 
-    def _coefficient(self, convection: Convection, batch: Batch) -> np.ndarray:
-        coefficient = convection.coefficient(batch.x, self.t)[..., None]
-        if (coefficient < 0).any():
-            raise InputError(
-                f"{convection.coefficient.key}: {coefficient.min():g} is not possible; it must not be negative"
-            )
-        return coefficient
-
-    def transfer_coefficient(self, batch: Batch) -> np.ndarray:
-        """The convection coefficient `(cells, points, 1)` on any batch of facets."""
-        result = np.zeros((*batch.size, 1))
-        for convection in self.convections:
-            for rows, part, shares in self._parts(batch, convection):
-                result[rows] += shares * self._coefficient(convection, part)
+    def stiffness(self, batch: Batch) -> np.ndarray:
+        """`(cells, points, components, components)` on any batch of facets."""
+        result = np.zeros((*batch.size, self.components, self.components))
+        for term in self.elastic:
+            for rows, part, shares in self._parts(batch, term):
+                result[rows] += shares[..., None] * term.stiffness(part, self.t)
         return result
+
+    def energy_of(self, values: np.ndarray, batch: Batch) -> np.ndarray:
+        """The integral `(cells,)` of v . stiffness v on each facet, for `values (cells, points, components)`."""
+        return batch.integrate(np.einsum("cqi,cqij,cqj->cq", values, self.stiffness(batch), values))
+
+    def matrices(self, batch: Batch, tests: np.ndarray, trials: np.ndarray) -> np.ndarray:
+        """`(cells, tests, trials, components, components)`, between functions `(cells, points, functions)`."""
+        return np.einsum("cqa,cqb,cqij->cabij", tests * batch.weights[..., None], trials, self.stiffness(batch))
 
     def applied(self, batch: Batch, u: Field | None = None) -> np.ndarray:
         """The traction or inward flux `(cells, points, components)` on any facets, for the solution `u` or 0."""
         result = np.zeros((*batch.size, self.components))
-        for load, scale in zip(self.loads, self._scales):
-            for rows, part, shares in self._parts(batch, load):
-                result[rows] += scale * shares * load.density(part, self.t)
-        for convection in self.convections:
-            for rows, part, shares in self._parts(batch, convection):
-                result[rows] += shares * self._convected(convection, part, u)
+        for term, scale in zip(self.terms, self._scales):
+            for rows, part, shares in self._parts(batch, term):
+                result[rows] += scale * shares * self._traction(term, part, u)
         return result
 
-    def _convected(self, convection: Convection, batch: Batch, u: Field | None) -> np.ndarray:
-        difference = convection.ambient(batch.x, self.t)[..., None] - (0 if u is None else u.at(batch))
-        return self._coefficient(convection, batch) * difference
+    def _traction(self, term: FacetTerm, batch: Batch, u: Field | None) -> np.ndarray | float:
+        load = term.load(batch, self.t)
+        if u is None or not term.stiffens:
+            return load
+        return load - np.einsum("cqij,cqj->cqi", term.stiffness(batch, self.t), u.at(batch))
 
     def add_loads(self, loads: np.ndarray) -> None:
         """Add this rank's facet loads to `loads (nodes, components)`."""
-        for batch in self.batches([*self.loads, *self.convections]) if self.loads or self.convections else ():
+        for batch in self.batches(self.terms):
             add_rows(loads, batch.nodes, batch.moments(self.applied(batch)))
 
-    def add_convection(self, matrix: MatrixSum) -> None:
-        for batch in self.batches(self.convections) if self.convections else ():
-            matrix.add(batch, batch.moments(self.transfer_coefficient(batch) * batch.basis)[..., None, None])
+    def add_stiffness(self, matrix: MatrixSum) -> None:
+        for batch in self.batches(self.elastic):
+            matrix.add(batch, self.matrices(batch, batch.basis, batch.basis))
 
     def reactions(self, residual: np.ndarray, u: Field) -> dict[str, np.ndarray]:
         """What each named support exerts on the body, from the complete `residual (free nodes, components)` A u - b."""
-        owned = self.space.free.owned
-        sums = np.zeros((len(self.supports) + len(self.convections), self.components))
-        nodes, components = np.nonzero(self.is_fixed[:owned])
+        sums = np.zeros((len(self.supports) + len(self.elastic), self.components))
+        nodes, components = np.nonzero(self._support[: self.space.free.owned] >= 0)
         np.add.at(sums, (self._support[nodes, components], components), residual[nodes, components])
-        for number, convection in enumerate(self.convections, len(self.supports)):
-            for batch in self.batches([convection]):
-                sums[number] += batch.integrate(
-                    self._shares(batch, convection) * self._convected(convection, batch, u)
-                ).sum()
-        reactions: dict[str, np.ndarray] = {}
-        names = [support.name for support in self.supports] + [convection.name for convection in self.convections]
-        for name, force in zip(names, reductions.combine(self.space.comm, sums)):
-            reactions[name] = reactions.get(name, 0) + force
-        return reactions
+        for number, term in enumerate(self.elastic, len(self.supports)):
+            for batch in self.batches([term]):
+                tractions = self._shares(batch, term) * self._traction(term, batch, u)
+                sums[number] += np.einsum("cq,cqi->i", batch.weights, tractions)
+        return totals_by_name(self.space.comm, [*self.supports, *self.elastic], sums)
+
+
+def totals_by_name(comm: MPI.Intracomm, conditions: Sequence[Condition], sums: np.ndarray) -> dict[str, np.ndarray]:
+    """From each rank's `sums (conditions, components)`. Conditions with one name add up. Collective."""
+    totals: dict[str, np.ndarray] = {}
+    for condition, total in zip(conditions, reductions.combine(comm, sums)):
+        totals[condition.name] = totals.get(condition.name, 0) + total
+    return totals

@@ -1,55 +1,66 @@
-"""Boundary conditions, as they are stated. `key` names a condition in messages, and `on` holds its sets."""
+"""What a boundary condition can say about itself. Methods and estimators ask for nothing else."""
 
-from collections.abc import Callable, Mapping
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from parfem.fem.batch import Batch
-from parfem.formulas import Expression, evaluate_all
+from parfem.formulas import Expression
+
+if TYPE_CHECKING:
+    from parfem.fem.batch import Batch
 
 
 @dataclass(frozen=True)
-class Support:
-    """Prescribed values of some components on facets, edges or points. Its reaction is reported under `name`."""
+class Condition:
+    """`key` names it in messages, and `on` holds its sets. If it has a reaction, that is reported under `name`."""
 
     key: str
     on: tuple[str, ...]
     name: str
+
+    @property
+    def has_reaction(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class Support(Condition):
+    """Prescribed values of some components on facets, edges or points."""
+
     values: Mapping[int, Expression]
 
 
 @dataclass(frozen=True)
-class Load:
-    """A traction or inward flux on facets: `density(batch, t)` is `(cells, points, components)`.
+class FacetTerm(Condition):
+    """The traction, or inward flux, `load - stiffness u` on facets.
 
-    If `total`, it is divided by the area of the facets. If `needs_normal`, the facets must be on the boundary.
+    The load goes to the right side, the stiffness to the matrix, and the whole to the estimators' facet residuals.
     """
 
-    key: str
-    on: tuple[str, ...]
-    density: Callable[[Batch, float], np.ndarray]
-    total: bool = False
-    needs_normal: bool = False
+    stiffens: ClassVar[bool] = False
 
-    @classmethod
-    def traction(cls, key: str, on: tuple[str, ...], values: list[Expression], total: bool = False) -> "Load":
-        return cls(key, on, lambda batch, t: evaluate_all(values, batch.x, t), total)
+    @property
+    def has_reaction(self) -> bool:
+        return self.stiffens
 
-    @classmethod
-    def pressure(cls, key: str, on: tuple[str, ...], value: Expression) -> "Load":
-        return cls(key, on, lambda batch, t: -value(batch.x, t)[..., None] * batch.normals, needs_normal=True)
+    @property
+    def is_total(self) -> bool:
+        """Whether the load is to be divided by the area of the facets."""
+        return False
 
+    @property
+    def needs_normal(self) -> bool:
+        """Whether the facets must have an outward side."""
+        return False
 
-@dataclass(frozen=True)
-class Convection:
-    """An inward flux of coefficient * (ambient - u) on facets. The heat that enters is reported under `name`."""
+    def load(self, batch: Batch, t: float) -> np.ndarray | float:
+        """`(cells, points, components)`."""
+        return 0.0
 
-    key: str
-    on: tuple[str, ...]
-    name: str
-    coefficient: Expression
-    ambient: Expression
-
-
-Condition = Support | Load | Convection
+    def stiffness(self, batch: Batch, t: float) -> np.ndarray:
+        """`(cells, points, components, components)`, if it `stiffens`. It is symmetric and not negative."""
+        raise NotImplementedError

@@ -9,14 +9,12 @@ from parfem.estimators.bounds.fluxes import FacetUnknowns, facet_corners, flux_p
 from parfem.estimators.bounds.lifting import lifting_energies
 from parfem.estimators.bounds.lower import mesh_is_exact, quadratic_bound
 from parfem.estimators.estimate import Estimate
-from parfem.estimators.local.conditions import convection_batches, supports_of
+from parfem.estimators.local.conditions import elastic_batches, supports_of
 from parfem.estimators.local.dense import quadratic_forms
 from parfem.estimators.local.patches import patch_rounds
 from parfem.fem.field import Field
 from parfem.methods.galerkin import stiffness_matrix
 from parfem.methods.solution import Solution
-from parfem.methods.stabilized import StabilizedSolution
-from parfem.models.diffusion import Diffusion
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError
 from parfem.parallel.scatter import add_rows
@@ -35,7 +33,7 @@ def equilibrated(solution: Solution) -> Estimate:
     errors from the linear solver and from prescribed values are orthogonal to the rest, so their squares are added.
     """
     space, comm, dim = solution.space, solution.space.comm, solution.space.dim
-    scalar = isinstance(solution.problem.model, Diffusion) and not isinstance(solution, StabilizedSolution)
+    scalar = solution.problem.model.flux_is_modulus_times_gradient and not solution.is_advected
     if not scalar or space.degree != 1 or not all(shape.simplex for shape in space.forest.shapes):
         raise InputError(
             'adapt.estimator: "equilibrated" needs diffusion at degree 1 on triangles or tetrahedra; use "erm"'
@@ -65,11 +63,11 @@ def _algebraic_error(data: CellData) -> tuple[Field, np.ndarray]:
     solution, space, boundary = data.solution, data.solution.space, data.solution.boundary
     residual = data.source.sum(axis=2) + data.inflow(solution.u)[0].sum(axis=(1, 2)) - data.work(solution.u)
     residual = space.accumulate(add_rows(np.zeros((space.size, 1)), space.cell_nodes, residual))
-    with LinearSolver(space, stiffness_matrix(solution.problem, boundary), boundary.is_fixed) as solver:
+    with LinearSolver(space, stiffness_matrix(solution.problem, boundary), boundary.constraints) as solver:
         correction = Field(space, space.expand(solver.solve(residual, np.zeros_like(residual))[0]))
     energies = data.conductivity * data.volumes * (data.gradient(correction) ** 2).sum(axis=1)
-    for batch, rows in convection_batches(boundary, np.arange(len(energies)), boundary.order):
-        add_rows(energies, rows, batch.integrate(boundary.transfer_coefficient(batch) * correction.at(batch) ** 2))
+    for batch, rows in elastic_batches(boundary, np.arange(len(energies)), boundary.order):
+        add_rows(energies, rows, boundary.energy_of(correction.at(batch), batch))
     return correction, energies
 
 

@@ -24,8 +24,8 @@ def goal(solution: Solution, goal: Quantity) -> Estimate:
     boundary, quantity = problem.boundary(space, solution.t), goal.linearised(solution, space)
     matrix, load = linear_system(problem, boundary)
     u = rich.lifted(solution.u).values[: nodes.size]
-    unmet = np.where(boundary.is_fixed, boundary.prescribed - u, 0.0)
-    with LinearSolver(space, matrix, boundary.is_fixed, lambda: rigid_modes(problem, boundary)) as solver:
+    unmet = boundary.constraints.held_part(boundary.prescribed - u)
+    with LinearSolver(space, matrix, boundary.constraints, lambda: rigid_modes(problem, boundary)) as solver:
         z, _ = solver.solve(quantity.load, quantity.prescribed)
         residual, dual_residual = load - solver.times(u), quantity.load - solver.times(z)
     corrected = quantity.offset + nodes.dot(quantity.load, u) + nodes.dot(z, residual) + nodes.dot(dual_residual, unmet)

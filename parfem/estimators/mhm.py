@@ -10,7 +10,6 @@ from parfem.fem.rules import facet_rule
 from parfem.mesh.sides import Sides
 from parfem.methods.mhm.faces import prescribed_at, support_numbers
 from parfem.methods.mhm.solution import MhmSolution
-from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
@@ -19,15 +18,14 @@ from parfem.parallel.scatter import add_rows
 _RESIDUAL_SHARE = 1 / 16
 
 
-def mhm(solution: Solution) -> Estimate:
+def mhm(solution: MhmSolution) -> Estimate:
     """eta^2 = sum_F 2 mu ||[u]||_F^2 / H_F + (h^2 ||r||^2 / 2 mu + h ||[sigma n]||^2 / 2 mu + 2 mu ||d||^2) / 16.
 
     F is a sub-face, of diameter H. Its mu is a harmonic mean, since stiff parts in a soft matrix close a gap by moving
     whole. The rest is summed over the sub-cells and their facets, where h is a diameter over the degree,
     r = f + div sigma, and d = div u + p / lambda. Collective.
     """
-    assert isinstance(solution, MhmSolution)
-    space, thickness = solution.space, solution.problem.thickness
+    space, whole = solution.space, solution.problem.kinematics.whole
     residuals, moduli = np.zeros((2, len(space.forest)))
     batches = cell_batches(space, 2 * space.degree + 2 * solution.problem.source_varies)
     with collective(space.comm):
@@ -39,7 +37,7 @@ def mhm(solution: Solution) -> Estimate:
     gaps, imbalances = _on_facets(solution, moduli)
     local = _RESIDUAL_SHARE * (residuals + imbalances)
     parts = {"skeleton_estimate": gaps, "local_estimate": local}
-    extras = {name: (thickness * reductions.total(space.comm, squares)) ** 0.5 for name, squares in parts.items()}
+    extras = {name: whole(reductions.total(space.comm, squares)) ** 0.5 for name, squares in parts.items()}
     return replace(Estimate.of_squares(space.comm, gaps + local), extras=extras)
 
 

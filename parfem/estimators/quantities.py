@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.batch import Batch
 from parfem.fem.locating import locate, value_at
 from parfem.fem.space import Space
@@ -93,14 +93,14 @@ class PointValue:
 
 @dataclass(frozen=True)
 class Reaction:
-    """What the supports and convections of one `name` exert on the body, or one `component` of it."""
+    """What the supports and elastic facets of one `name` exert on the body, or one `component` of it."""
 
     name: str
     component: int | None = None
 
     def linearised(self, solution: Solution, space: Space) -> Linearised:
         boundary, force = solution.boundary, solution.reactions[self.name]
-        direction = _direction(force, self.component) * solution.problem.thickness
+        direction = solution.problem.kinematics.whole(_direction(force, self.component))
         # The dual solution moves these supports by a unit against the reaction, and holds all others.
         supports = [
             replace(
@@ -111,13 +111,13 @@ class Reaction:
             )
             for support in boundary.supports
         ]
-        convections = [convection for convection in boundary.convections if convection.name == self.name]
-        dual = Boundary([*supports, *convections], space, boundary.components, solution.t)
+        elastic = [term for term in boundary.elastic if term.name == self.name]
+        dual = AppliedConditions([*supports, *elastic], space, boundary.components, solution.t)
         loads, offset = np.zeros((space.size, boundary.components)), 0.0
-        batches = dual.batches(convections)
+        batches = dual.batches(elastic)
         with collective(space.comm):
             for batch in batches:
-                add_rows(loads, batch.nodes, batch.moments(-dual.transfer_coefficient(batch) * direction))
+                add_rows(loads, batch.nodes, batch.moments(-dual.stiffness(batch) @ direction))
                 offset += batch.integrate(dual.applied(batch) * direction).sum()
         offset = reductions.total(space.comm, offset)
         return Linearised(float(direction @ force), offset, space.accumulate(loads), dual.prescribed)

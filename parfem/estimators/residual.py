@@ -6,7 +6,6 @@ from parfem.estimators.estimate import Estimate
 from parfem.estimators.jumps import FacetResiduals
 from parfem.fem.batch import cell_batches
 from parfem.methods.solution import Solution
-from parfem.methods.stabilized import StabilizedSolution
 from parfem.parallel.errors import collective
 
 
@@ -25,9 +24,8 @@ def residual(solution: Solution) -> Estimate:
             size[batch.cells] = batch.diameters / space.degree
             modulus[batch.cells] = problem.model.modulus(batch.size, solution.material(batch)).mean(axis=1)
             squares[batch.cells] = batch.integrate(solution.residual(batch) ** 2)
-            if isinstance(solution, StabilizedSolution):
-                flow, h = solution.flow(batch), size[batch.cells, None]
-                of_values, of_streamline = solution.norm_weights(batch, flow)
+            if (flow := solution.flow(batch)) is not None:
+                h, (of_values, of_streamline) = size[batch.cells, None], flow.norm_weights
                 others = (of_values * h**2 + of_streamline * flow.speed**2).mean(axis=1)
                 cut[batch.cells] = np.sqrt(modulus[batch.cells] / np.maximum(modulus[batch.cells], others))
     facets = FacetResiduals(solution, 2 * space.degree)

@@ -7,7 +7,6 @@ import numpy as np
 
 from parfem.estimators.bounds.lower import Residual, mesh_is_exact
 from parfem.estimators.estimate import Estimate
-from parfem.estimators.local.conditions import loaded_batches
 from parfem.estimators.local.dense import quadratic_forms
 from parfem.estimators.local.lattice import Lattice
 from parfem.estimators.local.patches import Parts, patch_rounds
@@ -145,7 +144,7 @@ def _residual_of_products(fine: Solution) -> np.ndarray:
             work = np.einsum("cqik,cqbk->cqbi", fine.flux(batch), batch.basis_gradients)
             half = batch.moments(batch.basis[..., None] * source[:, :, None] / 2 - work)
             products[batch.cells, corners, corners] = half + half.swapaxes(1, 2)
-        for batch in loaded_batches(fine.boundary, 5):
+        for batch in fine.boundary.batches(fine.boundary.terms, 5):
             corners, applied = slice(len(batch.shape.corners)), fine.boundary.applied(batch, fine.u)
             moments = batch.moments(batch.basis[..., None] * applied[:, :, None])
             np.add.at(products[:, corners, corners], batch.cells, moments)

@@ -69,18 +69,18 @@ def _residuals_and_stress(solution: MixedSolution, batch: Batch) -> np.ndarray:
 
 def _finite_element_part(solution: MixedSolution, order: int) -> tuple[Field, list[np.ndarray]]:
     """The projection of the `_residuals_and_stress`, and their values batch by batch."""
-    space, cut, dim = solution.space, solution.region_space, solution.space.dim
+    space, regions, dim = solution.space, solution.region_space, solution.space.dim
     stresses, samples = 2 * dim, []
 
     def sample(batch: Batch) -> np.ndarray:
         samples.append(_residuals_and_stress(solution, batch))
         return samples[-1]
 
-    smooth = lumped_projection(space, cut, order, sample, dim + 1 + stresses)
+    smooth = lumped_projection(space, regions, order, sample, dim + 1 + stresses)
     if space.degree == 2:
         # The lumped projection of the stress is of first order only, and would hide an error of second order.
         smooth.values[:, dim + 1 :] = patch_recovery(
-            space, cut, lambda batch: packed_deviator(solution.gradient(batch), solution.scales(batch).mu), stresses
+            space, regions, lambda batch: packed_deviator(solution.gradient(batch), solution.scales(batch).mu), stresses
         )
     return smooth, samples
 

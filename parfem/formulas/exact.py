@@ -8,7 +8,7 @@ import numpy as np
 from parfem.formulas import Expression, evaluate_all
 
 
-class Exact:
+class ExactSolution:
     """The components `u`, and for the mixed method the pressure `p`. Points `x` are `(..., dim)`."""
 
     def __init__(self, u: Sequence[Expression], dim: int, p: Expression | None = None) -> None:

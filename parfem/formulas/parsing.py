@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from functools import reduce
+from typing import Any
 
 from parfem.formulas.expression import Expression
 from parfem.formulas.operations import FUNCTIONS, OPERATORS
@@ -151,3 +152,15 @@ def _convert(node: ast.expr, key: str, parameters: Parameters) -> Term:
 
 def _shortened(text: str) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def parse_vector(values: Any, size: int, key: str, parameters: Parameters) -> list[Expression]:
+    values = values if isinstance(values, list) else [values]
+    if len(values) != size:
+        hint = (
+            "; a decimal comma must be a point"
+            if len(values) > size and all(isinstance(v, int) for v in values)
+            else ""
+        )
+        raise InputError(f"{key}: this model and mesh need {size} value(s), not {len(values)}{hint}")
+    return [parse(value, key if size == 1 else f"{key}[{i}]", parameters) for i, value in enumerate(values)]

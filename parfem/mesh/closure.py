@@ -1,7 +1,7 @@
-"""A view of a forest of triangles without hanging nodes.
+"""The closure of a forest of triangles: the same mesh without hanging nodes.
 
 A leaf with one hanging node is cut in two (green), with two in three (blue), and with three in four (red). The cells
-tile their leaves, stay on their leaves' ranks, and meet edge to edge. A view is never refined: the forest is, and is
+tile their leaves, stay on their leaves' ranks, and meet edge to edge. A closure is never refined: the forest is, and is
 closed anew, so no angle is cut twice.
 """
 
@@ -49,7 +49,7 @@ def _weights(degree: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class _View(Forest):
+class _Conforming(Forest):
     """Its cells are roots, so none hangs. It keeps the ancestors of the forest, from which multigrid takes levels."""
 
     inherited: Ancestors = field(kw_only=True)
@@ -63,7 +63,7 @@ class _View(Forest):
 
 
 class Closure:
-    """The conforming `view` of a `forest` of triangles, and the leaf `leaf_of` each of its cells. Collective."""
+    """The `conforming` mesh of a `forest` of triangles, and the leaf `leaf_of` each of its cells. Collective."""
 
     def __init__(self, forest: Forest) -> None:
         self.forest, leaves = forest, forest.leaves
@@ -90,7 +90,7 @@ class Closure:
             np.full(size, -1, np.int32),
             np.concatenate([above.at_ends, np.zeros(np.count_nonzero(cut), bool)]),
         )
-        self.view: Forest = _View(
+        self.conforming: Forest = _Conforming(
             forest.comm, forest.shapes, cells, forest.sets, forest.true_shape, inherited=ancestors
         )
 

@@ -57,9 +57,9 @@ def _merged(forest: Forest, merging: np.ndarray) -> tuple[Forest, Transfer]:
     leaves = replace(
         old.take(first),
         level=old.level[first] - step.merged,
-        keys=step.inherited(old.keys, node_tables_of(forest.shapes, 1).heirs),
+        keys=step.inherited(old.keys, node_tables_of(forest.shapes, 1).in_children),
         geometry=step.node_values(old.geometry, forest.geometry_degree),
-        labels=step.inherited(old.labels, forest.tables.heirs),
+        labels=step.inherited(old.labels, forest.tables.in_children),
         gap=np.where(step.merged & (step.cell_values(old.gap) > 0), np.float32(np.inf), old.gap[first]),
     )
     return forest.with_leaves(leaves), gathered.then(Transfer((step,)))

@@ -153,7 +153,7 @@ class Tables(NamedTuple):
     child_entities: np.ndarray  # (children, entities)
     touched: np.ndarray  # (children, entities): the parent's entities that each child touches
     parent_corners: np.ndarray  # (children, corners, corners): the parent's corners as integer sums of a child's
-    heirs: np.ndarray  # (entities, 2): a child, and its entity of the same dimension, within each entity
+    in_children: np.ndarray  # (entities, 2): a child, and its entity of the same dimension, within each entity
 
 
 @cache
@@ -171,7 +171,7 @@ def tables_of(shapes: tuple[Shape, ...]) -> Tables:
         child_entities=stack(lambda s: s.child_entities, (1,)),
         touched=stack(lambda s: s.closure[:, s.children].any(axis=-1).T),
         parent_corners=stack(_parent_corners, (1,)),
-        heirs=stack(_heirs, (0,)),
+        in_children=stack(_in_children, (0,)),
     )
 
 
@@ -179,13 +179,13 @@ def _parent_corners(shape: Shape) -> np.ndarray:
     return np.rint(np.linalg.inv(shape.tabulate(1, shape.centres[shape.children])[0])).astype(np.int64)
 
 
-def _heirs(shape: Shape) -> np.ndarray:
-    heirs = np.zeros((len(shape.entities), 2), np.int64)
+def _in_children(shape: Shape) -> np.ndarray:
+    in_children = np.zeros((len(shape.entities), 2), np.int64)
     for child, entity in itertools.product(range(len(shape.children)), range(len(shape.entities))):
         holder = shape.child_entities[child, entity]
         if shape.entity_dims[holder] == shape.entity_dims[entity]:
-            heirs[holder] = child, entity
-    return heirs
+            in_children[holder] = child, entity
+    return in_children
 
 
 class NodeTables(NamedTuple):
@@ -193,12 +193,14 @@ class NodeTables(NamedTuple):
 
     entities: np.ndarray  # (nodes,): the entity at whose centre each node lies
     weights: np.ndarray  # (children, nodes, nodes): the parent's shape functions at each child's nodes
-    heirs: np.ndarray  # (nodes, 2): a child, and its node, at each node of the parent
+    in_children: np.ndarray  # (nodes, 2): a child, and its node, at each node of the parent
 
 
 @cache
 def node_tables_of(shapes: tuple[Shape, ...], degree: int) -> NodeTables:
     weights = [shape.tabulate(degree, shape.in_parent(shape.nodes(degree)))[0] for shape in shapes]
-    heirs = [np.array([np.argwhere(table[..., node] == 1)[0] for node in range(table.shape[-1])]) for table in weights]
+    in_children = [
+        np.array([np.argwhere(table[..., node] == 1)[0] for node in range(table.shape[-1])]) for table in weights
+    ]
     entities = [np.arange(len(shape.nodes(degree))) for shape in shapes]
-    return NodeTables(stack_padded(entities, (0,)), stack_padded(weights, (1,)), stack_padded(heirs, (0,)))
+    return NodeTables(stack_padded(entities, (0,)), stack_padded(weights, (1,)), stack_padded(in_children, (0,)))

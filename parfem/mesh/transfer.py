@@ -85,12 +85,12 @@ class Merge:
         return result
 
     def node_values(self, values: np.ndarray, degree: int) -> np.ndarray:
-        return self.inherited(values, node_tables_of(self.shapes, degree).heirs)
+        return self.inherited(values, node_tables_of(self.shapes, degree).in_children)
 
-    def inherited(self, values: np.ndarray, heirs: np.ndarray) -> np.ndarray:
-        """Carry `values (leaves, n, ...)`, where `heirs (kinds, n, 2)` names the child and column for each column."""
+    def inherited(self, values: np.ndarray, in_children: np.ndarray) -> np.ndarray:
+        """Carry `values (leaves, n, ...)`. `in_children (kinds, n, 2)` has the child and column of each column."""
         result = values[self.first]
-        chosen = heirs[self.kind[self.merged]]
+        chosen = in_children[self.kind[self.merged]]
         result[self.merged] = values[self.first[self.merged, None] + chosen[..., 0], chosen[..., 1]]
         return result
 

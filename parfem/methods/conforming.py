@@ -11,7 +11,7 @@ from parfem.methods.state import State
 from parfem.solvers.linear import Tolerance
 
 
-class Closed(Method):
+class OnClosure(Method):
     """Any `method` without history, on the closure of each forest. States stay on the leaves, which alone adapt."""
 
     def __init__(self, method: Method) -> None:
@@ -26,10 +26,10 @@ class Closed(Method):
         return self._closure
 
     def space_on(self, forest: Forest) -> Space:
-        return self.method.space_on(self._closure_of(forest).view)
+        return self.method.space_on(self._closure_of(forest).conforming)
 
     def check(self, forest: Forest) -> None:
-        self.method.check(self._closure_of(forest).view)
+        self.method.check(self._closure_of(forest).conforming)
 
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
@@ -39,7 +39,7 @@ class Closed(Method):
             start = State(
                 start.degree, {name: closure.on_cells(values, start.degree) for name, values in start.nodal.items()}
             )
-        solution = self.method.solve(closure.view, start, t, tolerance)
+        solution = self.method.solve(closure.conforming, start, t, tolerance)
         solution.subdivides, solution.values_on_leaves = (forest, closure.leaf_of), closure.on_leaves
-        solution.extras["cells"] = closure.view.cell_count
+        solution.extras["cells"] = closure.conforming.cell_count
         return solution

@@ -16,9 +16,9 @@ _INVERSE_ESTIMATES = {"supg": 20, "gls": 20, "usfem": 120}
 class Flow:
     """The `velocity` a and `conductivity` k at the points of a batch of cells, and what stabilisation makes of them."""
 
-    def __init__(self, problem: Problem, batch: Batch, t: float, stabilization: str) -> None:
+    def __init__(self, problem: Problem, batch: Batch, t: float, stabilization: str, norm: str = "energy") -> None:
         assert isinstance(problem.model, AdvectionDiffusion)
-        self._batch, self._stabilization = batch, stabilization
+        self._batch, self._stabilization, self._norm = batch, stabilization, norm
         self.velocity = problem.model.velocity_at(batch, t)
         self.conductivity = problem.materials.at(batch, t)["conductivity"]
 
@@ -34,6 +34,17 @@ class Flow:
     @cached_property
     def speed(self) -> np.ndarray:
         return np.sqrt(np.einsum("cqk,cqk->cq", self.velocity, self.velocity))
+
+    @property
+    def norm_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The c and s, each `(cells, points)`, of the squared norm:
+
+        integral of k |grad v|^2 + c v^2 + s (a . grad v)^2
+        """
+        zero = np.zeros(self._batch.size)
+        if self._norm == "stability":
+            return zero, zero + self._batch.diameters[:, None]
+        return zero + 1 if self._norm == "energy" else self.speed, zero
 
     @cached_property
     def upwind_delta(self) -> np.ndarray:

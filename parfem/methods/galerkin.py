@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.assembly import MatrixSum, Sparsity
 from parfem.fem.batch import cell_batches, stiffness_order
 from parfem.fem.block_matrix import BlockMatrix
@@ -24,14 +24,12 @@ class Galerkin(Method):
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> Solution:
-        problem, space = self.problem, self.space_on(forest)
-        with self.stopwatch("space"):
-            boundary = problem.boundary(space, t)
-            guess = None if start is None else space.free_from_cells(start.nodal["u"])
+        boundary, guess = self._opening(forest, start, t)
+        problem, space = self.problem, boundary.space
         with self.stopwatch("assemble"):
             matrix, load = linear_system(problem, boundary)
         with self.stopwatch("solve"):
-            with LinearSolver(space, matrix, boundary.is_fixed, lambda: rigid_modes(problem, boundary)) as solver:
+            with LinearSolver(space, matrix, boundary.constraints, lambda: rigid_modes(problem, boundary)) as solver:
                 values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance)
                 forces = solver.times(values)
             u = Field(space, space.expand(values))
@@ -40,7 +38,7 @@ class Galerkin(Method):
             )
 
 
-def linear_system(problem: Problem, boundary: Boundary) -> tuple[BlockMatrix, np.ndarray]:
+def linear_system(problem: Problem, boundary: AppliedConditions) -> tuple[BlockMatrix, np.ndarray]:
     """The `stiffness_matrix` and the load vector, in one pass over the cells if one rule suits both. Collective."""
     space = boundary.space
     order = stiffness_order(space, problem.materials.variable)
@@ -49,7 +47,9 @@ def linear_system(problem: Problem, boundary: Boundary) -> tuple[BlockMatrix, np
     return stiffness_matrix(problem, boundary, loads), problem.load_vector(boundary, loads)
 
 
-def stiffness_matrix(problem: Problem, boundary: Boundary, source_loads: np.ndarray | None = None) -> BlockMatrix:
+def stiffness_matrix(
+    problem: Problem, boundary: AppliedConditions, source_loads: np.ndarray | None = None
+) -> BlockMatrix:
     """This rank's share of B on the free nodes. The source is added to `source_loads`, if given. Collective."""
     space, model = boundary.space, problem.model
     matrix = MatrixSum(Sparsity(space), model.components, model.components)
@@ -59,10 +59,10 @@ def stiffness_matrix(problem: Problem, boundary: Boundary, source_loads: np.ndar
             matrix.add(batch, model.stiffness(batch, problem.materials.at(batch, boundary.t)))
             if source_loads is not None:
                 problem.add_source(source_loads, batch, boundary.t)
-        boundary.add_convection(matrix)
+        boundary.add_stiffness(matrix)
     return matrix.condensed()
 
 
-def rigid_modes(problem: Problem, boundary: Boundary) -> np.ndarray:
+def rigid_modes(problem: Problem, boundary: AppliedConditions) -> np.ndarray:
     """`(free nodes, components, modes)`. Collective."""
     return problem.model.rigid_modes(boundary.space.coordinates[: boundary.space.free.size])

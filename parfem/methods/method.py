@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.methods.problem import Problem
@@ -31,6 +34,13 @@ class Method(ABC):
             with self.stopwatch("space"):
                 self._space = Space(forest, self.degree)
         return self._space
+
+    def _opening(self, forest: Forest, start: State | None, t: float) -> tuple[AppliedConditions, np.ndarray | None]:
+        """The conditions on the forest's space at `t`, and the `start`'s field u at the free nodes, if it has one."""
+        space = self.space_on(forest)
+        with self.stopwatch("space"):
+            u = None if start is None else start.nodal.get("u")
+            return self.problem.boundary(space, t), None if u is None else space.free_from_cells(u)
 
     def check(self, forest: Forest) -> None:
         """Refuse a problem that has no unique solution."""

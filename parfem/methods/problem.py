@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.conditions.condition import Condition
 from parfem.fem.batch import Batch, cell_batches, map_degree
 from parfem.fem.space import Space
 from parfem.formulas import Expression, evaluate_all
-from parfem.formulas.exact import Exact
+from parfem.formulas.exact import ExactSolution
 from parfem.mesh.shapes import Shape
+from parfem.models.kinematics import Kinematics
 from parfem.models.manufactured import Manufactured
 from parfem.models.materials import Materials
 from parfem.models.model import Model
@@ -23,26 +24,35 @@ from parfem.parallel.scatter import add_rows
 
 @dataclass(frozen=True)
 class Problem(Manufactured):
-    """Without a `source`, the load is derived from the `exact` solution, or else is zero.
-
-    In 2D everything is computed per unit `thickness`.
-    """
+    """Without a `source`, the load is derived from the `exact` solution, or else is zero."""
 
     model: Model
     materials: Materials
     conditions: Sequence[Condition]
     source: Sequence[Expression] | None = None
-    exact: Exact | None = None
-    thickness: float = 1.0
+    exact: ExactSolution | None = None
+    kinematics: Kinematics = field(default_factory=Kinematics)
 
-    def boundary(self, space: Space, t: float) -> Boundary:
+    @property
+    def thickness(self) -> float:
+        return self.kinematics.thickness
+
+    def boundary(self, space: Space, t: float) -> AppliedConditions:
         """Collective."""
-        return Boundary(self.conditions, space, self.model.components, t, self.thickness)
+        return AppliedConditions(self.conditions, space, self.model.components, t, self.thickness)
 
     @property
     def source_varies(self) -> bool:
         """Whether the source may vary within a cell."""
         return self.exact is not None if self.source is None else any(value.varies_in_space for value in self.source)
+
+    @property
+    def has_cell_loads(self) -> bool:
+        return bool(self.source or self.exact or self.kinematics.stress_free)
+
+    def flux_is_constant(self, shape: Shape, degree: int) -> bool:
+        """Whether the flux of a field of this degree is constant in each cell of this shape."""
+        return shape.simplex and degree == 1 and not self.materials.variable and not self.kinematics.stress_free
 
     def source_at(self, batch: Batch, t: float) -> np.ndarray:
         """The source or body force, `(cells, points, components)`."""
@@ -52,7 +62,7 @@ class Problem(Manufactured):
             return self.model.source_of(self, batch, t)
         return np.zeros((*batch.size, self.model.components))
 
-    def load_vector(self, boundary: Boundary, source_loads: np.ndarray | None = None) -> np.ndarray:
+    def load_vector(self, boundary: AppliedConditions, source_loads: np.ndarray | None = None) -> np.ndarray:
         """The complete load `(free nodes, components)` of the source and the facets. Collective.
 
         `source_loads` are this rank's sums from `add_source`, if they have been made already.
@@ -61,17 +71,20 @@ class Problem(Manufactured):
         loads = np.zeros((space.size, self.model.components)) if source_loads is None else source_loads
         batches = cell_batches(space, lambda shape: self.source_order(space, shape))
         with collective(space.comm):
-            for batch in batches if source_loads is None and (self.source or self.exact) else ():
+            for batch in batches if source_loads is None and self.has_cell_loads else ():
                 self.add_source(loads, batch, boundary.t)
             boundary.add_loads(loads)
         return space.accumulate(loads)
 
     def source_order(self, space: Space, shape: Shape) -> int:
         """The order of rule that the source needs."""
-        if self.source_varies:
+        if self.source_varies or self.kinematics.stress_free:
             return 2 * space.degree + 3
         return space.degree + space.dim * (map_degree(space) - 1) + (space.dim - 1) * (not shape.simplex)
 
     def add_source(self, loads: np.ndarray, batch: Batch, t: float) -> None:
         if self.source or self.exact:
             add_rows(loads, batch.nodes, batch.moments(self.source_at(batch, t)))
+        if self.kinematics.stress_free is not None:
+            flux = self.model.flux(self.kinematics.stress_free(batch, t), self.materials.at(batch, t))
+            add_rows(loads, batch.nodes, batch.gradient_moments(flux))

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.batch import Batch, cell_batches, node_batches
 from parfem.fem.field import Field
 from parfem.fem.recovery import patch_recovery
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
+from parfem.mesh.shapes import Shape
+from parfem.methods.flow import Flow
 from parfem.methods.problem import Problem
 from parfem.methods.state import State
 from parfem.models.properties import Material
@@ -29,8 +32,11 @@ class Solution:
     Methods that take a batch are not collective; the others are.
     """
 
+    is_advected: ClassVar[bool] = False
+    extensive_extras: ClassVar[tuple[str, ...]] = ()  # those that grow with the thickness
+
     problem: Problem
-    boundary: Boundary
+    boundary: AppliedConditions
     u: Field
     energy: float
     reactions: dict[str, np.ndarray]
@@ -96,20 +102,29 @@ class Solution:
         return self.problem.materials.at(batch, self.t)
 
     def gradient(self, batch: Batch) -> np.ndarray:
-        """`(cells, points, components, dim)`."""
-        return self.u.gradient(batch)
+        """As the law sees it, `(cells, points, components, dim)`."""
+        return self.problem.kinematics.elastic_gradient(self.u.gradient(batch), batch, self.t)
 
     def flux(self, batch: Batch) -> np.ndarray:
         """`(cells, points, components, dim)`."""
         return self.problem.model.flux(self.gradient(batch), self.material(batch))
 
-    def residual(self, batch: Batch) -> np.ndarray:
-        """The strong residual source + div flux, `(cells, points, components)`. Needs a cell rule of order 2 p."""
-        source = self.problem.source_at(batch, self.t)
-        return source if self._flux_is_constant(batch) else source + batch.divergence(self.flux(batch))
+    def flow(self, batch: Batch) -> Flow | None:
+        """The flow at a batch of cells, if the solution `is_advected`."""
+        return None
 
-    def _flux_is_constant(self, batch: Batch) -> bool:
-        return batch.shape.simplex and self.space.degree == 1 and not self.problem.materials.variable
+    def residual(self, batch: Batch, flux: np.ndarray | None = None) -> np.ndarray:
+        """The strong residual source + div flux, `(cells, points, components)`. Needs a cell rule of order 2 p.
+
+        `flux` saves computing that again.
+        """
+        source = self.problem.source_at(batch, self.t)
+        if self.flux_is_constant(batch.shape):
+            return source
+        return source + self.problem.kinematics.divergence(self.flux(batch) if flux is None else flux, batch)
+
+    def flux_is_constant(self, shape: Shape) -> bool:
+        return self.problem.flux_is_constant(shape, self.space.degree)
 
     def energy_of(self, gradient: np.ndarray, batch: Batch) -> np.ndarray:
         """The energy `(cells,)` of any `gradient (cells, points, components, dim)`."""
@@ -170,10 +185,8 @@ class Solution:
             for batch in batches:
                 for name, values in self.squared_errors(batch).items():
                     squares[name] = squares.get(name, 0.0) + values.sum()
-            for batch in self.boundary.batches(self.boundary.convections):
-                squares["energy"] += batch.integrate(
-                    self.boundary.transfer_coefficient(batch) * self._value_error(batch) ** 2
-                ).sum()
+            for batch in self.boundary.batches(self.boundary.elastic):
+                squares["energy"] += self.boundary.energy_of(self._value_error(batch), batch).sum()
         names = _from_first_with_cells(space, dict.fromkeys(squares, 0))
         return dict(
             zip(names, np.sqrt(reductions.combine(comm, np.array([squares.get(name, 0.0) for name in names]))).tolist())
@@ -183,10 +196,14 @@ class Solution:
         assert self.problem.exact is not None
         return self.problem.exact.values(batch.x, self.t) - self.u.at(batch)
 
+    def gradient_error(self, batch: Batch) -> np.ndarray:
+        assert self.problem.exact is not None
+        exact = self.problem.exact.gradient(batch.x, self.t)
+        return self.problem.kinematics.elastic_gradient(exact, batch, self.t) - self.gradient(batch)
+
     def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
         """Each cell's share of the squared norms of the error."""
-        assert self.problem.exact is not None
-        error = self.problem.exact.gradient(batch.x, self.t) - self.gradient(batch)
+        error = self.gradient_error(batch)
         squares = {
             "energy": self.energy_of(error, batch),
             "u_l2": batch.integrate(self._value_error(batch) ** 2),

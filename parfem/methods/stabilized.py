@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.assembly import MatrixSum, Sparsity
 from parfem.fem.batch import Batch, cell_batches
 from parfem.fem.block_matrix import BlockMatrix
@@ -33,28 +33,21 @@ NORMS = ("energy", "stability", "fractional")
 class StabilizedSolution(Solution):
     """Its `energy` is the square of its `norm`, since B(u, u) is no norm when there is advection."""
 
+    is_advected = True
+
     stabilization: str = "supg"
     norm: str = "energy"
 
     def flow(self, batch: Batch) -> Flow:
-        return Flow(self.problem, batch, self.t, self.stabilization)
+        return Flow(self.problem, batch, self.t, self.stabilization, self.norm)
 
-    def residual(self, batch: Batch) -> np.ndarray:
-        return super().residual(batch) - self.flow(batch).along(self.gradient(batch))
-
-    def norm_weights(self, batch: Batch, flow: Flow) -> tuple[np.ndarray, np.ndarray]:
-        """The c and s, each `(cells, points)`, of the squared norm: the integral of k |grad v|^2 + c v^2 + s (a . grad
-        v)^2.
-        """
-        zero = np.zeros(batch.size)
-        if self.norm == "stability":
-            return zero, zero + batch.diameters[:, None]
-        return zero + 1 if self.norm == "energy" else flow.speed, zero
+    def residual(self, batch: Batch, flux: np.ndarray | None = None) -> np.ndarray:
+        return super().residual(batch, flux) - self.flow(batch).along(self.gradient(batch))
 
     def squared_norms(self, values: np.ndarray | float, gradient: np.ndarray, batch: Batch) -> np.ndarray:
         """Each cell's share of the squared norm of a field."""
         flow = self.flow(batch)
-        of_values, of_streamline = self.norm_weights(batch, flow)
+        of_values, of_streamline = flow.norm_weights
         density = of_values[..., None] * values**2 + of_streamline[..., None] * flow.along(gradient) ** 2
         return batch.integrate(density) + super().energy_of(gradient, batch)
 
@@ -63,7 +56,7 @@ class StabilizedSolution(Solution):
 
     def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
         squares = super().squared_errors(batch)
-        of_values = self.norm_weights(batch, self.flow(batch))[0]
+        of_values = self.flow(batch).norm_weights[0]
         squares["energy"] += batch.integrate(of_values[..., None] * self._value_error(batch) ** 2)
         return squares
 
@@ -83,15 +76,13 @@ class Stabilized(Method):
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> StabilizedSolution:
-        problem, space = self.problem, self.space_on(forest)
-        with self.stopwatch("space"):
-            boundary = problem.boundary(space, t)
-            guess = None if start is None else space.free_from_cells(start.nodal["u"])
+        boundary, guess = self._opening(forest, start, t)
+        problem, space = self.problem, boundary.space
         with self.stopwatch("assemble"):
             matrix, upwinding, load = self._assemble(boundary)
         with self.stopwatch("solve"):
             values, iterations = solve_transport(
-                space, matrix, upwinding, boundary.is_fixed, load, boundary.prescribed, guess, tolerance
+                space, matrix, upwinding, boundary.constraints, load, boundary.prescribed, guess, tolerance
             )
             u = Field(space, space.expand(values))
             reactions = boundary.reactions(space.free.sharing.reduce(matrix @ values) - load, u)
@@ -101,7 +92,7 @@ class Stabilized(Method):
             solution.energy = _squared_norm(solution)
             return solution
 
-    def _assemble(self, boundary: Boundary) -> tuple[BlockMatrix, BlockMatrix, np.ndarray]:
+    def _assemble(self, boundary: AppliedConditions) -> tuple[BlockMatrix, BlockMatrix, np.ndarray]:
         """This rank's shares of the matrix and of the streamline diffusion of full upwinding, and the complete load."""
         problem, space, sparsity = self.problem, boundary.space, Sparsity(boundary.space)
         matrix, upwinding, loads = MatrixSum(sparsity, 1, 1), MatrixSum(sparsity, 1, 1), np.zeros((space.size, 1))
@@ -118,13 +109,13 @@ class Stabilized(Method):
                 matrix.add(batch, local)
                 upwinding.add(batch, (weights * flow.upwind_delta[..., None] * carried).swapaxes(1, 2) @ carried)
                 add_rows(loads, batch.nodes, tests @ problem.source_at(batch, boundary.t))
-            boundary.add_convection(matrix)
+            boundary.add_stiffness(matrix)
             boundary.add_loads(loads)
         return matrix.condensed(), upwinding.condensed(), space.accumulate(loads)
 
     def _diffused(self, batch: Batch, flow: Flow) -> np.ndarray | float:
         """div(k grad N_a), `(cells, points, nodes)`."""
-        if batch.shape.simplex and self.degree == 1 and not self.problem.materials.variable:
+        if self.problem.flux_is_constant(batch.shape, self.degree):
             return 0.0
         return batch.divergence(flow.conductivity[..., None, None] * batch.basis_gradients)
 
@@ -135,6 +126,6 @@ def _squared_norm(solution: StabilizedSolution) -> float:
     with collective(space.comm):
         for batch in batches:
             total += solution.squared_norms(u.at(batch), u.gradient(batch), batch).sum()
-        for batch in boundary.batches(boundary.convections):
-            total += batch.integrate(boundary.transfer_coefficient(batch) * u.at(batch) ** 2).sum()
+        for batch in boundary.batches(boundary.elastic):
+            total += boundary.energy_of(u.at(batch), batch).sum()
     return reductions.total(space.comm, total)

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
-from parfem.conditions.condition import Load, Support
+from parfem.conditions.applied import AppliedConditions
+from parfem.conditions.condition import FacetTerm, Support
 from parfem.fem.batch import node_batches
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
@@ -50,7 +50,7 @@ def _require_consistent(problem: Problem, forest: Forest, t: float) -> None:
         held = np.zeros((len(sets.members), problem.model.components), bool)
         for support in supports:
             held[np.ix_(sets.labels_in(support.on, [dim - 1]), np.array(list(support.values)))] = True
-        for condition in (c for c in problem.conditions if not isinstance(c, Support)):
+        for condition in (c for c in problem.conditions if isinstance(c, FacetTerm)):
             loaded = sets.labels_in(condition.on, [dim - 1])
             for x in _centres(forest, loaded & held.all(axis=1), dim - 1)[:1]:
                 raise InputError(
@@ -58,7 +58,7 @@ def _require_consistent(problem: Problem, forest: Forest, t: float) -> None:
                     "so it would have no effect; remove one of the two, or select places that do not overlap"
                 )
             inner = loaded & ~sets.labels_in([EXTERIOR], [dim - 1])
-            if isinstance(condition, Load) and condition.needs_normal and len(forest.facets_labelled(inner)[0]):
+            if condition.needs_normal and len(forest.facets_labelled(inner)[0]):
                 raise InputError(
                     f"{condition.key}: its facets lie inside the mesh and have no outward side; give a traction"
                 )
@@ -82,25 +82,19 @@ def _centres(forest: Forest, labels: np.ndarray, dimension: int) -> np.ndarray:
     return leaves.geometry[cells[:, None], tables.entity_corners[leaves.kind[cells], entities, :size]].mean(axis=1)
 
 
-def _require_held(problem: Problem, boundary: Boundary) -> None:
+def _require_held(problem: Problem, boundary: AppliedConditions) -> None:
     space, comm = boundary.space, boundary.space.comm
     body = space.forest.leaves.body
     bodies = int(reductions.largest(comm, body)) + 1
-    held = np.zeros((space.size, boundary.components), bool)
-    held[: space.free.size] = boundary.is_fixed
-    convected = boundary.batches(boundary.convections)
-    with collective(comm):
-        for batch in convected:
-            held[batch.nodes[boundary.transfer_coefficient(batch).any(axis=(1, 2))]] = True
 
     # Rotations are taken about the middle of each body's supports and scaled by their spread, to suit all units.
-    owner, x, components = _held_points(space, held)
+    owner, x, holding = _held_points(boundary)
     sums = reductions.combine(comm, add_rows(np.zeros((bodies, space.dim + 1)), owner, np.insert(x, 0, 1, axis=1)))
     x -= (sums[:, 1:] / np.maximum(sums[:, :1], 1))[owner]
     spread = reductions.combine(comm, np.bincount(owner, (x**2).sum(axis=1), bodies) / np.maximum(sums[:, 0], 1))
     # The spread of a single point is rounding, which must not pass for a lever.
     spread = np.where(spread > 1e-24 * (sums[:, 1:] ** 2).sum(axis=1) / np.maximum(sums[:, 0], 1) ** 2, spread, np.inf)
-    modes = problem.model.rigid_modes(x / np.sqrt(spread[owner, None])) * components[..., None]
+    modes = holding @ problem.model.rigid_modes(x / np.sqrt(spread[owner, None]))
     count = modes.shape[2]
     gram = reductions.combine(comm, add_rows(np.zeros((bodies, count, count)), owner, modes.swapaxes(1, 2) @ modes))
     strengths, motions = np.linalg.eigh(gram)
@@ -114,7 +108,7 @@ def _require_held(problem: Problem, boundary: Boundary) -> None:
                 f"boundary: {which} is not held, so its solution could shift by any constant; "
                 f"give it a value or convection"
             )
-        unheld = np.flatnonzero(np.diag(gram[loose])[: space.dim] == 0)
+        unheld = np.flatnonzero(np.diag(gram[loose])[: space.dim] <= 1e-12 * strengths[loose, -1])
         motion = unheld[0] if len(unheld) else space.dim + abs(motions[loose, space.dim :, 0]).argmax()
         raise InputError(
             f"boundary: {which} is not held against rigid motion: it can {_MOTIONS[count][motion]}; "
@@ -122,12 +116,29 @@ def _require_held(problem: Problem, boundary: Boundary) -> None:
         )
 
 
-def _held_points(space: Space, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The body, the place and the held components of the held nodes, once for each of their cells."""
-    forest, any_held = space.forest, held.any(axis=1)
-    parts = [(np.empty(0, np.int32), np.empty((0, space.dim)), held[:0])]
-    for batch in node_batches(space, np.flatnonzero(any_held[space.cell_nodes].any(axis=1))):
-        rows, columns = np.nonzero(any_held[batch.nodes])
-        parts.append((forest.leaves.body[batch.cells[rows]], batch.x[rows, columns], held[batch.nodes[rows, columns]]))
-    bodies, places, components = (np.concatenate(arrays) for arrays in zip(*parts))
-    return bodies, places, components
+def _held_points(boundary: AppliedConditions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The body and the place of held points, and matrices of about unit size that resist their held motions."""
+    space, constraints, size = boundary.space, boundary.constraints, boundary.components
+    body, is_held = space.forest.leaves.body, np.zeros(space.size, bool)
+    is_held[: space.free.size] = constraints.held_nodes
+    units = [np.broadcast_to(unit, constraints.is_fixed.shape) for unit in np.eye(size)]
+    holding = np.stack([constraints.held_part(unit)[is_held[: space.free.size]] for unit in units], axis=1)
+    place_of = np.cumsum(is_held) - 1
+    parts = [(np.empty(0, np.int32), np.empty((0, space.dim)), holding[:0])]
+    for batch in node_batches(space, np.flatnonzero(is_held[space.cell_nodes].any(axis=1))):
+        rows, columns = np.nonzero(is_held[batch.nodes])
+        parts.append((body[batch.cells[rows]], batch.x[rows, columns], holding[place_of[batch.nodes[rows, columns]]]))
+    with collective(space.comm):
+        for batch in boundary.batches(boundary.elastic):
+            stiffness = boundary.stiffness(batch)
+            sizes = abs(stiffness).max(axis=(2, 3))
+            rows, points = np.nonzero(sizes)
+            parts.append(
+                (
+                    body[batch.cells[rows]],
+                    batch.x[rows, points],
+                    stiffness[rows, points] / sizes[rows, points, None, None],
+                )
+            )
+    bodies, places, matrices = (np.concatenate(arrays) for arrays in zip(*parts))
+    return bodies, places, matrices

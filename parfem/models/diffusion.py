@@ -15,6 +15,7 @@ class Diffusion(Model):
     """-div(k grad u) = source."""
 
     properties = (Property("conductivity"),)
+    flux_is_modulus_times_gradient = True
 
     def flux(self, gradient: np.ndarray, material: Material) -> np.ndarray:
         return material["conductivity"][..., None, None] * gradient

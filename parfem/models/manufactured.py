@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from parfem.fem.batch import Batch
-from parfem.formulas.exact import Exact
+from parfem.formulas.exact import ExactSolution
 from parfem.models.materials import Materials
 from parfem.models.properties import Material
 
@@ -14,7 +14,7 @@ class Manufactured:
     """A problem's `materials`, and its `exact` solution if it has one."""
 
     materials: Materials
-    exact: Exact | None
+    exact: ExactSolution | None
 
     def exact_divergence(
         self, flux: Callable[[np.ndarray, Material], np.ndarray], batch: Batch, t: float

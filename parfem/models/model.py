@@ -20,6 +20,7 @@ class Model(ABC):
 
     properties: tuple[Property, ...]
     unknown: ClassVar[str] = "u"  # the solution's name in results and probes
+    flux_is_modulus_times_gradient: ClassVar[bool] = False
 
     def __init__(self, dim: int) -> None:
         self.dim = dim

@@ -48,7 +48,7 @@ def force(axes: Axes, case: Case, records: Sequence[Record]) -> bool:
         name, forces = _largest(records, "reactions", list(records[-1]["reactions"]))
         moving = [p.name for p in case.probe if p.field in (None, "displacement", "ux", "uy", "uz")]
         across, x = "load factor t", _column(records, "t")
-        if moving and case.physics.model in ("elasticity", "damage"):
+        if moving and any(isinstance(force, list) for force in records[-1]["reactions"].values()):
             probe, x = _largest(records, "probes", moving)
             across = f"displacement of {_label(probe)}"
         curves = [(name, x, forces)]
@@ -126,7 +126,8 @@ def _driven_supports(case: Case, records: Sequence[Record]) -> Iterator[tuple[st
     parameters, origin = Parameters(case.parameters), np.zeros(3)
     for number, entry in enumerate(case.boundary):
         name = entry.name or ("+".join(entry.on) if entry.on else f"boundary[{number}]")
-        for axis, formula in enumerate(entry.displacement or [entry.ux, entry.uy, entry.uz]):
+        given = entry.model_dump()
+        for axis, formula in enumerate(given["displacement"] or [given["ux"], given["uy"], given["uz"]]):
             with suppress(InputError):  # "exact" is no formula
                 value = parse(formula or 0, name, parameters)
                 if value.root.variables == {"t"} and name in records[-1]["reactions"]:

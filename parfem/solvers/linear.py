@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from parfem.fem.block_matrix import BlockMatrix
+from parfem.fem.constraints import Constraints
 from parfem.fem.space import Space
 from parfem.parallel import reductions
 from parfem.parallel.errors import ParfemError
 from parfem.solvers import matrices
 from parfem.solvers.multigrid import Modes, Multigrid
+from parfem.solvers.operator import Operator
 from parfem.solvers.options import Options, default_options, require_convergence, user_option
 
 DEFAULT_RTOL = 1e-8
@@ -44,14 +45,14 @@ class LinearSolver:
     def __init__(
         self,
         space: Space,
-        matrix: BlockMatrix,
-        is_fixed: np.ndarray,
+        matrix: Operator,
+        constraints: Constraints,
         modes: Modes | None = None,
         symmetric: bool = True,
         options: Options | None = None,
     ) -> None:
-        self.nodes, self.matrix, self.is_fixed, self.symmetric = space.free, matrix, is_fixed, symmetric
-        self.multigrid = Multigrid(space, is_fixed, modes, symmetric)
+        self.nodes, self.matrix, self.constraints, self.symmetric = space.free, matrix, constraints, symmetric
+        self.multigrid = Multigrid(space, constraints, modes, symmetric)
         self.multigrid.update(matrix)
         self.ksp = PETSc.KSP().create(space.comm)
         self.ksp.setOperators(self.multigrid.operators[0])
@@ -81,15 +82,15 @@ class LinearSolver:
         guess: np.ndarray | None = None,
         tolerance: Tolerance | None = None,
     ) -> tuple[np.ndarray, int]:
-        """The solution, which equals `prescribed` at the fixed unknowns, and the number of iterations."""
+        """The solution, which equals `prescribed` in the held directions, and the number of iterations."""
         tolerance = tolerance or Tolerance()
         by_energy = tolerance.by_energy and self.symmetric and user_option("ksp_type") in (None, "cg")
-        start = np.where(self.is_fixed, prescribed, guess if by_energy and guess is not None else 0.0)
+        constraints = self.constraints
+        start = constraints.imposed(prescribed, guess if by_energy else None)
         moved = reductions.count(self.nodes.comm, start != 0)
-        residual = np.where(self.is_fixed, 0.0, load - self.times(start) if moved else load)
+        b = matrices.vector(self.nodes, constraints.free_part(load - self.times(start) if moved else load))
         warm = guess is not None and not by_energy and user_option("ksp_type") != "preonly"
-        b = matrices.vector(self.nodes, residual)
-        x = matrices.vector(self.nodes, np.where(self.is_fixed, 0.0, guess if warm and guess is not None else 0.0))
+        x = matrices.vector(self.nodes, constraints.free_part(guess) if warm and guess is not None else 0 * start)
         if matrices.finite_norm(b) == 0:
             return start, 0
 
@@ -106,7 +107,7 @@ class LinearSolver:
             self.ksp.setInitialGuessNonzero(warm)
             self.ksp.solve(b, x)
         iterations = require_convergence(self.ksp, _ADVICE)
-        solution = start + np.where(self.is_fixed, 0.0, self.nodes.spread(x.array_r.reshape(-1, load.shape[1])))
+        solution = start + constraints.free_part(self.nodes.spread(x.array_r.reshape(-1, load.shape[1])))
         return (self._equilibrated(solution, load) if by_energy else solution), iterations
 
     def _equilibrated(self, solution: np.ndarray, load: np.ndarray) -> np.ndarray:
@@ -114,8 +115,8 @@ class LinearSolver:
 
         After an early stop, this makes the reactions balance the load and the energy right to second order.
         """
-        free = ~self.is_fixed
-        directions = [solution * free, *(free * unit for unit in np.eye(load.shape[1]))]
+        shifts = (np.broadcast_to(unit, load.shape) for unit in np.eye(load.shape[1]))
+        directions = [self.constraints.free_part(values) for values in (solution, *shifts)]
         images = [self.matrix @ direction for direction in directions]
         owned = self.nodes.owned
         rows = [

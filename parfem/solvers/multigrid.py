@@ -6,9 +6,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from parfem.fem.block_matrix import BlockMatrix
+from parfem.fem.constraints import Constraints
 from parfem.fem.space import Space
+from parfem.parallel import reductions
 from parfem.solvers import matrices
 from parfem.solvers.hierarchy import Level, levels_of
+from parfem.solvers.operator import Operator, assembled, shell_matrix
 from parfem.solvers.options import Options, factorisation, has_package, user_option, user_options_like
 from parfem.solvers.scalar_matrix import scalar_matrix
 
@@ -29,9 +32,15 @@ class Multigrid:
     """
 
     def __init__(
-        self, space: Space, is_fixed: np.ndarray, modes: Modes | None = None, symmetric: bool = True, prefix: str = ""
+        self,
+        space: Space,
+        constraints: Constraints,
+        modes: Modes | None = None,
+        symmetric: bool = True,
+        prefix: str = "",
     ) -> None:
         self.space, self.modes, self.symmetric, self._prefix = space, modes, symmetric, prefix
+        self._constraints, is_fixed = constraints, constraints.is_fixed
         self._overridden = user_option(prefix + "pc_type") not in (None, "mg")
         finest = Level(space.free, is_fixed, np.arange(space.free.size))
         self.levels = [finest] if self._overridden else levels_of(space, is_fixed)
@@ -43,21 +52,38 @@ class Multigrid:
             if coarse.to_finer is not None
         ]
 
-    def update(self, share: BlockMatrix) -> None:
-        """Take a matrix on the free nodes. Later ones must have the first one's pattern."""
+    def update(self, share: Operator) -> None:
+        """Take an operator on the free nodes. Later ones must have the first one's pattern."""
+        if isinstance(share, BlockMatrix) or len(self.levels) == 1 or self._holds_obliquely:
+            share = self._constraints.uncoupled(assembled(share, self.space.free))
         for number, level in enumerate(self.levels):
             if level.to_finer is not None:
                 share = share.projected(level.to_finer)
-            if number == len(self.operators):
+            if not isinstance(share, BlockMatrix):
+                self._apply_only(share)
+            elif number == len(self.operators):
                 self.operators.append(self._new_operator(level, share))
             else:
                 matrices.fill(self.operators[number], level.nodes, share, level.is_fixed)
-            if "sbaij" in self.operators[number].getType():
+            if "sbaij" in self.operators[number].getType() or not isinstance(share, BlockMatrix):
                 # PETSc cannot invert the diagonal blocks of a half-stored matrix, so they are a matrix of their own.
                 blocks = share.diagonal_part()
                 if number not in self._diagonals:
                     self._diagonals[number] = matrices.empty_matrix(level.nodes, blocks, "baij")
                 matrices.fill(self._diagonals[number], level.nodes, blocks, level.is_fixed)
+
+    @property
+    def _holds_obliquely(self) -> bool:
+        return reductions.count(self.space.comm, len(self._constraints.oblique)) > 0
+
+    def _apply_only(self, share: Operator) -> None:
+        """Let the finest level multiply by an operator that is not stored."""
+        nodes, self._applied = self.space.free, share
+        if not self.operators:
+            diagonal = nodes.sharing.reduce(np.einsum("aii->ai", share.diagonal_part().diagonal()).copy())
+            self.operators.append(
+                shell_matrix(nodes, lambda v: nodes.sharing.reduce(self._applied @ v), self._constraints, diagonal)
+            )
 
     def _new_operator(self, level: Level, share: BlockMatrix) -> PETSc.Mat:
         is_root = level is self.levels[-1]

@@ -15,6 +15,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from parfem.fem.block_matrix import BlockMatrix
+from parfem.fem.constraints import Constraints
 from parfem.fem.space import Space
 from parfem.solvers import matrices
 from parfem.solvers.multigrid import Modes, Multigrid
@@ -41,16 +42,16 @@ class Blocks(Protocol):
 class SaddleSolver:
     """Call `precondition` first, and again whenever it no longer serves. Collective, like all its methods."""
 
-    def __init__(self, blocks: Blocks, is_fixed: np.ndarray, modes: Modes) -> None:
+    def __init__(self, blocks: Blocks, constraints: Constraints, modes: Modes) -> None:
         comm = blocks.space.comm
-        self._multigrid = Multigrid(blocks.space, is_fixed, modes, prefix=_INNER)
+        self._multigrid = Multigrid(blocks.space, constraints, modes, prefix=_INNER)
         self._cycle = PETSc.PC().create(comm)
         self._cycle.setOptionsPrefix(_INNER)
         self._cycle_options: Options | None = None
-        self._scaled = scaled = _Scaled(blocks, is_fixed, self._cycle)
+        self._scaled = scaled = _Scaled(blocks, constraints, self._cycle)
         size = (
             scaled.split + scaled.pressure_nodes.owned,
-            scaled.nodes.total * is_fixed.shape[1] + scaled.pressure_nodes.total,
+            scaled.nodes.total * constraints.components + scaled.pressure_nodes.total,
         )
         matrices.require_index_room(size[1], "unknowns")
         self._size = size
@@ -67,7 +68,10 @@ class SaddleSolver:
             with default_options(self._cycle_options, _INNER):
                 self._cycle.setFromOptions()
         diagonal = self._scaled.nodes.sharing.reduce(np.einsum("aii->ai", stiffness.diagonal()).copy())
-        self._scaled.scales = np.where(self._scaled.is_fixed, 0, 1 / np.sqrt(diagonal)), 1 / np.sqrt(pressure_diagonal)
+        self._scaled.scales = (
+            np.where(self._scaled.constraints.is_fixed, 0, 1 / np.sqrt(diagonal)),
+            1 / np.sqrt(pressure_diagonal),
+        )
 
     def norm(self, residual: Pair) -> float:
         """The size of a residual away from the fixed unknowns, as the square root of an energy."""
@@ -107,20 +111,30 @@ class SaddleSolver:
 class _Scaled:
     """The scaled operator on PETSc's vectors, which hold a rank's own displacements and then its own pressures."""
 
-    def __init__(self, blocks: Blocks, is_fixed: np.ndarray, cycle: PETSc.PC) -> None:
-        self.blocks, self.is_fixed, self.cycle = blocks, is_fixed, cycle
+    def __init__(self, blocks: Blocks, constraints: Constraints, cycle: PETSc.PC) -> None:
+        self.blocks, self.constraints, self.cycle = blocks, constraints, cycle
         self.nodes, self.pressure_nodes = blocks.space.free, blocks.pressure_space.free
-        self.split = self.nodes.owned * is_fixed.shape[1]
-        self.scales: Pair = np.ones(is_fixed.shape), np.ones((self.pressure_nodes.size, 1))
+        self.split = self.nodes.owned * constraints.components
+        self.scales: Pair = np.ones(constraints.is_fixed.shape), np.ones((self.pressure_nodes.size, 1))
+
+    def free_part(self, u: np.ndarray) -> np.ndarray:
+        """The scales are zero for the flagged components, so only oblique nodes need work."""
+        return self.constraints.free_part(u) if len(self.constraints.oblique) else u
 
     def load(self, vector: PETSc.Vec) -> Pair:
         values = vector.array_r
-        u = self.nodes.spread(values[: self.split].reshape(-1, self.is_fixed.shape[1]))
-        return u * self.scales[0], self.pressure_nodes.spread(values[self.split :, None]) * self.scales[1]
+        u = self.nodes.spread(values[: self.split].reshape(-1, self.constraints.components))
+        return self.free_part(u * self.scales[0]), self.pressure_nodes.spread(values[self.split :, None]) * self.scales[
+            1
+        ]
 
     def store(self, vector: PETSc.Vec, pair: Pair) -> None:
         values, owned = vector.array_w, self.pressure_nodes.owned
-        np.multiply(pair[0].ravel()[: self.split], self.scales[0].ravel()[: self.split], out=values[: self.split])
+        np.multiply(
+            self.free_part(pair[0]).ravel()[: self.split],
+            self.scales[0].ravel()[: self.split],
+            out=values[: self.split],
+        )
         np.multiply(pair[1][:owned, 0], self.scales[1][:owned, 0], out=values[self.split :])
 
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
@@ -132,16 +146,18 @@ class _Preconditioner:
 
     def __init__(self, scaled: _Scaled) -> None:
         self.scaled = scaled
-        self._f, self._u = (matrices.vector(scaled.nodes, np.zeros(scaled.is_fixed.shape)) for _ in range(2))
+        self._f, self._u = (
+            matrices.vector(scaled.nodes, np.zeros(scaled.constraints.is_fixed.shape)) for _ in range(2)
+        )
 
     def apply(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
         scaled, split, source, result = self.scaled, self.scaled.split, x.array_r, y.array_w
         of_u, of_p = scaled.scales[0].ravel()[:split], scaled.scales[1]
         free, owned = of_u > 0, scaled.pressure_nodes.owned
         unscale = free / np.where(free, of_u, 1)
-        pushed = scaled.blocks.gradient(of_p * scaled.pressure_nodes.spread(source[split:, None]))
+        pushed = scaled.free_part(scaled.blocks.gradient(of_p * scaled.pressure_nodes.spread(source[split:, None])))
         self._f.array_w[:] = source[:split] * unscale - pushed.ravel()[:split] * free
         scaled.cycle.apply(self._f, self._u)
         u = self._u.array_r * free
-        swelling = scaled.blocks.divergence(scaled.nodes.spread(u.reshape(-1, scaled.is_fixed.shape[1])))
+        swelling = scaled.blocks.divergence(scaled.nodes.spread(u.reshape(-1, scaled.constraints.components)))
         result[:split], result[split:] = u * unscale, -source[split:] - (of_p * swelling)[:owned, 0]

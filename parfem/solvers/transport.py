@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from parfem.fem.block_matrix import BlockMatrix
+from parfem.fem.constraints import Constraints
 from parfem.fem.space import Space
 from parfem.parallel.errors import NumericalError
 from parfem.solvers import matrices
@@ -36,7 +37,7 @@ def solve_transport(
     space: Space,
     matrix: BlockMatrix,
     upwinding: BlockMatrix,
-    is_fixed: np.ndarray,
+    constraints: Constraints,
     load: np.ndarray,
     prescribed: np.ndarray,
     guess: np.ndarray | None,
@@ -46,8 +47,8 @@ def solve_transport(
 
     `upwinding` is the streamline diffusion |a| h / 2, with the matrix's pattern. Collective.
     """
-    with LinearSolver(space, matrix, is_fixed, symmetric=False, options=_OPTIONS) as solver:
-        _upwind_coarse_levels(solver, upwinding)
+    with LinearSolver(space, matrix, constraints, symmetric=False, options=_OPTIONS) as solver:
+        _upwind_coarse_levels(solver, matrix, upwinding)
         try:
             return solver.solve(load, prescribed, guess, tolerance)
         except NumericalError:
@@ -55,7 +56,7 @@ def solve_transport(
                 raise
         if user_option("pc_type") is None and (direct := _direct_options(space)):
             with (
-                LinearSolver(space, matrix, is_fixed, symmetric=False, options=direct) as factors,
+                LinearSolver(space, matrix, constraints, symmetric=False, options=direct) as factors,
                 suppress(NumericalError),
             ):
                 return factors.solve(load, prescribed, guess, tolerance)
@@ -65,8 +66,7 @@ def solve_transport(
     )
 
 
-def _upwind_coarse_levels(solver: LinearSolver, upwinding: BlockMatrix) -> None:
-    share = solver.matrix
+def _upwind_coarse_levels(solver: LinearSolver, share: BlockMatrix, upwinding: BlockMatrix) -> None:
     for level, operator in zip(solver.multigrid.levels, solver.multigrid.operators):
         if level.to_finer is not None:
             share, upwinding = share.projected(level.to_finer), upwinding.projected(level.to_finer)

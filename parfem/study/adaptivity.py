@@ -18,10 +18,10 @@ from parfem.study.shape_checks import dented
 class Adaptivity:
     """Every method is collective."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, default_marking: str) -> None:
         self.enabled = case.adapt is not None
         self.settings = case.adapt or Adapt()
-        self._marking = self.settings.marking or ("mean" if case.physics.model == "damage" else "dorfler")
+        self._marking = self.settings.marking or default_marking
         self._first_level = case.mesh.refine
 
     def _target(self, solution: Solution, estimate: Estimate) -> float:

@@ -14,6 +14,7 @@ from parfem.study.adaptivity import Adaptivity
 from parfem.study.progress import Progress
 from parfem.study.recorder import Recorder
 from parfem.study.shape_checks import warn_of_dents, warn_of_folds
+from parfem.study.stepping import EqualSteps, StepController
 from parfem.study.stop_requests import StopRequests
 from parfem.study.study import Study
 
@@ -31,14 +32,18 @@ class Loop:
     ) -> None:
         self.study, self.recorder, self.stops = study, recorder, stops
         self.forest, self.state, self.progress = study.take_forest(), state, progress
-        self.adaptivity, self.steps, self.stopwatch = Adaptivity(study.case), study.case.steps, study.method.stopwatch
+        self.adaptivity, self.stopwatch = Adaptivity(study.case, study.record.marking), study.method.stopwatch
+        self.steps = steps = study.case.steps
+        # Only a solve that depends on its path can gain from a shorter step.
+        most_cuts = steps.max_cuts if steps and study.method.has_history else None
+        self.controller: StepController = EqualSteps(progress, steps.count if steps else 1, most_cuts)
         self.solution: Solution | None = None
         self.estimate: Estimate | None = None
 
     def run(self) -> str:
         """Continue until the end or a request to stop, and return the status. Collective."""
         progress, adaptivity = self.progress, self.adaptivity
-        while progress.t_done < 1:
+        while not self.controller.finished:
             if self.stops.due():
                 self.checkpoint()
                 return "stopped"
@@ -58,8 +63,9 @@ class Loop:
                 self._adapt(solution.state(), marked)
             else:
                 progress.hit_limit |= not accurate
-                progress.accept(solution.t)
-                if progress.t_done < 1:
+                progress.begin_next_step()
+                self.controller.accept(solution)
+                if not self.controller.finished:
                     self._adapt(solution.accepted_state(), None)
             del solution, estimate
         if self.solution is not None:
@@ -79,23 +85,13 @@ class Loop:
         return self.solution, self.estimate
 
     def _solve(self) -> Solution:
-        """Solve the next step, halving it while a model with history fails to converge."""
-        method, progress = self.study.method, self.progress
-        tolerance = Tolerance(
-            self.study.case.solver.rtol, progress.last_estimate and _SOLVER_SHARE * progress.last_estimate
-        )
+        last = self.progress.last_estimate
+        tolerance = Tolerance(self.study.case.solver.rtol, last and _SOLVER_SHARE * last)
         while True:
-            t = progress.next_t(self.steps.count if self.steps else 1)
             try:
-                return method.solve(self.forest, self.state, t, tolerance)
+                return self.controller.attempt(self.study.method, self.forest, self.state, tolerance)
             except NumericalError as error:
-                if not (method.has_history and self.steps):
-                    raise
-                if progress.cuts >= self.steps.max_cuts:
-                    raise NumericalError(
-                        f"step {progress.step}, to t = {t:.6g}, failed after {progress.cuts} halvings: {error}"
-                    ) from None
-                progress.cuts += 1
+                self.controller.reject(error)
 
     def _adapt(self, state: State, marked: np.ndarray | None) -> None:
         """Refine the `marked` leaves, if any, coarsen where the case asks for it, and carry the state along."""

@@ -20,17 +20,5 @@ class Progress:
     frames: list[int] = field(default_factory=list)  # the records, from 1, that have a frame of results
     warnings: list[dict[str, str]] = field(default_factory=list)  # the summary's
 
-    def next_t(self, count: int) -> float:
-        """The load factor of the next solve, when the whole load takes `count` uncut steps."""
-        parts = count << self.cuts
-        return (int(self.t_done * parts + 1e-6) + 1) / parts
-
-    def accept(self, t: float) -> None:
-        """End the step. A shortened step grows again."""
-        self.step, self.cycle, self.t_done, self.cuts, self.last_estimate = (
-            self.step + 1,
-            1,
-            t,
-            max(self.cuts - 1, 0),
-            None,
-        )
+    def begin_next_step(self) -> None:
+        self.step, self.cycle, self.last_estimate = self.step + 1, 1, None

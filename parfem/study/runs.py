@@ -13,6 +13,8 @@ from typing import Any
 
 from mpi4py import MPI
 
+from parfem.case.catalogue import METHOD_KEYS
+from parfem.case.choosing import value_of
 from parfem.case.sections import Case
 from parfem.estimators.estimate import Estimate, Estimator
 from parfem.fem.field import Field
@@ -210,7 +212,7 @@ def _require_same_discretisation(before: Case, after: Case) -> None:
             **{f"physics.{key}": getattr(case.physics, key) for key in ("model", "method", "degree")},
             "boundary.where": {n: written_out(where, f"boundary[{n}].where") for n, where in places.items()},
             "boundary.at": {number: entry.at for number, entry in enumerate(case.boundary) if entry.at is not None},
-            "mhm": case.mhm,
+            **{key.path: value_of(case, key) for key in METHOD_KEYS.values() if key.shapes_the_state},
         }
 
     for key, value in fixed_parts(after).items():

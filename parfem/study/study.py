@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,20 +9,23 @@ from typing import Any
 from mpi4py import MPI
 
 from parfem.case import catalogue
+from parfem.case.choosing import allowed_estimators, method_record, options, value_of
 from parfem.case.cracks import check_cracks
 from parfem.case.forest import build_forest
 from parfem.case.goals import find_goal
 from parfem.case.probes import check_probes
-from parfem.case.problem import state_problem, vector
+from parfem.case.problem import state_problem
 from parfem.case.sections import Adapt, Case
+from parfem.conditions.condition import FacetTerm
 from parfem.estimators.estimate import Estimator
 from parfem.fem.batch import cell_batches
-from parfem.formulas import Parameters, parse
+from parfem.formulas import Parameters, parse_vector
 from parfem.mesh.forest import Forest
-from parfem.methods.conforming import Closed
+from parfem.methods.conforming import OnClosure
 from parfem.methods.method import Method
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
+from parfem.models.checking import require_linear_and_symmetric
 from parfem.models.model import Model
 from parfem.models.solid import Solid
 from parfem.parallel.errors import InputError, about, collective
@@ -61,18 +63,20 @@ class Study:
         self.comm = comm
         with about(case.path):
             self.parameters = Parameters(case.parameters)
-            self.forest = build_forest(comm, case, self.parameters) if forest is None else forest
-            self.method_name = case.physics.method or self._default_method()
-            shapes = [shape.name for shape in self.forest.shapes]
-            estimators = catalogue.allowed_estimators(case.physics.model, self.method_name, case.physics.degree, shapes)
+            self.record = method_record(case)
+            self.forest = build_forest(comm, case, self.record, self.parameters) if forest is None else forest
+            self.method_name, shapes = self.record.method, [shape.name for shape in self.forest.shapes]
             closed = case.adapt is not None and case.adapt.closure
             if closed:
                 self._require_closable(shapes)
-            self.method = Closed(self._method(model)) if closed else self._method(model)
+            self.method = OnClosure(self._method(model)) if closed else self._method(model)
+            if model is not None:
+                problem = self.method.problem
+                require_linear_and_symmetric(problem.model, problem.materials, self.method.space_on(self.forest))
             self.method.check(self.forest)
             check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest), forest is not None)
             check_cracks(case, self.method.problem, self.method.space_on(self.forest))
-            self.estimator = estimator or self._estimator(estimators)
+            self.estimator = estimator or self._estimator(allowed_estimators(self.record, case.physics.degree, shapes))
 
     def solve(self, forest: Forest, start: State | None = None, t: float = 1.0) -> Solution:
         """Solve at load factor `t` on a forest adapted from the first, from an earlier solution's transferred state."""
@@ -93,49 +97,38 @@ class Study:
         """Hand over the first forest, so that its memory is freed once it has been adapted."""
         return self.__dict__.pop("forest")
 
-    def _default_method(self) -> str:
-        physics = self.case.physics
-        ratios = [(entry.model_extra or {}).get("nu") for entry in self.case.material]
-        with suppress(InputError):  # a bad value is reported with its key later
-            constants = [parse(nu, "nu", self.parameters).constant for nu in ratios if isinstance(nu, float | str)]
-            if physics.model == "elasticity" and physics.plane != "stress" and 0.5 in constants:
-                return "mixed"
-        return "mixed" if physics.model == "damage" else "galerkin"
-
     def _method(self, own_model: type[Model] | None) -> Method:
-        physics = self.case.physics
-        if own_model is not None and self.method_name != "galerkin":
-            raise InputError(f'physics.method: a model of your own needs "galerkin", not "{self.method_name}"')
-        model_name, method = catalogue.IMPLEMENTATIONS[physics.model, self.method_name]
-        others = [other for _, other in catalogue.IMPLEMENTATIONS.values()]
-        options = catalogue.options(self.case, method, others, f"{physics.model} by the {self.method_name} method")
-        model_class: Any = own_model or catalogue.load(model_name)
-        model = model_class(self.forest.dim, *self._model_arguments(model_class))
-        problem = state_problem(self.case, self.forest, model, self.parameters)
-        return catalogue.load(method.name)(problem, physics.degree, **options)
+        case, record = self.case, self.record
+        what = f"{record.model} by the {record.method} method"
+        if own_model is not None and not record.takes_own_models:
+            takers = " or ".join(other.model for other in catalogue.METHODS if other.takes_own_models)
+            raise InputError(
+                f'physics: a model of your own does not go with {what}; it needs "galerkin", with {takers}'
+            )
+        arguments = options(case, (*record.keys, *record.vector_keys), catalogue.METHOD_KEYS, what)
+        model_class: Any = own_model or catalogue.load(record.model_class)
+        for_model: list[Any] = [case.physics.plane or "strain"] if issubclass(model_class, Solid) else []
+        for key in record.vector_keys:
+            if (values := arguments.pop(key.path.rpartition(".")[2], None)) is None:
+                raise InputError(f'{key.path}: it goes with model = "{record.model}"; add it')
+            for_model.append(parse_vector(values, self.forest.dim, key.path, self.parameters))
+        problem = state_problem(case, self.forest, model_class(self.forest.dim, *for_model), self.parameters)
+        for term in problem.conditions:
+            if isinstance(term, FacetTerm) and term.stiffens and not record.takes_facet_stiffness:
+                kind = type(term).__name__.lower()
+                raise InputError(f'{term.key}.{kind}: {what} does not take it; remove it, or use method = "galerkin"')
+        return catalogue.load(record.method_class)(problem, case.physics.degree, **arguments)
 
     def _require_closable(self, shapes: list[str]) -> None:
         if shapes != ["triangle"]:
             raise InputError(f"adapt.closure: it is for triangles alone, not {' and '.join(shapes)} cells; remove it")
-        if self.case.physics.model == "damage":
-            raise InputError(
-                "adapt.closure: the damage model keeps a history in cells that it would replace; remove it"
-            )
-        if self.method_name == "mhm":
-            raise InputError("adapt.closure: the mhm method makes its own local meshes; remove it")
-
-    def _model_arguments(self, model_class: type[Model]) -> list[Any]:
-        physics = self.case.physics
-        if (physics.model == "advection-diffusion") != (physics.velocity is not None):
-            cure = "remove it" if physics.velocity is not None else "add it"
-            raise InputError(f'physics.velocity: it goes with model = "advection-diffusion"; {cure}')
-        if physics.velocity is not None:
-            return [vector(physics.velocity, self.forest.dim, "physics.velocity", self.parameters)]
-        return [physics.plane or "strain"] if issubclass(model_class, Solid) else []
+        if self.record.no_closure:
+            raise InputError(f"adapt.closure: {self.record.no_closure}; remove it")
 
     def _estimator(self, allowed: list[str]) -> Estimator | None:
         adapt = self.case.adapt or Adapt()
-        name = adapt.estimator or (allowed[0] if adapt.goal is None else "goal")
+        goal = value_of(self.case, catalogue.GOAL)
+        name = adapt.estimator or (allowed[0] if goal is None else "goal")
         if name == "none":
             if self.case.adapt and adapt.max_cycles > 1 and adapt.marking != "uniform":
                 raise InputError(
@@ -151,7 +144,7 @@ class Study:
                 f"choose from {', '.join(allowed)}"
             )
         chosen = catalogue.ESTIMATORS[name]
-        options = catalogue.options(self.case, chosen, catalogue.ESTIMATORS.values(), f'the estimator "{name}"')
-        if name == "goal":
-            options["goal"] = find_goal(adapt.goal, self.case.probe, self.method.problem)
-        return partial(catalogue.load(chosen.name), **options)
+        arguments = options(self.case, chosen.keys, catalogue.ESTIMATOR_KEYS, f'the estimator "{name}"')
+        if catalogue.GOAL in chosen.keys:
+            arguments["goal"] = find_goal(goal, self.case.probe, self.method.problem)
+        return partial(catalogue.load(chosen.function), **arguments)

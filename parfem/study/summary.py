@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,23 +15,20 @@ from parfem.methods.solution import Solution
 from parfem.models.solid import STRESS_COMPONENTS
 from parfem.study.progress import Record
 
-# Further entries that a 2D solution gives per unit thickness.
-_PER_THICKNESS = ("dissipation", "step_dissipation")
-
 
 def describe(case: Case, step: int, solution: Solution, estimate: Estimate | None) -> Record:
     """One entry of "cycles", without its seconds. Collective."""
-    thickness = solution.problem.thickness
+    kinematics = solution.problem.kinematics
 
     def norm(value: float | None) -> float | None:
-        return None if value is None else float(value) * math.sqrt(thickness)
+        return None if value is None else kinematics.whole_norm(value)
 
     record: Record = {
         "step": step,
         "t": solution.t,
         "cells": solution.forest.cell_count,
         "dofs": solution.dofs,
-        "energy": solution.energy * thickness,
+        "energy": kinematics.whole(solution.energy),
         **{
             key: norm(getattr(estimate, name, None))
             for key, name in [("estimate", "total"), ("lower_bound",) * 2, ("upper_bound",) * 2]
@@ -42,10 +38,11 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "iterations": solution.iterations,
         "imbalance": imbalance(solution.forest, solution.weights),
         "probes": read_probes(case.probe, solution),
-        "reactions": {name: (force * thickness).squeeze().tolist() for name, force in solution.reactions.items()},
+        "reactions": {name: kinematics.whole(force).squeeze().tolist() for name, force in solution.reactions.items()},
         **({"shape_gap": shape_gap(solution.forest)} if solution.forest.true_shape else {}),
         **({"cracks": read_cracks(case, solution)} if case.crack else {}),
-        **{name: value * thickness if name in _PER_THICKNESS else value for name, value in solution.extras.items()},
+        **solution.extras,
+        **{name: kinematics.whole(solution.extras[name]) for name in solution.extensive_extras},
         **(estimate.extras if estimate else {}),
     }
     in_energy_norm = estimate is not None and estimate.reference is None

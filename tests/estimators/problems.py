@@ -80,5 +80,5 @@ def error_at_a_corner(solution, corner=(0, 0)):
 def disturbed(solution, size):
     """The solution with noise at its free nodes, which no longer satisfies the discrete equations."""
     space = solution.space
-    noise = size * np.sin(space.keys[: space.free.size, :1] % 1000) * ~solution.boundary.is_fixed
+    noise = size * np.sin(space.keys[: space.free.size, :1] % 1000) * ~solution.boundary.constraints.is_fixed
     return replace(solution, u=parfem.Field(space, solution.u.values + space.expand(noise)))

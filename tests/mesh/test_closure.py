@@ -22,7 +22,7 @@ def areas(forest):
 def check_invariants(comm, seed, degree):
     forest = randomly_refined(irregular_forest(comm, "triangle", seed=seed), 3, seed)
     closure = Closure(forest)
-    view = closure.view
+    view = closure.conforming
     assert np.bincount(closure.leaf_of, areas(view), len(forest)) == pytest.approx(areas(forest), rel=1e-12)
     assert (view.cells_in(["left"]) == forest.cells_in(["left"])[closure.leaf_of]).all()
 
@@ -53,7 +53,7 @@ def test_all_three_splits_occur(mpi):
 
 def level_count(comm, degree):
     forest = randomly_refined(parfem.box(comm, [0, 0], [1, 1], [2, 2], "triangle"), 6, share=0.6)
-    spaces = (parfem.Space(f, degree) for f in (forest, Closure(forest).view))
+    spaces = (parfem.Space(f, degree) for f in (forest, Closure(forest).conforming))
     return [len(levels_of(space, np.zeros((space.free.size, 8), bool))) for space in spaces]
 
 

@@ -6,15 +6,21 @@ import numpy as np
 import pytest
 
 import parfem
-from parfem.case.catalogue import ALL_SHAPES, COMBINATIONS
+from parfem.case.catalogue import ALL_SHAPES, ESTIMATORS, METHODS
 from tests.support import REPOSITORY
 from tests.support.cases import cycles_of, dim_of, unit_box
 
-ALLOWED = [
-    (row.model, row.method, *choice)
-    for row in COMBINATIONS
-    for choice in itertools.product(row.degrees, row.shapes, row.estimators)
-]
+
+def combinations():
+    """The model, method, degrees, shapes and estimators of each row of the manual's table."""
+    for record in METHODS:
+        for limits, names in itertools.groupby(
+            record.estimators, lambda n: (ESTIMATORS[n].degrees, ESTIMATORS[n].shapes)
+        ):
+            yield record.model, record.method, [d for d in record.degrees if d in limits[0]], limits[1], list(names)
+
+
+ALLOWED = [(*row[:2], *choice) for row in combinations() for choice in itertools.product(*row[2:])]
 
 
 def tiny_case(model, method, degree, shape, estimator):
@@ -59,13 +65,13 @@ def test_any_other_is_refused_by_name(mpi, choice, message):
 def test_the_manual_has_the_table():
     rows = [
         (
-            row.model,
-            row.method,
-            ", ".join(map(str, row.degrees)),
-            "all" if row.shapes == ALL_SHAPES else ", ".join(row.shapes),
-            ", ".join(row.estimators),
+            model,
+            method,
+            ", ".join(map(str, degrees)),
+            "all" if shapes == ALL_SHAPES else ", ".join(shapes),
+            ", ".join(names),
         )
-        for row in COMBINATIONS
+        for model, method, degrees, shapes, names in combinations()
     ]
     table = "|---|---|---|---|---|\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows) + "\n"
     assert table in (REPOSITORY / "docs/methods.md").read_text()

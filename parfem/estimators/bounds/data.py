@@ -3,7 +3,6 @@
 import numpy as np
 
 from parfem.estimators.bounds.fluxes import facet_corners
-from parfem.estimators.local.conditions import loaded_batches
 from parfem.fem.batch import cell_batches, stiffness_order
 from parfem.fem.field import Field
 from parfem.mesh.sides import facet_views
@@ -45,7 +44,7 @@ class CellData:
         return np.einsum("ca,cak->ck", values - values[:, :1], self.gradients)
 
     def work(self, u: Field) -> np.ndarray:
-        """B_K(u, L_a) without convection, `(leaves, corners)`."""
+        """B_K(u, L_a) without its facets, `(leaves, corners)`."""
         return np.einsum("cak,ck->ca", self.gradients, self.gradient(u)) * (self.conductivity * self.volumes)[:, None]
 
     def inflow(self, u: Field) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +54,7 @@ class CellData:
         boundary, dim = self.solution.boundary, self.shape.dim
         products, rest = np.zeros((len(self.volumes), dim + 1, dim, dim + 1)), np.zeros(len(self.volumes))
         _, pieces, orientations, _ = facet_views(self.shape).shape
-        batches = loaded_batches(boundary, _DATA_ORDER[dim])
+        batches = boundary.batches(boundary.terms, _DATA_ORDER[dim])
         with collective(boundary.space.comm):
             for batch in batches:
                 facets, inflow = batch.views // (pieces * orientations), boundary.applied(batch, u)

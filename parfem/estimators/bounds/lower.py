@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.methods.galerkin import stiffness_matrix
@@ -27,17 +27,17 @@ class Residual:
     Arrays are `(free nodes, components)`.
     """
 
-    def __init__(self, problem: Problem, boundary: Boundary, u: Field) -> None:
-        self._nodes, self._is_free = u.space.free, ~boundary.is_fixed
+    def __init__(self, problem: Problem, boundary: AppliedConditions, u: Field) -> None:
+        self._nodes, self._free_part = u.space.free, boundary.constraints.free_part
         self._matrix = stiffness_matrix(problem, boundary)
-        self._values = problem.load_vector(boundary) * self._is_free - self._times(u.values[: self._nodes.size])
+        self._values = self._free_part(problem.load_vector(boundary)) - self._times(u.values[: self._nodes.size])
 
     def _times(self, values: np.ndarray) -> np.ndarray:
-        return self._nodes.sharing.reduce(self._matrix @ values) * self._is_free
+        return self._free_part(self._nodes.sharing.reduce(self._matrix @ values))
 
     def bound(self, test: np.ndarray) -> float:
         """The bound from the field `test`, which is first made zero where values are prescribed."""
-        test = test * self._is_free
+        test = self._free_part(test)
         energy = self._nodes.dot(test, self._times(test))
         return abs(self._nodes.dot(test, self._values)) / energy**0.5 if energy > 0 else 0.0
 

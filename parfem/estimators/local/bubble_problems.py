@@ -8,9 +8,8 @@ import numpy as np
 
 from parfem.estimators.local.bubbles import Bubbles, bubbles_of
 from parfem.estimators.local.conditions import (
-    convection_batches,
+    elastic_batches,
     held_labels,
-    loaded_batches,
     needs_balance,
 )
 from parfem.estimators.local.dense import quadratic_forms, solution_energies, solve_each
@@ -20,8 +19,8 @@ from parfem.fem.batch import Batch, cell_batches, facet_batches
 from parfem.fem.rules import facet_rule
 from parfem.mesh.sets.table import EXTERIOR
 from parfem.mesh.shapes import Shape
+from parfem.methods.flow import Flow
 from parfem.methods.solution import Solution
-from parfem.methods.stabilized import StabilizedSolution
 from parfem.parallel.compiled import fixed, kernel
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
@@ -31,7 +30,7 @@ def bubble_squares(solution: Solution, order: int | None = None) -> np.ndarray:
     """The squared norm `(leaves,)` of each cell's error. `order` is that of the rule for the source. Collective."""
     space, components = solution.space, solution.boundary.components
     shapes, of_shape = space.forest.shapes, {shape: bubbles_of(shape, space.degree) for shape in space.forest.shapes}
-    facet_order = 1 if _flux_is_constant(solution, shapes) else 2 * space.degree + 1
+    facet_order = 1 if all(map(solution.flux_is_constant, shapes)) else 2 * space.degree + 1
     jumps = FluxJumps(space, components, facet_order)
     # The first load is that on the constant 1.
     loads = np.zeros((len(space.forest), 1 + max(map(len, of_shape.values())), components))
@@ -53,24 +52,15 @@ def bubble_squares(solution: Solution, order: int | None = None) -> np.ndarray:
     return squares
 
 
-def _flux_is_constant(solution: Solution, shapes: tuple[Shape, ...]) -> bool:
-    return solution.space.degree == 1 and all(s.simplex for s in shapes) and not solution.problem.materials.variable
-
-
 def _source_order(solution: Solution, shape: Shape) -> int:
-    degree, advected = solution.space.degree, isinstance(solution, StabilizedSolution)
-    if solution.problem.source_varies or advected:
-        return 2 * degree + 3
-    return 1 if _flux_is_constant(solution, (shape,)) else 2 * degree + 1
+    if solution.problem.source_varies or solution.is_advected:
+        return 2 * solution.space.degree + 3
+    return 1 if solution.flux_is_constant(shape) else 2 * solution.space.degree + 1
 
 
 def _cell_loads(solution: Solution, batch: Batch, bubbles: Bubbles, flux: np.ndarray) -> np.ndarray:
     """(r, v + delta a . grad v), `(cells, 1 + bubbles, components)`."""
-    residual = solution.problem.source_at(batch, solution.t)
-    if not _flux_is_constant(solution, (batch.shape,)):
-        residual = residual + batch.divergence(flux)
-    flow = solution.flow(batch) if isinstance(solution, StabilizedSolution) else None
-    residual = np.ascontiguousarray(residual if flow is None else residual - flow.along(solution.gradient(batch)))
+    residual, flow = np.ascontiguousarray(solution.residual(batch, flux)), solution.flow(batch)
     loads = mapping.moments(bubbles.for_loads(batch.rule), batch.views, batch.weights, residual)
     if flow is not None:
         weighted = (batch.weights * flow.delta)[..., None] * residual * flow.in_reference
@@ -87,7 +77,7 @@ def _add_boundary_loads(solution: Solution, loads: np.ndarray) -> None:
         moments = mapping.moments(table, batch.views, batch.weights, np.ascontiguousarray(tractions))
         add_rows(loads, batch.cells, np.pad(moments, [(0, 0), (0, loads.shape[1] - table.shape[2]), (0, 0)]))
 
-    for batch in loaded_batches(boundary, 2 * space.degree + 5):
+    for batch in boundary.batches(boundary.terms, 2 * space.degree + 5):
         add(batch, boundary.applied(batch, solution.u))
     exposed = space.forest.sets.labels_in([EXTERIOR], [space.dim - 1]) & ~held_labels(boundary).all(axis=1)
     for batch in facet_batches(space, 2 * space.degree + 3, *space.forest.facets_labelled(exposed)):
@@ -111,28 +101,45 @@ def _solve(solution: Solution, centre: Batch, bubbles: Bubbles, loads: np.ndarra
     )
     volumes = centre.weights
     tangents = _pulled_back(*_tangents(solution, centre), centre.inverse_jacobians, volumes, fixed(centre.dim))
-    mass, drift, stiffness = bubbles.means
-    advected = isinstance(solution, StabilizedSolution)
-    convection = list(convection_batches(solution.boundary, centre.cells, 2 * bubbles.degree + 4))
-    if not advected and not convection:
-        return solution_energies(stiffness, tangents, loads, known)
-
-    # Only scalar models have convection or advection.
-    matrices = norms = np.tensordot(tangents[:, 0, :, 0], stiffness, ([1, 2], [2, 3]))
-    for batch, rows in convection:
+    flow, stiffness = solution.flow(centre), bubbles.means[2]
+    elastic = list(elastic_batches(solution.boundary, centre.cells, 2 * bubbles.degree + 4))
+    squares = solution_energies(stiffness, tangents, loads, known) if flow is None else np.empty(len(centre))
+    # Only these cells need more than the sum of reference matrices.
+    special = np.full(len(centre), flow is not None)
+    for _, rows in elastic:
+        special[rows] = True
+    if not special.any():
+        return squares
+    blocks = np.einsum("cikjl,abkl->cabij", tangents[special], stiffness, optimize=True).copy()
+    for batch, rows in elastic:
         values = bubbles.at(batch.rule)[0][batch.views]
-        weights = batch.weights[..., None] * solution.boundary.transfer_coefficient(batch)
-        add_rows(matrices, rows, (weights * values).swapaxes(1, 2) @ values)
-    if isinstance(solution, StabilizedSolution):
-        flow = solution.flow(centre)
-        velocity, (of_values, of_streamline) = flow.in_reference[:, 0], solution.norm_weights(centre, flow)
-        streamline = np.tensordot(velocity[:, :, None] * velocity[:, None], stiffness, ([1, 2], [2, 3]))
-        advection = np.tensordot(volumes * velocity, drift, (1, 2))
-        advection = advection[:, 1:] - bubbles.rim_means[:, None] * (advection[:, 0] * balanced)[:, None]
-        matrices = norms + advection + (volumes * flow.delta)[..., None] * streamline
-        norms = norms + (volumes * of_values)[..., None] * mass + (volumes * of_streamline)[..., None] * streamline
-    errors = solve_each(matrices, loads[..., 0], known[..., 0])
-    return quadratic_forms(norms, errors)
+        add_rows(blocks, np.cumsum(special)[rows] - 1, solution.boundary.matrices(batch, values, values))
+    size = len(blocks), loads[0].size
+    matrices = norms = blocks.swapaxes(2, 3).reshape(*size, -1)
+    if flow is not None:
+        matrices, norms = _with_advection(norms, flow, volumes, bubbles, balanced)
+    squares[special] = quadratic_forms(
+        norms, solve_each(matrices, loads[special].reshape(size), known[special].reshape(size))
+    )
+    return squares
+
+
+def _with_advection(
+    diffusion: np.ndarray, flow: Flow, volumes: np.ndarray, bubbles: Bubbles, balanced: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices of the local problems, and those of the norm."""
+    (mass, drift, stiffness), velocity, (of_values, of_streamline) = (
+        bubbles.means,
+        flow.in_reference[:, 0],
+        flow.norm_weights,
+    )
+    streamline = np.tensordot(velocity[:, :, None] * velocity[:, None], stiffness, ([1, 2], [2, 3]))
+    advection = np.tensordot(volumes * velocity, drift, (1, 2))
+    advection = advection[:, 1:] - bubbles.rim_means[:, None] * (advection[:, 0] * balanced)[:, None]
+    return (
+        diffusion + advection + (volumes * flow.delta)[..., None] * streamline,
+        diffusion + (volumes * of_values)[..., None] * mass + (volumes * of_streamline)[..., None] * streamline,
+    )
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parfem.estimators.local.conditions import convection_batches
+from parfem.estimators.local.conditions import elastic_batches
 from parfem.estimators.local.lattice import Lattice, lattice_of
 from parfem.fem.batch import Batch, cell_batches
 from parfem.fem.field import Field
@@ -13,7 +13,6 @@ from parfem.fem.space import Space
 from parfem.mesh.leaves import deepest_level
 from parfem.mesh.refine import refine
 from parfem.methods.solution import Solution
-from parfem.methods.stabilized import StabilizedSolution
 from parfem.parallel import reductions
 from parfem.parallel.compiled import fixed, kernel
 from parfem.parallel.errors import InputError
@@ -52,8 +51,8 @@ class Refinement:
         # The prescribed unknowns and the error there, u_D - u_h, at all fine nodes.
         self.is_fixed, self.known_error = np.zeros(u.values.shape, bool), np.zeros(u.values.shape)
         free = slice(self.space.free.size)
-        self.is_fixed[free] = self.boundary.is_fixed
-        self.known_error[free] = (self.boundary.prescribed - u.values[free]) * self.boundary.is_fixed
+        self.is_fixed[free] = self.boundary.constraints.is_fixed
+        self.known_error[free] = self.boundary.constraints.held_part(self.boundary.prescribed - u.values[free])
 
     def by_lattice(self, leaves: np.ndarray) -> Iterator[tuple[Lattice, np.ndarray]]:
         """Each lattice with the places of its leaves among `leaves`, if it has any."""
@@ -77,12 +76,12 @@ class Refinement:
         return sums.reshape(len(moments), len(lattice), self.components)
 
     def _batches(self, lattice: Lattice, leaves: np.ndarray) -> Iterator[tuple[Batch, np.ndarray, np.ndarray]]:
-        """Batches of the fine cells and then of their facets with convection, with the places of leaves and nodes."""
+        """Batches of the fine cells and then of their facets with a stiffness, with the places of leaves and nodes."""
         cells = self.fine_cells(leaves).ravel()
         order = (1 if lattice.shape.simplex else 3) + 2 * self.fine.problem.materials.variable
         for batch in cell_batches(self.space, order, cells):
             yield batch, batch.rows // self.family, lattice.cells[batch.rows % self.family]
-        for batch, rows in convection_batches(self.boundary, cells, self.boundary.order):
+        for batch, rows in elastic_batches(self.boundary, cells, self.boundary.order):
             yield batch, rows // self.family, lattice.cells[rows % self.family]
 
     def matrices(
@@ -97,8 +96,7 @@ class Refinement:
         for batch, rows, nodes in self._batches(lattice, leaves):
             nodal = np.ones(nodes.shape) if weight is None else weight[rows[:, None], nodes]
             if batch.rule.normals is not None:
-                factor = self.boundary.transfer_coefficient(batch) * batch.interpolate(nodal)[..., None]
-                local = batch.moments(factor * batch.basis)
+                local = self.boundary.matrices(batch, batch.interpolate(nodal)[..., None] * batch.basis, batch.basis)
             elif weight is None:
                 local = model.stiffness(batch, self.fine.material(batch))
             else:
@@ -117,7 +115,7 @@ class Refinement:
             if batch.rule.normals is None:
                 local = self.fine.energy_of(batch.differentiate(nodal), batch)
             else:
-                local = batch.integrate(self.boundary.transfer_coefficient(batch) * batch.interpolate(nodal) ** 2)
+                local = self.boundary.energy_of(batch.interpolate(nodal), batch)
             add_rows(energies, rows, local)
         return energies
 
@@ -129,7 +127,7 @@ class Refinement:
 
 def _require_supported(solution: Solution, levels: int) -> None:
     forest = solution.space.forest
-    if solution.space.degree != 1 or isinstance(solution, StabilizedSolution):
+    if solution.space.degree != 1 or solution.is_advected:
         raise InputError(
             "adapt.local_levels: refined local problems are for diffusion and elasticity at degree 1; "
             'remove it and use estimator = "erm"'

@@ -22,7 +22,7 @@ def intensity_factors(solution: Solution, tip: Tip) -> dict[str, float]:
     mu, kappa = elastic_constants(problem, space, tip, solution.t)
     sums = np.zeros(2)
     cells = disc_batches(space, tip)
-    facets = disc_facet_batches(space, tip, [name for load in solution.boundary.loads for name in load.on])
+    facets = disc_facet_batches(space, tip, [name for term in solution.boundary.terms for name in term.on])
     with collective(space.comm):
         for batch in cells:
             z = tip.local(batch.x)
@@ -39,7 +39,7 @@ def intensity_factors(solution: Solution, tip: Tip) -> dict[str, float]:
             z, side = tip.local(batch.x), tip.local(batch.geometry.mean(axis=1, keepdims=True)).imag
             # The two faces may coincide, and then only their cells tell them apart.
             z.imag = np.where(z.real < 0, np.copysign(z.imag, side), z.imag)
-            traction = solution.boundary.applied(batch) @ axes.T
+            traction = solution.boundary.applied(batch, solution.u) @ axes.T
             weights = tip.weight(z)[0] * batch.weights
             sums -= np.einsum("mcqi,cqi,cq->m", singular_fields(z, mu, kappa)[1], traction, weights)
     opening, sliding = 4 * mu / (1 + kappa) * reductions.combine(space.comm, sums)

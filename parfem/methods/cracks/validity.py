@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.rules import view_corner_weights
 from parfem.fem.space import Space
 from parfem.mesh.sets.table import EXTERIOR
@@ -40,14 +40,14 @@ def require_valid_disc(problem: Problem, space: Space, tip: Tip) -> None:
             f"{tip.key}.radius: the crack does not run from the tip to the disc's rim; reduce it, or check tip"
         )
 
-    z = tip.local(space.coordinates[: space.free.size][boundary.is_fixed.any(axis=1)]) / tip.radius
+    z = tip.local(space.coordinates[: space.free.size][boundary.constraints.held_nodes]) / tip.radius
     on_mirror = tip.symmetric & (abs(z.imag) < _ROUNDING) & (z.real > -_ROUNDING)
     if reductions.count(space.comm, (abs(z) < 1 - _ROUNDING) & ~on_mirror):
         raise InputError(f"{tip.key}.radius: the disc holds a support; reduce it")
     elastic_constants(problem, space, tip, 1.0)
 
 
-def _boundary_in_disc(boundary: Boundary, tip: Tip) -> np.ndarray:
+def _boundary_in_disc(boundary: AppliedConditions, tip: Tip) -> np.ndarray:
     """In radii, the lengths of the free faces behind the tip and of the mirror ahead; then a count of other facets."""
     sums, facets = np.zeros(3), disc_facet_batches(boundary.space, tip, [EXTERIOR])
     with collective(boundary.space.comm):

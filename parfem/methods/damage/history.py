@@ -9,7 +9,7 @@ import numpy as np
 from parfem.fem.batch import cell_batches
 from parfem.fem.field import Field
 from parfem.fem.space import Space
-from parfem.methods.damage.smoothed_stress import Driver
+from parfem.methods.damage.smoothed_stress import SmoothedStress
 from parfem.methods.mixed.scales import stiffness_share
 from parfem.methods.problem import Problem
 from parfem.methods.state import State
@@ -47,17 +47,19 @@ class History:
     def damage(self) -> np.ndarray:
         return 1 - self.integrity
 
-    def advanced(self, problem: Problem, driver: Driver, u: Field, p: Field, r: np.ndarray, t: float) -> History:
+    def advanced(
+        self, problem: Problem, smoothed: SmoothedStress, u: Field, p: Field, r: np.ndarray, t: float
+    ) -> History:
         """The history after a step to `t` with this `r`, which dissipates (d - d_before) s_before : s / (4 mu) per unit
         volume.
         """
-        q, dissipated = weakened(self.q, driver.softening, r - self.r), self.dissipated.copy()
+        q, dissipated = weakened(self.q, smoothed.softening, r - self.r), self.dissipated.copy()
         lost = stiffness_share(self.integrity) - stiffness_share(q / r)
         for batch in cell_batches(u.space, lambda shape: 1 if shape.simplex else 2, np.flatnonzero(lost > 0)):
             cells, mu = batch.cells, shear_modulus(problem.materials.at(batch, t))
             earlier = packed_deviator(batch.differentiate(self.motion[cells, : batch.nodes.shape[1], :-1]), mu)
             products = earlier * packed_deviator(u.gradient(batch), mu) / (4 * mu[..., None])
-            dissipated[cells] += lost[cells] * batch.integrate(products) / driver.volumes[cells]
+            dissipated[cells] += lost[cells] * batch.integrate(products) / smoothed.volumes[cells]
         motion, length = np.concatenate([u.cell_values, p.cell_values], axis=2), t - self.t
         # A solve at the accepted load factor itself gives no rate.
         length[length == 0] = np.inf

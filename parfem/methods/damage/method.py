@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.methods.damage.history import History
-from parfem.methods.damage.smoothed_stress import Driver
+from parfem.methods.damage.smoothed_stress import SmoothedStress
 from parfem.methods.damage.solution import DamageSolution
 from parfem.methods.mixed.equilibrium import Equilibrium
 from parfem.methods.mixed.method import Mixed
@@ -51,41 +51,40 @@ class DamageMethod(Mixed):
         if problem.materials.depend_on_load:
             raise InputError("material: the damage model's properties cannot depend on t; put t in the loads")
         self.rtol, self.most_iterations = nonlinear_rtol, nonlinear_iterations
-        self._on_mesh: tuple[Equilibrium, Driver] | None = None
+        self._on_mesh: tuple[Equilibrium, SmoothedStress] | None = None
         self._preconditioned_for = np.empty(0)
 
     def check(self, forest: Forest) -> None:
         super().check(forest)
         space = self.space_on(forest)
-        Driver(self.problem, space, space, 0.0)
+        SmoothedStress(self.problem, space, space, 0.0)
 
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> DamageSolution:
-        space = self.space_on(forest)
+        boundary, _ = self._opening(forest, start, t)
+        space = boundary.space
         before = History.of(start, space)
-        with self.stopwatch("space"):
-            boundary = self.problem.boundary(space, t)
         with self.stopwatch("assemble"):
-            equilibrium, driver = self._prepared(boundary, before.integrity)
+            equilibrium, smoothed = self._prepared(boundary, before.integrity)
             equilibrium.load(boundary)
         with self.stopwatch("solve"):
             predicted = before.motion + before.motion_rate * (t - before.t)[:, None, None]
             pair = (
                 space.free_from_cells(predicted[..., :-1]),
-                driver.cut.free_from_cells(predicted[..., -1:]),
+                smoothed.regions.free_from_cells(predicted[..., -1:]),
             )
             r = np.maximum(before.r + before.r_rate * (t - before.t), before.r)
             pair, r, iterations, linear = self._iterate(
-                equilibrium, driver, before, pair, r, (tolerance or Tolerance()).rtol
+                equilibrium, smoothed, before, pair, r, (tolerance or Tolerance()).rtol
             )
             energy, residual = equilibrium.energy_and_residual(pair)
-            u, p = Field(space, space.expand(pair[0])), Field(driver.cut, driver.cut.expand(pair[1]))
-            after = before.advanced(self.problem, driver, u, p, r, t)
+            u, p = Field(space, space.expand(pair[0])), Field(smoothed.regions, smoothed.regions.expand(pair[1]))
+            after = before.advanced(self.problem, smoothed, u, p, r, t)
             extras = {
-                "dissipation": reductions.total(space.comm, driver.volumes * after.dissipated),
+                "dissipation": reductions.total(space.comm, smoothed.volumes * after.dissipated),
                 "step_dissipation": reductions.total(
-                    space.comm, driver.volumes * (after.dissipated - before.dissipated)
+                    space.comm, smoothed.volumes * (after.dissipated - before.dissipated)
                 ),
                 "max_damage": reductions.largest(space.comm, after.damage),
                 "linear_iterations": linear,
@@ -101,13 +100,13 @@ class DamageMethod(Mixed):
                 extras,
                 p=p,
                 integrity=after.integrity,
-                driver=driver,
+                smoothed=smoothed,
                 before=before,
                 after=after,
             )
 
-    def _prepared(self, boundary: Boundary, integrity: np.ndarray) -> tuple[Equilibrium, Driver]:
-        """The matrices, the solver and the driver, which last as long as the mesh does."""
+    def _prepared(self, boundary: AppliedConditions, integrity: np.ndarray) -> tuple[Equilibrium, SmoothedStress]:
+        """The matrices, the solver and the smoothed, which last as long as the mesh does."""
         space = boundary.space
         if self._on_mesh is not None and self._on_mesh[1].space is not space:
             self._on_mesh[0].destroy()
@@ -116,16 +115,22 @@ class DamageMethod(Mixed):
             system = MixedSystem(self.problem, space, boundary.t, self.orthogonal, integrity)
             self._on_mesh = (
                 Equilibrium(system, boundary),
-                Driver(self.problem, space, system.pressure_space, boundary.t),
+                SmoothedStress(self.problem, space, system.pressure_space, boundary.t),
             )
             self._preconditioned_for = stiffness_share(integrity)
         return self._on_mesh
 
     def _iterate(
-        self, equilibrium: Equilibrium, driver: Driver, before: History, pair: Pair, r: np.ndarray, rtol: float | None
+        self,
+        equilibrium: Equilibrium,
+        smoothed: SmoothedStress,
+        before: History,
+        pair: Pair,
+        r: np.ndarray,
+        rtol: float | None,
     ) -> tuple[Pair, np.ndarray, int, int]:
         """The fields and r at convergence, and the numbers of nonlinear and of linear iterations."""
-        space, anderson, linear, change = driver.space, Anderson(driver.space.comm), 0, np.inf
+        space, anderson, linear, change = smoothed.space, Anderson(smoothed.space.comm), 0, np.inf
 
         def target(load: float, residual: float, size: float) -> float:
             if rtol is not None:
@@ -136,18 +141,18 @@ class DamageMethod(Mixed):
             )
 
         def integrity_at(r: np.ndarray) -> np.ndarray:
-            return weakened(before.q, driver.softening, r - before.r) / r
+            return weakened(before.q, smoothed.softening, r - before.r) / r
 
         for iteration in range(1, self.most_iterations + 1):
             integrity = integrity_at(r)
             self._soften(equilibrium, integrity)
             pair, count = equilibrium.solve(pair, target)
             linear += count
-            deviator = driver.effective_deviator(space.expand(pair[0]))
-            demanded = np.maximum(before.r, driver.demand(deviator))
+            deviator = smoothed.effective_deviator(space.expand(pair[0]))
+            demanded = np.maximum(before.r, smoothed.demand(deviator))
             if not reductions.largest(space.comm, demanded) < _RUPTURE:
                 break
-            squares = driver.volumes * np.einsum("ci,ci->c", deviator, deviator)
+            squares = smoothed.volumes * np.einsum("ci,ci->c", deviator, deviator)
             change = _stress_change(space, squares, integrity, integrity_at(demanded))
             if change <= self.rtol:
                 self._require_load_path(equilibrium.boundary, squares, integrity)
@@ -163,9 +168,9 @@ class DamageMethod(Mixed):
             "prescribe displacements instead of forces past the peak load, or raise solver.nonlinear_iterations"
         )
 
-    def _require_load_path(self, boundary: Boundary, squares: np.ndarray, integrity: np.ndarray) -> None:
+    def _require_load_path(self, boundary: AppliedConditions, squares: np.ndarray, integrity: np.ndarray) -> None:
         """Forces must not hang on the token stiffness that ruptured cells keep."""
-        if boundary.loads or self.problem.source is not None:
+        if boundary.terms or self.problem.source is not None:
             shares = stiffness_share(integrity)
             ruptured, whole = reductions.combine(
                 boundary.space.comm, np.array([squares @ (shares * (shares > integrity)), squares @ shares])

@@ -13,11 +13,11 @@ from parfem.parallel.errors import InputError, collective
 from parfem.parallel.scatter import add_rows
 
 
-class Driver:
-    """Holds each leaf's `volumes` and `softening` H. `cut` is the space cut between materials. Collective."""
+class SmoothedStress:
+    """Holds each leaf's `volumes` and `softening` H. `regions` is the space cut between materials. Collective."""
 
-    def __init__(self, problem: Problem, space: Space, cut: Space, t: float) -> None:
-        self.space, self.cut = space, cut
+    def __init__(self, problem: Problem, space: Space, regions: Space, t: float) -> None:
+        self.space, self.regions = space, regions
         self._gradients = np.zeros((*space.cell_nodes.shape, space.dim))  # the mean over each cell
         self._weights = np.zeros(space.cell_nodes.shape)  # (N_a, 1)
         self.volumes, self.softening, self._mu, self._strength = np.zeros((4, len(space.forest)))
@@ -37,7 +37,7 @@ class Driver:
                 if ratio.max() >= 1:
                     raise _too_coarse(batch.geometry[ratio.argmax()].mean(axis=0), ratio.max())
                 self.softening[cells] = ratio / (1 - ratio)
-        self._masses = cut.accumulate(add_rows(np.zeros((cut.size, 1)), cut.cell_nodes, self._weights))
+        self._masses = regions.accumulate(add_rows(np.zeros((regions.size, 1)), regions.cell_nodes, self._weights))
 
     def effective_deviator(self, u: np.ndarray) -> np.ndarray:
         """Each leaf's mean `packed_deviator` as if it were sound, from `u (nodes, dim)`. Not collective."""
@@ -45,13 +45,13 @@ class Driver:
         return packed_deviator(gradient, self._mu[:, None])[:, 0]
 
     def at_nodes(self, values: np.ndarray) -> np.ndarray:
-        """The lumped projection `(nodes of cut, components)` of `values (leaves, components)`."""
-        sums = _weighted_sums(self.cut.cell_nodes, self._weights, values, self.cut.size)
-        return self.cut.expand(self.cut.accumulate(sums) / self._masses)
+        """The lumped projection `(nodes of regions, components)` of `values (leaves, components)`."""
+        sums = _weighted_sums(self.regions.cell_nodes, self._weights, values, self.regions.size)
+        return self.regions.expand(self.regions.accumulate(sums) / self._masses)
 
     def demand(self, deviator: np.ndarray) -> np.ndarray:
         """The von Mises value of the smoothed deviator in each leaf, over its strength."""
-        norms = _norms_of_sums(self.cut.cell_nodes, self._weights, self.at_nodes(deviator))
+        norms = _norms_of_sums(self.regions.cell_nodes, self._weights, self.at_nodes(deviator))
         return np.sqrt(1.5) * norms / (self.volumes * self._strength)
 
 

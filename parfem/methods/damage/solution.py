@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from parfem.methods.damage.history import History
-from parfem.methods.damage.smoothed_stress import Driver
+from parfem.methods.damage.smoothed_stress import SmoothedStress
 from parfem.methods.mixed.solution import MixedSolution
 from parfem.methods.state import State
 from parfem.models.solid import stress_results, unpacked
@@ -19,7 +19,9 @@ _COST_OF_DAMAGE = 0.25
 
 @dataclass(kw_only=True)
 class DamageSolution(MixedSolution):
-    driver: Driver
+    extensive_extras = ("dissipation", "step_dissipation")
+
+    smoothed: SmoothedStress
     before: History
     after: History
 
@@ -41,11 +43,11 @@ class DamageSolution(MixedSolution):
     @cached_property
     def results(self) -> dict[str, np.ndarray]:
         """Stress and damage by lumped projection: patch recovery would overshoot at the band."""
-        cut, damage = self.region_space, self.after.damage[:, None]
-        deviator = self.driver.at_nodes((1 - damage) * self.driver.effective_deviator(self.u.values))
-        displacement = cut.from_cells(self.u.cell_values)
+        regions, damage = self.region_space, self.after.damage[:, None]
+        deviator = self.smoothed.at_nodes((1 - damage) * self.smoothed.effective_deviator(self.u.values))
+        displacement = regions.from_cells(self.u.cell_values)
         stress = unpacked(deviator) - self.p.values[..., None] * np.eye(3)
-        return {"displacement": displacement, **stress_results(stress), "damage": self.driver.at_nodes(damage)}
+        return {"displacement": displacement, **stress_results(stress), "damage": self.smoothed.at_nodes(damage)}
 
     def cell_results(self) -> dict[str, np.ndarray]:
         return {"cell_damage": self.after.damage, "dissipation_density": self.after.dissipated}

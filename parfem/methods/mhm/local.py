@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.batch import cell_batches
 from parfem.methods.mhm.gls import LeastSquares
 from parfem.methods.mhm.submesh import SubMesh
@@ -57,7 +57,7 @@ def rigid_modes(model: Model, offsets: np.ndarray) -> np.ndarray:
 class LocalProblems:
     """The local problems on a sub-mesh, at the load factor of the `boundary`."""
 
-    def __init__(self, problem: Problem, mesh: SubMesh, boundary: Boundary, alpha: float) -> None:
+    def __init__(self, problem: Problem, mesh: SubMesh, boundary: AppliedConditions, alpha: float) -> None:
         self.problem, self.mesh, self.t, self.alpha = problem, mesh, boundary.t, alpha
         self._facet_loads = np.zeros((mesh.space.size, mesh.space.dim))
         boundary.add_loads(self._facet_loads)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.fem.batch import cell_batches
 from parfem.fem.field import Field
 from parfem.mesh.forest import Forest
@@ -103,7 +103,7 @@ class Mhm(Method):
             solution.energy = _energy(solution)
             return solution
 
-    def _responses(self, mesh: SubMesh, boundary: Boundary) -> tuple[list[Responses], np.ndarray]:
+    def _responses(self, mesh: SubMesh, boundary: AppliedConditions) -> tuple[list[Responses], np.ndarray]:
         """Those of each shape, and flags of the cells that the last solve did not have at this load factor."""
         forest, new = mesh.coarse, np.ones(len(mesh.coarse), bool)
         with self.stopwatch("space"):

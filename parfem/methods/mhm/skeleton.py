@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from petsc4py import PETSc
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions, totals_by_name
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import EXTERIOR
 from parfem.methods.mhm.faces import Faces, prescribed_at, support_numbers
@@ -33,7 +33,7 @@ class Skeleton:
     Loads on facets are in the local problems, so on the boundary only the supported components are unknown.
     """
 
-    def __init__(self, forest: Forest, boundary: Boundary, responses: Sequence[Responses]) -> None:
+    def __init__(self, forest: Forest, boundary: AppliedConditions, responses: Sequence[Responses]) -> None:
         self.forest, self.boundary, self.comm, self.faces = forest, boundary, forest.comm, Faces(forest)
         self.modes = responses[0].resultants.shape[1]
         self._supports = support_numbers(forest, boundary.supports)[self.faces.labels]
@@ -141,7 +141,4 @@ class Skeleton:
             totals = part.responses.template.tests.sum(axis=2)
             forces = np.einsum("fa,cfai->cfi", totals, values.reshape(-1, *totals.shape, dim))
             np.add.at(sums, (self._supports[part.faces], np.arange(dim)), forces)
-        reactions: dict[str, np.ndarray] = {}
-        for support, force in zip(supports, reductions.combine(self.comm, sums)):
-            reactions[support.name] = reactions.get(support.name, 0) + force
-        return reactions
+        return totals_by_name(self.comm, supports, sums[:-1])

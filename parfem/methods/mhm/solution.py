@@ -11,6 +11,7 @@ from parfem.fem.batch import Batch, cell_batches, node_batches
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.refine import balanced
+from parfem.mesh.shapes import Shape
 from parfem.methods.mhm.submesh import SubMesh
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
@@ -73,7 +74,7 @@ class MhmSolution(Solution):
         np.einsum("cqii->icq", stress)[:] -= self._pressure(batch, gradient, material)
         return stress
 
-    def _flux_is_constant(self, batch: Batch) -> bool:
+    def flux_is_constant(self, shape: Shape) -> bool:
         return False
 
     def swelling(self, batch: Batch) -> np.ndarray:
@@ -90,8 +91,7 @@ class MhmSolution(Solution):
         return batch.integrate(gradient * self.model.flux(gradient, material)) + batch.integrate(volumetric)
 
     def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
-        assert self.problem.exact is not None
-        gradient = self.problem.exact.gradient(batch.x, self.t) - self.gradient(batch)
+        gradient = self.gradient_error(batch)
         pressure = self.model.exact_pressure(self.problem, batch, self.t) - self.pressure(batch)
         stress = self.model.flux(gradient, self.material(batch)) - pressure[..., None, None] * np.eye(batch.dim)
         return {

@@ -3,6 +3,7 @@
 import numpy as np
 
 from parfem.fem.batch import cell_batches
+from parfem.fem.constraints import Constraints
 from parfem.methods.mixed.system import MixedSystem
 from parfem.models.mixed_elasticity import compressibility
 from parfem.parallel import reductions
@@ -16,28 +17,28 @@ _TOLERATED_SWELLING = 0.2
 class Enclosures:
     """Every method is collective."""
 
-    def __init__(self, system: MixedSystem, is_fixed: np.ndarray) -> None:
-        space, cut, comm = system.space, system.pressure_space, system.space.comm
+    def __init__(self, system: MixedSystem, constraints: Constraints) -> None:
+        space, regions, comm = system.space, system.pressure_space, system.space.comm
         self.system, body = system, space.forest.leaves.body
         self._count = int(reductions.largest(comm, body)) + 1
-        soft, volumes = np.zeros(self._count), np.zeros((cut.size, 1))
+        soft, volumes = np.zeros(self._count), np.zeros((regions.size, 1))
         for batch in cell_batches(space, 2 * space.degree):
             material = system.problem.materials.at(batch, system.t)
             soft += np.bincount(body[batch.cells], compressibility(material).max(axis=1), self._count)
-            add_rows(volumes, batch.nodes_in(cut), batch.moments(np.ones((*batch.size, 1))))
+            add_rows(volumes, batch.nodes_in(regions), batch.moments(np.ones((*batch.size, 1))))
         self.enclosed = reductions.combine(comm, soft) == 0
         if not self.enclosed.any():
             return
-        self._volumes = cut.accumulate(volumes)
+        self._volumes = regions.accumulate(volumes)
         self._body, moving = (
             s.sharing.reduce(largest_around(s.size, s.cell_nodes, body), np.maximum)[: s.free.size]
-            for s in (cut, space)
+            for s in (regions, space)
         )
         # A uniform pressure pushes on the boundary's nodes only, and moves the body unless all of those are held.
-        pushes = system.gradient(np.ones((cut.free.size, 1))) ** 2
+        pushes = system.gradient(np.ones((regions.free.size, 1)))
         unheld, total = (
             reductions.combine(comm, np.bincount(moving, part.sum(axis=1), self._count).astype(float))
-            for part in (pushes * ~is_fixed, pushes)
+            for part in (constraints.free_part(pushes) ** 2, pushes**2)
         )
         self.enclosed &= unheld <= 1e-12 * total
 

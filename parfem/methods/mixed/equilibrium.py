@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parfem.conditions.applied import Boundary
+from parfem.conditions.applied import AppliedConditions
 from parfem.methods.galerkin import rigid_modes
 from parfem.methods.mixed.enclosure import Enclosures
 from parfem.methods.mixed.system import MixedSystem
@@ -20,18 +20,18 @@ Target = Callable[[float, float, float], float]
 class Equilibrium:
     """Call `load` before `solve`, and `destroy` at the end. Every method is collective."""
 
-    def __init__(self, system: MixedSystem, boundary: Boundary) -> None:
+    def __init__(self, system: MixedSystem, boundary: AppliedConditions) -> None:
         self.system, self.boundary = system, boundary
-        self._enclosures = Enclosures(system, boundary.is_fixed)
+        self._enclosures = Enclosures(system, boundary.constraints)
         problem = system.problem
-        self._solver = SaddleSolver(system, boundary.is_fixed, lambda: rigid_modes(problem, boundary))
+        self._solver = SaddleSolver(system, boundary.constraints, lambda: rigid_modes(problem, boundary))
         self.precondition()
 
     def precondition(self) -> None:
         """Bring the preconditioner up to date with the system."""
         self._solver.precondition(*self.system.preconditioner())
 
-    def load(self, boundary: Boundary) -> None:
+    def load(self, boundary: AppliedConditions) -> None:
         """Take the loads and the prescribed values of the boundary's load factor."""
         self.boundary, self._forces = boundary, self.system.problem.load_vector(boundary)
         self._enclosures.require_kept_volume(boundary.prescribed)
@@ -50,7 +50,7 @@ class Equilibrium:
         start = (
             at_rest
             if guess is None or self._load_norm == 0
-            else (np.where(boundary.is_fixed, boundary.prescribed, guess[0]), guess[1])
+            else (boundary.constraints.imposed(boundary.prescribed, guess[0]), guess[1])
         )
         image = self.system.times(*start)
         residual, size = residual_of(image), 0.0 if start is at_rest else math.sqrt(abs(self._energy(start, image)))

@@ -36,21 +36,18 @@ class Mixed(Method):
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> MixedSolution:
-        problem, space = self.problem, self.space_on(forest)
-        with self.stopwatch("space"):
-            boundary = problem.boundary(space, t)
+        boundary, guess = self._opening(forest, start, t)
+        problem, space = self.problem, boundary.space
         with self.stopwatch("assemble"):
             system = MixedSystem(problem, space, t, self.orthogonal)
-            equilibrium, cut = Equilibrium(system, boundary), system.pressure_space
+            equilibrium, regions = Equilibrium(system, boundary), system.pressure_space
             equilibrium.load(boundary)
         with self.stopwatch("solve"):
-            guess = None
-            if start is not None:
-                guess = space.free_from_cells(start.nodal["u"]), cut.free_from_cells(start.nodal["p"])
-            pair, iterations = equilibrium.solve(guess, _target(tolerance or Tolerance()))
+            first = None if start is None or guess is None else (guess, regions.free_from_cells(start.nodal["p"]))
+            pair, iterations = equilibrium.solve(first, _target(tolerance or Tolerance()))
             energy, residual = equilibrium.energy_and_residual(pair)
             equilibrium.destroy()
-            u, p = Field(space, space.expand(pair[0])), Field(cut, cut.expand(pair[1]))
+            u, p = Field(space, space.expand(pair[0])), Field(regions, regions.expand(pair[1]))
             reactions, stabilized = boundary.reactions(residual, u), self.norm == "stabilized"
             return MixedSolution(
                 problem, boundary, u, energy, reactions, iterations, p=p, norm_has_pressure_gradient=stabilized

@@ -45,10 +45,14 @@ class MixedSolution(Solution):
     def flux(self, batch: Batch) -> np.ndarray:
         return self.deviator(batch) - self.p.at(batch)[..., None] * np.eye(batch.dim)
 
-    def residual(self, batch: Batch) -> np.ndarray:
+    def residual(self, batch: Batch, flux: np.ndarray | None = None) -> np.ndarray:
         """source + div s - grad p. As in the method, degree 1 leaves out div s."""
         residual = self.problem.source_at(batch, self.t) - self.p.gradient(batch)[:, :, 0]
-        return residual if self.space.degree == 1 else residual + batch.divergence(self.deviator(batch))
+        return (
+            residual
+            if self.space.degree == 1
+            else residual + self.problem.kinematics.divergence(self.deviator(batch), batch)
+        )
 
     def _full_stress(self, gradient: np.ndarray, p: np.ndarray, batch: Batch) -> np.ndarray:
         assert isinstance(self.problem.model, Solid)
@@ -66,7 +70,7 @@ class MixedSolution(Solution):
         assert self.problem.exact is not None and isinstance(model, SolidWithPressure)
         squares, scales = super().squared_errors(batch), self.scales(batch)
         error = model.exact_pressure(self.problem, batch, self.t)[..., None] - self.p.at(batch)
-        stress = self._full_stress(self.problem.exact.gradient(batch.x, self.t) - self.gradient(batch), error, batch)
+        stress = self._full_stress(self.gradient_error(batch), error, batch)
         squares["p_l2"] = batch.integrate(error**2)
         squares["stress_l2"] = batch.integrate(stress[..., : batch.dim, : batch.dim] ** 2)
         squares["energy"] += batch.integrate(scales.compressibility[..., None] * error**2)

@@ -39,15 +39,15 @@ class MixedSystem:
         self, problem: Problem, space: Space, t: float, orthogonal: bool, integrity: np.ndarray | None = None
     ) -> None:
         self.problem, self.space, self.t, self.orthogonal, self.integrity = problem, space, t, orthogonal, integrity
-        self.pressure_space = cut = problem.materials.region_space(space)
-        self._u_in_cut, self._projected = Embedding(space, cut), linear_part(cut)
+        self.pressure_space = regions = problem.materials.region_space(space)
+        self._u_in_regions, self._projected = Embedding(space, regions), linear_part(regions)
         self._sparsity = Sparsity(space)
-        pattern, dim = self._sparsity if cut is space else Sparsity(cut), space.dim
+        pattern, dim = self._sparsity if regions is space else Sparsity(regions), space.dim
         self._stiffness = MatrixSum(self._sparsity, dim, dim)  # (eps(v), s)
         self._divergence = MatrixSum(pattern, 1, dim)  # (q, div u)
         self._pressure = MatrixSum(pattern, 1, 1)  # (q, p / kappa) + (tau grad q, grad p)
         self._gradient = MatrixSum(pattern, dim, 1)  # (tau w, grad p)
-        self._tau_moments = np.zeros((cut.size, 1))  # (tau w, 1)
+        self._tau_moments = np.zeros((regions.size, 1))  # (tau w, 1)
         # (tau grad q, div s) and (tau w, div s)
         self._curvatures = (MatrixSum(pattern, 1, dim), MatrixSum(pattern, dim, dim)) if space.degree == 2 else None
         self._mass_shares = np.zeros(space.cell_nodes.shape)
@@ -107,20 +107,22 @@ class MixedSystem:
 
     def times(self, u: np.ndarray, p: np.ndarray) -> Pair:
         """The left side of the first equation, and minus that of the second."""
-        cut_u, p = self._u_in_cut.expand(u), self.pressure_space.expand(p)
-        deviatoric = self._stiffness.matrix @ (cut_u if self.pressure_space is self.space else self.space.expand(u))
+        u_by_region, p = self._u_in_regions.expand(u), self.pressure_space.expand(p)
+        deviatoric = self._stiffness.matrix @ (
+            u_by_region if self.pressure_space is self.space else self.space.expand(u)
+        )
         pushed = self._divergence.matrix.transposed_times(p)
         if self.pressure_space is self.space:
             forces = self.space.accumulate(deviatoric - pushed)
         else:
-            forces = self.space.accumulate(deviatoric) - self._u_in_cut.accumulate(pushed)
-        swelling = self._divergence.matrix @ cut_u + self._pressure.matrix @ p
+            forces = self.space.accumulate(deviatoric) - self._u_in_regions.accumulate(pushed)
+        swelling = self._divergence.matrix @ u_by_region + self._pressure.matrix @ p
         if self._curvatures is not None:
-            swelling -= self._curvatures[0].matrix @ cut_u
+            swelling -= self._curvatures[0].matrix @ u_by_region
         if self.orthogonal:
             moments = self._gradient.matrix @ p
             swelling -= self._of_projection(
-                moments if self._curvatures is None else moments - self._curvatures[1].matrix @ cut_u
+                moments if self._curvatures is None else moments - self._curvatures[1].matrix @ u_by_region
             )
         return forces, -self.pressure_space.accumulate(swelling)
 
@@ -130,24 +132,24 @@ class MixedSystem:
         return self._gradient.matrix.transposed_times(projection)
 
     def divergence(self, u: np.ndarray) -> np.ndarray:
-        return self.pressure_space.accumulate(self._divergence.matrix @ self._u_in_cut.expand(u))
+        return self.pressure_space.accumulate(self._divergence.matrix @ self._u_in_regions.expand(u))
 
     def gradient(self, p: np.ndarray) -> np.ndarray:
-        return self._u_in_cut.accumulate(self._divergence.matrix.transposed_times(self.pressure_space.expand(p)))
+        return self._u_in_regions.accumulate(self._divergence.matrix.transposed_times(self.pressure_space.expand(p)))
 
     def pressure_load(self, t: float) -> np.ndarray:
         """-(tau grad q, source - Pi source), the right side that goes with `times`."""
-        problem, cut = self.problem, self.pressure_space
+        problem, regions = self.problem, self.pressure_space
         if problem.source is None and problem.exact is None:
-            return np.zeros((cut.free.size, 1))
-        loads, moments = np.zeros((cut.size, 1)), np.zeros((cut.size, cut.dim))
+            return np.zeros((regions.free.size, 1))
+        loads, moments = np.zeros((regions.size, 1)), np.zeros((regions.size, regions.dim))
         batches = cell_batches(self.space, lambda shape: self._order(shape) + 2 * problem.source_varies)
-        with collective(cut.comm):
+        with collective(regions.comm):
             for batch in batches:
                 weighted = self._scales(batch).tau[..., None] * problem.source_at(batch, t)
-                add_rows(loads, batch.nodes_in(cut), batch.gradient_moments(weighted[:, :, None]))
-                add_rows(moments, batch.nodes_in(cut), batch.moments(weighted))
-        return -cut.accumulate(loads - self._of_projection(moments) if self.orthogonal else loads)
+                add_rows(loads, batch.nodes_in(regions), batch.gradient_moments(weighted[:, :, None]))
+                add_rows(moments, batch.nodes_in(regions), batch.moments(weighted))
+        return -regions.accumulate(loads - self._of_projection(moments) if self.orthogonal else loads)
 
     def _scales(self, batch: Batch) -> Scales:
         return Scales(batch, self.problem.materials.at(batch, self.t), self.integrity)
@@ -156,10 +158,10 @@ class MixedSystem:
         """This rank's share of a mildly compressible solid's stiffness, and the pressure's masses over its bulk
         modulus.
         """
-        cut = self.pressure_space
-        stiffness, masses = MatrixSum(self._sparsity, cut.dim, cut.dim), np.zeros((cut.size, 1))
+        regions = self.pressure_space
+        stiffness, masses = MatrixSum(self._sparsity, regions.dim, regions.dim), np.zeros((regions.size, 1))
         for batch in cell_batches(self.space, self._order):
-            scales, nodes = self._scales(batch), batch.nodes_in(cut)
+            scales, nodes = self._scales(batch), batch.nodes_in(regions)
             stiffness.add(batch, isotropic_stiffness(batch, scales.mild_bulk - 2 / 3 * scales.mu, scales.mu))
             add_rows(
                 masses,
@@ -169,5 +171,5 @@ class MixedSystem:
         # On stretched cells the stabilisation outweighs the mass.
         diagonal = np.maximum(masses, self._pressure.matrix.diagonal()[:, 0] / 2)
         # The negative weights of degree 2's hanging nodes must not cancel the masses.
-        weights = replace(cut.constraints, weights=abs(cut.constraints.weights)).below_identity()
-        return stiffness.condensed(), cut.free.sharing.reduce(weights.transposed @ diagonal)
+        weights = replace(regions.constraints, weights=abs(regions.constraints.weights)).below_identity()
+        return stiffness.condensed(), regions.free.sharing.reduce(weights.transposed @ diagonal)

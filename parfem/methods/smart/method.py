@@ -46,16 +46,14 @@ class Smart(Method):
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> SmartSolution:
-        problem, space = self.problem, self.space_on(forest)
-        with self.stopwatch("space"):
-            boundary = problem.boundary(space, t)
-            guess = None if start is None else space.free_from_cells(start.nodal["u"])
+        boundary, guess = self._opening(forest, start, t)
+        problem, space = self.problem, boundary.space
         with self.stopwatch("assemble"):
             stiffness = SmartStiffness(problem, space, t, self._recovery_on(space, t))
             plain, load = linear_system(problem, boundary)
         with self.stopwatch("solve"):
             with MatrixFreeSolver(
-                space, stiffness.times, plain, boundary.is_fixed, lambda: rigid_modes(problem, boundary)
+                space, stiffness.times, plain, boundary.constraints, lambda: rigid_modes(problem, boundary)
             ) as solver:
                 values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance)
             u, forces = Field(space, space.expand(values)), stiffness.times(values)

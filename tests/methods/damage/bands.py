@@ -44,7 +44,7 @@ def pulled(comm, case, thickness=1):
     cycles, solution = result.summary["cycles"], result.solution
     force = np.array([0, *(cycle["reactions"]["top"][1] for cycle in cycles)])
     work = (force[1:] + force[:-1]) / 2 @ np.diff([0, *(0.1 * cycle["t"] for cycle in cycles)])
-    weights = solution.driver.volumes * solution.after.dissipated
+    weights = solution.smoothed.volumes * solution.after.dissipated
     points = np.insert(solution.forest.centres[:, :2], 0, 1, axis=1)
     moments = reductions.combine(comm, points.T * weights @ points)
     spread = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:]) / moments[0, 0]

@@ -1,0 +1,65 @@
+"""From the names in a case to their records and options. What does not go together is refused by name."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from parfem.case.catalogue import ESTIMATORS, METHODS, Key, MethodRecord
+from parfem.case.sections import Case
+from parfem.formulas import Parameters, parse
+from parfem.parallel.errors import InputError
+
+
+def method_record(case: Case) -> MethodRecord:
+    physics = case.physics
+    records = {record.method: record for record in METHODS if record.model == physics.model}
+    if physics.method is None:
+        preferred = [
+            record for record in records.values() if record.default_if_incompressible and _is_incompressible(case)
+        ]
+        record = [*preferred, *records.values()][0]
+    elif physics.method in records:
+        record = records[physics.method]
+    else:
+        raise InputError(
+            f'physics.method: "{physics.method}" does not go with the {physics.model} model; '
+            f"choose from {', '.join(records)}"
+        )
+    if physics.degree not in record.degrees:
+        raise InputError(
+            f"physics.degree: the {record.method} method for {record.model} does not support degree {physics.degree}; "
+            f"use degree {record.degrees[0]}"
+        )
+    return record
+
+
+def _is_incompressible(case: Case) -> bool:
+    ratios, parameters = [(entry.model_extra or {}).get("nu") for entry in case.material], Parameters(case.parameters)
+    with suppress(InputError):  # a bad value is reported with its key later
+        constants = [parse(nu, "nu", parameters).constant for nu in ratios if isinstance(nu, float | str)]
+        return case.physics.plane != "stress" and 0.5 in constants
+    return False
+
+
+def allowed_estimators(record: MethodRecord, degree: int, shapes: Sequence[str]) -> list[str]:
+    return [
+        n for n in record.estimators if degree in ESTIMATORS[n].degrees and set(shapes) <= set(ESTIMATORS[n].shapes)
+    ]
+
+
+def value_of(case: Case, key: Key) -> Any:
+    """What the case gives, or the key's default."""
+    table, name = key.path.split(".")
+    return getattr(getattr(case, table), name, key.default)
+
+
+def options(case: Case, own: Sequence[Key], known: Mapping[str, Key], what: str) -> dict[str, Any]:
+    """The keyword arguments from the `own` keys. Any other of the `known` ones is refused; `what` names the choice."""
+    given = {}
+    for key in known.values():
+        table, name = key.path.split(".")
+        if name in getattr(getattr(case, table), "model_fields_set", ()) and value_of(case, key) is not None:
+            if key not in own:
+                raise InputError(f"{key.path}: {what} has no use for it; remove it")
+            given[name] = value_of(case, key)
+    return given
