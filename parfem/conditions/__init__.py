@@ -3,11 +3,12 @@
 The case file's schema imports this package, so a kind's file must not start MPI.
 """
 
-from parfem.conditions import convection, pressure, support, traction
+from parfem.conditions import convection, pressure, spring, support, traction
 
 KINDS = (
     support.KIND,
     traction.KIND,
     pressure.KIND,
     convection.KIND,
+    spring.KIND,
 )
