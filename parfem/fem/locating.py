@@ -8,7 +8,6 @@ import numpy as np
 from parfem.fem.batch import Batch, map_degree
 from parfem.fem.rules import Rule
 from parfem.fem.space import Space
-from parfem.mesh.curved.true_shape import Guides
 from parfem.mesh.shapes import Shape
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
@@ -40,15 +39,14 @@ def is_in_body(space: Space, point: Sequence[float], levels_refined: bool = Fals
     With `levels_refined` the allowance is that of the root cells, so a point accepted there is accepted again.
     """
     forest, target = space.forest, np.array(point, float)
-    shape = forest.true_shape if forest.follows_curves else None
-    slack = _BULGE if forest.geometry_degree > 1 or shape else _ROUNDING
+    slack = _BULGE if forest.geometry_degree > 1 or forest.follows_curves else _ROUNDING
     hits, inside = _nearest_cells(space, target), False
     with collective(space.comm):
         for hit in hits:
             size = hit.size * 2.0 ** (forest.leaves.level[hit.cell] + 1 if levels_refined else 0)
             inside |= hit.distance <= slack * size
-            if shape and not inside and hit.distance <= size / 2:
-                guides = Guides(shape, forest.sets, forest.dim)
+            if forest.follows_curves and not inside and hit.distance <= size / 2:
+                guides = forest.guides
                 labels = forest.leaves.labels[hit.cell][guides.curved[forest.leaves.labels[hit.cell]]]
                 feet = guides.nearest(labels, np.tile(target, (len(labels), 1)))
                 inside = bool((np.linalg.norm(feet - target, axis=1) <= _ON_TRUE_SHAPE * size).any())

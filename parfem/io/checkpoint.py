@@ -17,7 +17,6 @@ from mpi4py import MPI
 from parfem.io.hdf5 import write_rows
 from parfem.mesh.curved.cad import CadEntity, CadModel
 from parfem.mesh.curved.surfaces import Surface
-from parfem.mesh.curved.true_shape import TrueShape
 from parfem.mesh.forest import Forest
 from parfem.mesh.keys import scramble
 from parfem.mesh.leaves import Leaves
@@ -47,7 +46,7 @@ def write_checkpoint(path: Path, forest: Forest, state: State | None, notes: dic
         "shapes": [shape.name for shape in forest.shapes],
         "sets": forest.sets.sets,
         "labels": [np.flatnonzero(row).tolist() for row in forest.sets.members],
-        **_shape_entries(forest.true_shape or TrueShape()),
+        **_shape_entries(forest),
         "degree": state and state.degree,
         "checksums": _checksums(forest.comm, arrays),
         "notes": notes,
@@ -87,21 +86,21 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
     sets = SetTable(tuple(map(tuple, header["sets"])), members)
     # Format 1 has no gaps, and no CAD model.
     leaves = Leaves(**{"gap": np.zeros(len(arrays["leaves.kind"]), np.float32), **group("leaves.")})
-    forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), leaves, sets, _true_shape(header))
+    forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), leaves, sets, *_true_shape(header))
     return forest, header["degree"] and State(header["degree"], group("nodal."), group("cellwise.")), header["notes"]
 
 
-def _shape_entries(shape: TrueShape) -> dict[str, Any]:
-    cad = shape.cad and {
-        "brep": base64.b64encode(shape.cad.brep).decode(),
-        "entities": [asdict(entity) for entity in shape.cad.entities],
-        "scale": shape.cad.scale,
-        "height": shape.cad.height,
+def _shape_entries(forest: Forest) -> dict[str, Any]:
+    cad = forest.cad and {
+        "brep": base64.b64encode(forest.cad.brep).decode(),
+        "entities": [asdict(entity) for entity in forest.cad.entities],
+        "scale": forest.cad.scale,
+        "height": forest.cad.height,
     }
-    return {"surfaces": [asdict(surface) for surface in shape.surfaces], "cad": cad}
+    return {"surfaces": [asdict(surface) for surface in forest.surfaces], "cad": cad}
 
 
-def _true_shape(header: dict[str, Any]) -> TrueShape | None:
+def _true_shape(header: dict[str, Any]) -> tuple[tuple[Surface, ...], CadModel | None]:
     surfaces = tuple(
         Surface(tuple(s["on"]), tuple(s["center"]), s["radius"], s["axis"] and tuple(s["axis"]))
         for s in header["surfaces"]
@@ -109,7 +108,7 @@ def _true_shape(header: dict[str, Any]) -> TrueShape | None:
     if cad := header.get("cad"):
         entities = tuple(CadEntity(**entity) for entity in cad["entities"])
         cad = CadModel(base64.b64decode(cad["brep"]), entities, cad["scale"], cad["height"])
-    return TrueShape(cad, surfaces) if cad or surfaces else None
+    return surfaces, cad
 
 
 def _checked(dataset: h5py.Dataset, rows: int | None, path: Path) -> h5py.Dataset:

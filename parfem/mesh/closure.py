@@ -91,7 +91,7 @@ class Closure:
             np.concatenate([above.at_ends, np.zeros(np.count_nonzero(cut), bool)]),
         )
         self.conforming: Forest = _Conforming(
-            forest.comm, forest.shapes, cells, forest.sets, forest.true_shape, inherited=ancestors
+            forest.comm, forest.shapes, cells, forest.sets, forest.surfaces, forest.cad, inherited=ancestors
         )
 
     def on_cells(self, values: np.ndarray, degree: int) -> np.ndarray:

@@ -18,7 +18,9 @@ import numpy as np
 from mpi4py import MPI
 
 from parfem.mesh.ancestors import Ancestors, find_ancestors
-from parfem.mesh.curved.true_shape import TrueShape
+from parfem.mesh.curved.cad import CadModel
+from parfem.mesh.curved.guides import Guides
+from parfem.mesh.curved.surfaces import Surface
 from parfem.mesh.interfaces import Interfaces
 from parfem.mesh.keys import entity_keys
 from parfem.mesh.leaves import Leaves
@@ -40,7 +42,9 @@ class Forest:
     shapes: tuple[Shape, ...]
     leaves: Leaves
     sets: SetTable
-    true_shape: TrueShape | None = None  # what new boundary nodes move onto
+    # What new boundary nodes move onto. On facets that have both, the surfaces win.
+    surfaces: tuple[Surface, ...] = ()
+    cad: CadModel | None = None
 
     def __len__(self) -> int:
         return len(self.leaves)
@@ -64,7 +68,15 @@ class Forest:
     @property
     def follows_curves(self) -> bool:
         """Whether refining moves new nodes onto curved surfaces."""
-        return self.true_shape is not None and self.true_shape.curved
+        return bool(self.surfaces) or (self.cad is not None and self.cad.curved)
+
+    @property
+    def guides(self) -> Guides:
+        return Guides(self.surfaces, self.cad, self.sets, self.dim)
+
+    def unguided(self) -> Forest:
+        """The same leaves, whose children only follow their parents' maps."""
+        return replace(self, surfaces=(), cad=None)
 
     @property
     def centres(self) -> np.ndarray:

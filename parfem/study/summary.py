@@ -39,7 +39,7 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "imbalance": imbalance(solution.forest, solution.weights),
         "probes": read_probes(case.probe, solution),
         "reactions": {name: kinematics.whole(force).squeeze().tolist() for name, force in solution.reactions.items()},
-        **({"shape_gap": shape_gap(solution.forest)} if solution.forest.true_shape else {}),
+        **({"shape_gap": shape_gap(solution.forest)} if solution.forest.cad or solution.forest.surfaces else {}),
         **({"cracks": read_cracks(case, solution)} if case.crack else {}),
         **solution.extras,
         **{name: kinematics.whole(solution.extras[name]) for name in solution.extensive_extras},

@@ -14,6 +14,7 @@ from parfem.mesh.leaves import path_shift
 from parfem.mesh.shapes import SHAPES
 from parfem.parallel import reductions
 from parfem.parallel.errors import ParfemWarning
+from parfem.study.adaptivity import Adaptivity
 from tests.support.cases import gathered, random_values, randomly_refined, summary_of
 from tests.support.geometry import HOLED_PLATE, OCC, QUARTER_SHAFT, RING, hollow_ball, model_file
 
@@ -246,3 +247,27 @@ def test_a_scripts_own_gmsh_session_is_left_alone(tmp_path):
     assert gmsh.model.getCurrent() == "mine" and not gmsh.model.getEntities()
     gmsh.finalize()
     assert volume_of(randomly_refined(forest, 3, share=1)) == pytest.approx(1875 * math.pi, rel=1e-7)
+
+
+def partly_merged(comm, path):
+    forest = parfem.load_mesh(comm, path, order=1)
+    root_signs, forest = gathered(comm, np.sign(mean_jacobians(forest))), randomly_refined(forest, 1, share=1)
+    merged, _ = parfem.adapt(forest, np.zeros(len(forest), bool), forest.leaves.root % 2 == 0)
+    return least_jacobian(merged, root_signs), merged.cell_count / forest.cell_count
+
+
+def test_merging_inverts_no_neighbour(mpi, tmp_path):
+    least, share = mpi(3, partly_merged, model_file(tmp_path, hollow_ball(1, 0.09) + "Mesh.MeshSizeMin = 0.6; Mesh 3;"))
+    assert least > 0 and share < 0.95
+
+
+def marks_with_a_dent(comm, path):
+    study = study_of(comm, {"file": str(path), "size": 40}, [30, 30])
+    solution, roots = study.solve(study.forest), study.forest.leaves.root
+    solution.forest.leaves.gap[roots == 5] = 0.1
+    marked = Adaptivity(study.case, "maximum").to_refine(solution, parfem.Estimate(1.0 * (roots == 0), 1.0), 1)
+    return gathered(comm, roots[marked]).tolist()
+
+
+def test_dents_are_refined_along_with_the_marked_cells(mpi, tmp_path):
+    assert mpi(2, marks_with_a_dent, model_file(tmp_path, RING)) == [0, 5]

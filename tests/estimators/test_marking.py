@@ -30,3 +30,7 @@ def test_marking_equals_that_by_sorting_and_keeps_ties_together(mpi, indicators,
     )
     expected = indicators <= fraction * typical if strategy == "small" else indicators >= threshold
     assert (mpi(ranks, marked, indicators, strategy, fraction) == expected).all()
+
+
+def test_dorfler_counts_squares(mpi):
+    assert list(mpi(2, marked, np.array([2.0, 1, 1, 1]), "dorfler", 0.5)) == [True, False, False, False]

@@ -5,6 +5,8 @@ import pytest
 
 import parfem
 from parfem.estimators.erm import erm
+from parfem.methods.flow import Flow
+from parfem.methods.stabilized import Stabilized
 from parfem.solvers.options import default_options
 from tests.estimators.problems import PROTOTYPE, THESIS, example, irregular_study, uniformly
 from tests.support.cases import MESHES, cycles_of, dim_of, gathered, randomly_refined, summary_of, unit_box
@@ -151,3 +153,26 @@ def test_the_solver_copes_with_any_peclet_number(mpi, mesh, eps):
 def test_unknown_choices_are_refused(mpi, override):
     with pytest.raises(parfem.InputError, match=f"{override.partition('=')[0]}: .* choose from"):
         mpi(2, cycles_of, example("ad5_strip"), override)
+
+
+def added_work(comm, stabilization):
+    """What stabilising adds to B(u, u) for u = x^2, over delta, with a = 30 and k = 2."""
+    case = {
+        "mesh": unit_box("quadrilateral"),
+        "physics": {"model": MODEL, "degree": 2, "velocity": [30, 0]},
+        "material": [{"conductivity": 2}],
+        "boundary": [{"on": "xmin", "value": 0}],
+    }
+    study = parfem.Study(parfem.Case.from_dict(case), comm)
+    problem, space = study.method.problem, parfem.Space(study.forest, 2)
+    u, boundary = space.coordinates[:, :1] ** 2, problem.boundary(space, 1.0)
+    with_it, without = (
+        np.vdot(u, Stabilized(problem, 2, name)._assemble(boundary)[0] @ u) for name in (stabilization, "none")
+    )
+    return (with_it - without) / Flow(problem, next(parfem.cell_batches(space, 1)), 1.0, stabilization).delta[0, 0]
+
+
+# The integral of (2 a x - 2 k) times 2 a x, 2 a x - 2 k (the operator again) or 2 a x + 2 k (minus its adjoint).
+@pytest.mark.parametrize(("stabilization", "integral"), [("supg", 1080), ("gls", 976), ("usfem", 1184)])
+def test_each_stabilization_tests_the_residual_with_its_own_operator(mpi, stabilization, integral):
+    assert mpi(1, added_work, stabilization) == pytest.approx(integral)

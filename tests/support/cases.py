@@ -5,6 +5,7 @@ import numpy as np
 import parfem
 from parfem.mesh.roots.root_mesh import CellBlock, MeshSet, RootMesh
 from parfem.mesh.roots.scatter import scatter
+from parfem.parallel import reductions
 from tests.support import EXAMPLES
 
 SHAPES = ["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
@@ -94,8 +95,16 @@ def random_values(forest, seed):
 
 
 def randomly_refined(forest, times=2, seed=0, share=0.3):
+    """Refine about this share of the leaves each time. Short of all, that always leaves hanging nodes."""
+    comm, partial = forest.comm, share < 1 and forest.cell_count > 1
     for step in range(times):
-        forest, _ = parfem.adapt(forest, random_values(forest, seed + step) < share)
+        values, level = random_values(forest, seed + step), forest.leaves.level
+        marked = values < share
+        if partial:
+            marked &= values != reductions.largest(comm, values[level == reductions.smallest(comm, level)])
+            marked |= values == reductions.smallest(comm, values[level == reductions.largest(comm, level)])
+        forest, _ = parfem.adapt(forest, marked)
+    assert not (times and partial) or reductions.count(comm, len(forest.interfaces))
     return forest
 
 

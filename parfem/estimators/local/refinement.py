@@ -36,7 +36,7 @@ class Refinement:
         if forest.geometry_degree > 1 or forest.follows_curves:
             # Degree 1 lives on straight cells, so the fine cells must not follow the curved ones.
             straight = replace(forest.leaves, geometry=space.coordinates[space.cell_nodes])
-            forest = replace(forest, leaves=straight, true_shape=None)
+            forest = forest.unguided().with_leaves(straight)
         values = solution.u.cell_values
         for _ in range(levels):
             forest, transfer = refine(forest, np.ones(len(forest), bool))

@@ -13,7 +13,6 @@ from parfem.mesh.curved import jacobians
 from parfem.mesh.curved.bending import bend
 from parfem.mesh.curved.lattice import Freedom, Lattice
 from parfem.mesh.curved.surfaces import Surface
-from parfem.mesh.curved.true_shape import Guides, TrueShape
 from parfem.mesh.forest import Forest
 from parfem.mesh.measures import diagonal
 from parfem.mesh.shapes import node_tables_of, stack_padded
@@ -35,8 +34,7 @@ def with_surface(forest: Forest, surface: Surface) -> Forest:
     )
     if gap > _CORNER_TOLERANCE * surface.radius:
         raise InputError(f"a vertex of the set lies {gap:.3g} off this surface; check its center, axis and radius")
-    shape = forest.true_shape or TrueShape()
-    return replace(forest, true_shape=replace(shape, surfaces=(*shape.surfaces, surface)))
+    return replace(forest, surfaces=(*forest.surfaces, surface))
 
 
 def curved(forest: Forest, order: int) -> Forest:
@@ -53,13 +51,9 @@ def curved(forest: Forest, order: int) -> Forest:
 def snap(forest: Forest) -> None:
     """Move the nodes of the leaves with a gap onto the true shape, in place, while their forest is being made."""
     leaves = forest.leaves
-    if (
-        forest.true_shape is None
-        or not forest.follows_curves
-        or not reductions.count(forest.comm, np.isinf(leaves.gap))
-    ):
+    if not forest.follows_curves or not reductions.count(forest.comm, np.isinf(leaves.gap)):
         return
-    guided, nodes = _GuidedNodes(forest, forest.true_shape), forest.geometry_nodes
+    guided, nodes = _GuidedNodes(forest), forest.geometry_nodes
     lattice = guided.lattice()
     start, free = nodes.free_from_cells(leaves.geometry), nodes.free
     on_curve = guided.guides.curved[guided.labels[: free.size]]
@@ -103,8 +97,8 @@ def conform(forest: Forest, earlier_jacobians: np.ndarray) -> np.ndarray:
 class _GuidedNodes:
     """The nodes of a forest's maps, with what each must lie on."""
 
-    def __init__(self, forest: Forest, shape: TrueShape) -> None:
-        self.forest, self.nodes, self.guides = forest, forest.geometry_nodes, Guides(shape, forest.sets, forest.dim)
+    def __init__(self, forest: Forest) -> None:
+        self.forest, self.nodes, self.guides = forest, forest.geometry_nodes, forest.guides
         self.cell_nodes = self.nodes.cell_nodes
         self.entities = node_tables_of(forest.shapes, forest.geometry_degree).entities[forest.leaves.kind]
         self.labels = self._largest(np.take_along_axis(forest.leaves.labels, self.entities, axis=1))

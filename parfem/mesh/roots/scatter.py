@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
-from parfem.mesh.curved.true_shape import TrueShape
 from parfem.mesh.forest import Forest
 from parfem.mesh.keys import centre_keys, entity_keys, scramble
 from parfem.mesh.roots.cells import lattice, shape_of
@@ -30,7 +29,7 @@ def scatter(comm: MPI.Intracomm, mesh: RootMesh | None) -> Forest:
             header = shapes, sets, mesh.cad, [array[:0] for array in arrays]
     shapes, sets, cad, no_cells = comm.bcast(header)
     forest = plant(comm, shapes, sets, *(arrays if comm.rank == 0 else no_cells))
-    return forest if cad is None else replace(forest, true_shape=TrueShape(cad))
+    return replace(forest, cad=cad)
 
 
 def _root_cells(mesh: RootMesh) -> tuple[tuple[Shape, ...], SetTable, list[np.ndarray]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from mpi4py import MPI
 
-from parfem.mesh.curved.true_shape import cad_entities
+from parfem.mesh.curved.guides import cad_entities
 from parfem.mesh.forest import Forest
 from parfem.mesh.measures import bounding_box
 from parfem.mesh.sets.faces import Facets, Peers, Reduce, find_faces
@@ -36,7 +36,7 @@ class FacePicker:
 
     def __init__(self, forest: Forest) -> None:
         self.comm, self.box, leaves = forest.comm, bounding_box(forest), forest.leaves
-        self.cad = None if forest.true_shape is None else forest.true_shape.cad
+        self.cad = forest.cad
         entity_of_label = cad_entities(self.cad, forest.sets)
         exterior = forest.sets.labels_in([EXTERIOR], [forest.dim - 1])
         cells, facets = forest.facets_labelled(exterior | (entity_of_label >= 0))

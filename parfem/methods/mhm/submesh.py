@@ -1,7 +1,5 @@
 """The sub-cells of all of one rank's cells."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from parfem.fem.space import Space
@@ -21,7 +19,7 @@ class SubMesh:
     def __init__(self, coarse: Forest, degree: int, levels: int) -> None:
         self.coarse, self.levels, self.per_cell = coarse, levels, 1 << coarse.dim * levels
         # Sub-cells follow their cell's map without snapping, so that a local problem depends on its cell alone.
-        self.joined = replace(coarse, true_shape=None)
+        self.joined = coarse.unguided()
         for _ in range(levels):
             self.joined, _ = refine(self.joined, np.ones(len(self.joined), bool))
         self.owners = np.repeat(np.arange(len(coarse)), self.per_cell)

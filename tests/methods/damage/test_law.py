@@ -1,5 +1,8 @@
 """Uniform states and the invariants of the history."""
 
+from contextlib import nullcontext
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +11,10 @@ from hypothesis import strategies as st
 import parfem
 from parfem.methods.damage.history import History
 from parfem.models.damage import BAND_WIDTHS
+from parfem.solvers.anderson import Anderson
+from parfem.study.adaptivity import Adaptivity
 from tests.methods.damage.bands import MATERIAL, column
+from tests.study import runs
 from tests.support.cases import SHAPES, cycles_of, dim_of, gathered, random_values
 
 MU = 10e6 / 2.6
@@ -141,3 +147,51 @@ def test_refusals(mpi, override, error, message):
             "steps.max_cuts=1",
             "solver.nonlinear_iterations=30",
         )
+
+
+def iterations_past_the_peak(comm, accelerated):
+    with nullcontext() if accelerated else mock.patch.object(Anderson, "next", lambda self, x, image: image):
+        cycles = cycles_of(comm, runs.DAMAGE, "adapt.max_cycles=1", "solver.nonlinear_iterations=2000")
+    return sum(cycle["iterations"] for cycle in cycles), cycles[-1]["dissipation"]
+
+
+def test_acceleration_saves_iterations_and_keeps_the_answer(mpi):
+    fast, plain = (mpi(1, iterations_past_the_peak, accelerated) for accelerated in (True, False))
+    assert fast[0] < 0.7 * plain[0] and fast[1] == pytest.approx(plain[1], rel=1e-3)
+
+
+def levels_after_coarsening_all(comm):
+    """The least level of the damaged leaves, and of the others, when the estimate lets every leaf merge."""
+    case = parfem.Case.load(runs.DAMAGE, ["adapt.coarsen=true", "steps.count=1", "boundary.2.uy=0.005"])
+    study = parfem.Study(case, comm)
+    forest, _ = parfem.adapt(study.forest, np.ones(len(study.forest), bool))
+    solution = study.solve(forest)
+    small = Adaptivity(case, "mean").to_coarsen(solution, parfem.Estimate(np.zeros(len(forest)), 0.0))
+    merged, transfer = parfem.adapt(forest, np.zeros(len(forest), bool), small)
+    damaged, levels = (
+        gathered(comm, transfer.cell_values(solution.after.damage) > 0),
+        gathered(comm, merged.leaves.level),
+    )
+    return levels[damaged].min(), levels[~damaged].min()
+
+
+def test_damaged_cells_never_coarsen(mpi):
+    assert mpi(2, levels_after_coarsening_all) == (1, 0)
+
+
+def test_the_dissipation_is_that_of_the_whole_thickness(mpi):
+    short = "adapt.max_cycles=1", "steps.count=2", "boundary.2.uy=0.008*t"
+    (_, thin), (_, thick) = (mpi(1, cycles_of, runs.DAMAGE, *short, f"physics.thickness={t}") for t in (1, 3))
+    for key in ("dissipation", "step_dissipation"):
+        assert thin[key] > 0 and thick[key] == pytest.approx(3 * thin[key])
+
+
+def histories_handed_on(comm):
+    study = parfem.Study(parfem.Case.load(runs.DAMAGE, ["boundary.2.uy=0.007"]), comm)
+    solution = study.solve(study.forest)
+    return [state.cellwise["r"].max() for state in (solution.state(), solution.accepted_state())]
+
+
+def test_a_step_that_is_done_again_keeps_none_of_its_damage(mpi):
+    again, onward = mpi(1, histories_handed_on)
+    assert again == 1 < onward

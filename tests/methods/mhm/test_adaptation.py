@@ -121,3 +121,35 @@ def test_the_inclusions_example_writes_its_fine_fields(mpi, tmp_path):
 def test_the_composite_example(mpi):
     (cycle,) = mpi(2, cycles_of, EXAMPLES / "mhm_composite/mhm_composite.toml")
     assert 100 * cycle["reactions"]["zmax"][2] == pytest.approx(COMPOSITE_MODULUS, rel=0.01)
+
+
+def held_square(comm, young=1, **physics):
+    case = {
+        "mesh": {"box": {"lower": [0, 0], "upper": [1, 1], "cells": [1, 1], "shape": "quadrilateral"}},
+        "physics": {"model": "elasticity", "method": "mhm", **physics},
+        "material": [{"E": young, "nu": 0}],
+        "boundary": [{"on": "xmin", "displacement": [0, 0]}],
+    }
+    return parfem.Study(parfem.Case.from_dict(case), comm)
+
+
+def energies_at_two_load_factors(comm):
+    study = held_square(comm, body_force=[0, "-t"])
+    return [study.solve(study.forest, t=t).energy for t in (0.5, 1)]
+
+
+def test_local_problems_are_solved_again_at_another_load_factor(mpi):
+    half, whole = mpi(2, energies_at_two_load_factors)
+    assert whole == pytest.approx(4 * half)
+
+
+def skeleton_estimate_of_a_gap(comm):
+    """The cell is shifted by 1 from its support, on which the harmonic mean of 2 mu is 2."""
+    study = held_square(comm, "where(y < 0.5, 1, 1e7)")
+    solution = study.solve(study.forest)
+    solution.u.values[:, 0] = 1
+    return study.estimator(solution).extras["skeleton_estimate"]
+
+
+def test_a_gap_is_weighed_by_the_soft_part_of_its_face(mpi):
+    assert mpi(2, skeleton_estimate_of_a_gap) ** 2 == pytest.approx(2)

@@ -156,3 +156,23 @@ def test_iterations_do_not_grow(mpi, nu, sizes):
         mpi(2, cycles_of, REPOSITORY / "benchmarks/cases/block.toml", *overrides, f"mesh.refine={n}")[0] for n in levels
     )
     assert large["iterations"] <= 1.3 * small["iterations"] < 100
+
+
+def unmet_traction(comm, form):
+    """The estimate of a body at rest, on which a traction of 3 pulls."""
+    case = {
+        "mesh": unit_box("quadrilateral", 4),
+        "physics": {"model": "elasticity", "method": "mixed"},
+        "material": [{"E": 15, "nu": 0.5}],
+        "boundary": [{"on": "xmin", "displacement": [0, 0]}, {"on": "xmax", "traction": [3, 0]}],
+    }
+    study = parfem.Study(parfem.Case.from_dict(case), comm)
+    solution = study.solve(study.forest)
+    solution.u.values[:] = solution.p.values[:] = 0
+    return parfem.oss(solution, form).total
+
+
+@pytest.mark.parametrize("form", ["projection", "jump"])
+def test_the_estimator_sees_a_traction_that_is_not_met(mpi, form):
+    # 0.2 delta0 h / (2 mu) times the integral of the squared traction.
+    assert mpi(2, unmet_traction, form) ** 2 == pytest.approx(0.2 * 0.5 * 0.25 / 10 * 9)

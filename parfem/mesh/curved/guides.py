@@ -1,7 +1,5 @@
 """What a forest's boundary follows: a CAD model, simple surfaces that the case names, or both. Not collective."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from parfem.mesh.curved.cad import CAD_POINTS, CadModel
@@ -9,27 +7,15 @@ from parfem.mesh.curved.surfaces import Surface
 from parfem.mesh.sets.table import SetTable
 
 
-@dataclass(frozen=True)
-class TrueShape:
-    """On facets that have both, the `surfaces` win."""
-
-    cad: CadModel | None = None
-    surfaces: tuple[Surface, ...] = ()
-
-    @property
-    def curved(self) -> bool:
-        return bool(self.surfaces) or (self.cad is not None and self.cad.curved)
-
-
 class Guides:
     """What the nodes with each label of a forest must lie on. The arrays are `(labels,)`."""
 
-    def __init__(self, shape: TrueShape, sets: SetTable, dim: int) -> None:
-        self.shape = shape
-        self.on_surfaces = [sets.labels_in(surface.on, [dim - 1]) for surface in shape.surfaces]
+    def __init__(self, surfaces: tuple[Surface, ...], cad: CadModel | None, sets: SetTable, dim: int) -> None:
+        self.surfaces, self.cad = surfaces, cad
+        self.on_surfaces = [sets.labels_in(surface.on, [dim - 1]) for surface in surfaces]
         on_any_surface = np.any([np.zeros(len(sets.members), bool), *self.on_surfaces], axis=0)
-        self.entity = np.where(on_any_surface, -1, cad_entities(shape.cad, sets))  # a place in the CAD model, or -1
-        entities = () if shape.cad is None else shape.cad.entities
+        self.entity = np.where(on_any_surface, -1, cad_entities(cad, sets))  # a place in the CAD model, or -1
+        entities = () if cad is None else cad.entities
         self.guided = on_any_surface | (self.entity >= 0)
         self.curved = on_any_surface | np.array([*(not entity.flat for entity in entities), False])[self.entity]
         self.on_edge = np.array([*(entity.dim < dim - 1 for entity in entities), False])[self.entity]
@@ -37,11 +23,11 @@ class Guides:
     def nearest(self, labels: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The places nearest to `x (nodes, dim)` that nodes with these `labels` may have."""
         result, entities = x.copy(), self.entity[labels]
-        if self.shape.cad is not None:
-            result[entities >= 0] = self.shape.cad.nearest(entities[entities >= 0], x[entities >= 0])
+        if self.cad is not None:
+            result[entities >= 0] = self.cad.nearest(entities[entities >= 0], x[entities >= 0])
         # Alternating projections find the curve where two surfaces meet.
         for _ in range(1 if len(self.on_surfaces) == 1 else 10):
-            for surface, flags in zip(self.shape.surfaces, self.on_surfaces):
+            for surface, flags in zip(self.surfaces, self.on_surfaces):
                 result[flags[labels]] = surface.nearest(result[flags[labels]])
         return result
 
