@@ -21,10 +21,10 @@ def measure(path):
     from parfem.io.readers import read_mesh
     from parfem.mesh.curved.cad import CadModel
 
-    comm, mesh, report, start = MPI.COMM_WORLD, None, None, time.perf_counter()
+    comm, mesh, report = MPI.COMM_WORLD, None, None
     if comm.rank == 0:
         mesh = read_mesh(path)
-        report = {"meshing": time.perf_counter() - start, **inspect_mesh(mesh)}
+        report = inspect_mesh(mesh)
     report, projecting, nearest = comm.bcast(report), [], CadModel.nearest
 
     def timed(*arguments):
@@ -58,14 +58,13 @@ def main():
                 f"{len(report['solids'])} of {model['solids']}",
                 len(report["faces"]),
                 f"{report['cells']:,}",
-                f"{report['meshing']:.0f}",
                 f"{abs(report['measure'] / model['volume'] - 1):.4%}",
                 f"{report['last']['dofs']:,}",
                 f"{report['last']['shape_gap']:.2g}",
                 f"{report['share']:.1%}",
             ]
         )
-    header = ["Model", "Solids", "Faces", "Cells", "Meshing, s", "Volume's error", "Unknowns at the end", "`shape_gap`"]
+    header = ["Model", "Solids", "Faces", "Cells", "Volume's error", "Unknowns at the end", "`shape_gap`"]
     print_table([*header, "Projection"], rows)
 
 
