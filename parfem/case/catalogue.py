@@ -39,6 +39,7 @@ class MethodRecord:
     degrees: tuple[int, ...] = (1, 2)
     keys: tuple[Key, ...] = ()  # for the method
     vector_keys: tuple[Key, ...] = ()  # for the model: required, with a formula for each axis
+    confirmers: tuple[str, ...] = ()  # the first that is not the case's own estimator confirms a stop
     marking: str = "dorfler"
     default_if_incompressible: bool = False
     takes_own_models: bool = False
@@ -59,6 +60,7 @@ GOAL = Key("adapt.goal", Name)
 _STABILIZATION = Key("physics.stabilization", one_of("oss", "asgs", "supg", "gls", "usfem", "none"))
 _NORM = Key("physics.norm", Annotated[str, ANY_CASE])
 _LOCAL_LEVELS = Key("adapt.local_levels", Whole)
+_BY_RESIDUAL_OR_RECOVERY = ("estimators.erm.erm", "estimators.zz.zz")
 _FORM = Key("adapt.form", one_of("projection", "jump"))
 
 METHODS = (
@@ -68,6 +70,7 @@ METHODS = (
         "models.diffusion.Diffusion",
         "methods.galerkin.Galerkin",
         ("zz", "residual", "erm", "goal", "srm", "equilibrated"),
+        confirmers=_BY_RESIDUAL_OR_RECOVERY,
         takes_own_models=True,
         takes_facet_stiffness=True,
     ),
@@ -77,6 +80,7 @@ METHODS = (
         "models.advection.AdvectionDiffusion",
         "methods.stabilized.Stabilized",
         ("erm", "zz", "residual"),
+        confirmers=_BY_RESIDUAL_OR_RECOVERY,
         keys=(_STABILIZATION, _NORM),
         vector_keys=(Key("physics.velocity", list[Formula]),),
         takes_facet_stiffness=True,
@@ -87,6 +91,7 @@ METHODS = (
         "models.elasticity.Elasticity",
         "methods.galerkin.Galerkin",
         ("zz", "residual", "erm", "goal", "srm"),
+        confirmers=_BY_RESIDUAL_OR_RECOVERY,
         takes_own_models=True,
         takes_facet_stiffness=True,
     ),
@@ -97,6 +102,7 @@ METHODS = (
         "methods.mixed.method.Mixed",
         ("oss", "asgs"),
         keys=(_STABILIZATION, _NORM),
+        confirmers=("estimators.subscales.by_jumps",),
         default_if_incompressible=True,
     ),
     MethodRecord(
@@ -105,6 +111,7 @@ METHODS = (
         "models.elasticity.Elasticity",
         "methods.smart.method.Smart",
         ("zz",),
+        confirmers=("estimators.erm.erm",),
         degrees=(1,),
         keys=(Key("physics.recovery", one_of("fit", "mean")),),
     ),

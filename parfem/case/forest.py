@@ -8,6 +8,9 @@ from mpi4py import MPI
 
 from parfem.case.catalogue import MethodRecord
 from parfem.case.sections import Box, Case, Curved
+from parfem.case.selections import cut_selection, refined_at_rims, selection_name, with_room_to_grow, with_selection
+from parfem.conditions.condition import Selection
+from parfem.conditions.support import KIND as SUPPORT
 from parfem.formulas import Parameters, parse
 from parfem.io.readers import is_geometry, read_mesh, with_geometry
 from parfem.mesh.adapt import refine_uniformly
@@ -19,9 +22,7 @@ from parfem.mesh.limits import require_room
 from parfem.mesh.roots.box import box
 from parfem.mesh.roots.root_mesh import RootMesh
 from parfem.mesh.roots.scatter import scatter
-from parfem.mesh.sets.facet_sets import with_boundary_set
 from parfem.mesh.sets.picking import FacePicker
-from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, about, collective
 
 _LARGEST_COORDINATE = 1e30
@@ -40,11 +41,6 @@ def _scattered(comm: MPI.Intracomm, read: Callable[[], RootMesh], place: object)
             mesh = read()
     with about(place):
         return scatter(comm, mesh)
-
-
-def selection_name(number: int) -> str:
-    """The set that the `where` or `at` of a boundary entry becomes."""
-    return f"(boundary[{number}])"
 
 
 def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, parameters: Parameters) -> Forest:
@@ -67,13 +63,22 @@ def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, paramete
     for number, entry in enumerate(case.boundary):
         if entry.where is not None:
             inside = parse(entry.where, f"boundary[{number}].where", parameters)
-            forest = with_boundary_set(forest, selection_name(number), inside)
-            if not reductions.count(comm, len(forest.facets_in([selection_name(number)])[0])):
-                raise InputError(
-                    f'{inside.key}: no boundary facet has all its corners where "{entry.where}"; '
-                    "allow for rounding, as in x < 1e-6, and see the mesh's extent with parfem inspect"
-                )
-    return forest
+            forest = with_selection(forest, number, inside, entry.where)
+    selections = cut_selections(case, forest, parameters)
+    forest = with_room_to_grow(forest, list(selections.values()))
+    return refined_at_rims(
+        forest, [selections[n] for n in selections if SUPPORT.keys.keys() & case.boundary[n].model_fields_set]
+    )
+
+
+def cut_selections(case: Case, forest: Forest, parameters: Parameters) -> dict[int, Selection]:
+    """By the number of their boundary entries."""
+    found = {
+        number: cut_selection(forest, number, parse(entry.where, f"boundary[{number}].where", parameters))
+        for number, entry in enumerate(case.boundary)
+        if entry.where is not None
+    }
+    return {number: selection for number, selection in found.items() if selection is not None}
 
 
 def _file_forest(comm: MPI.Intracomm, case: Case, straight: bool) -> Forest:

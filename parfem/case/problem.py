@@ -1,10 +1,12 @@
 """From a case's physics, materials and boundary entries to a `Problem`."""
 
+from dataclasses import replace
 from functools import partial
 
-from parfem.case.forest import selection_name
+from parfem.case.forest import cut_selections
 from parfem.case.messages import suggestion
 from parfem.case.sections import BoundaryTable, Case, Voxels
+from parfem.case.selections import selection_name
 from parfem.conditions import KINDS
 from parfem.conditions.condition import Condition, FacetTerm
 from parfem.conditions.kind import Entry
@@ -17,7 +19,7 @@ from parfem.models.kinematics import Kinematics
 from parfem.models.materials import MaterialEntry, Materials
 from parfem.models.model import Model
 from parfem.models.solid import Solid
-from parfem.parallel.errors import InputError, about
+from parfem.parallel.errors import InputError, about, warn
 
 
 def state_problem(case: Case, forest: Forest, model: Model, parameters: Parameters) -> Problem:
@@ -40,8 +42,15 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
     conditions: list[Condition] = []
     materials = _materials(case, forest, model, parameters)
     problem = Problem(model, materials, conditions, source, exact, Kinematics(physics.thickness))
+    selections = cut_selections(case, forest, parameters)
     for number, entry in enumerate(case.boundary):
-        conditions += _conditions(entry, number, forest, problem, parameters)
+        stated = _conditions(entry, number, forest, problem, parameters)
+        conditions += [replace(condition, selection=selections.get(number)) for condition in stated]
+    for number in materials.idle_entries:
+        warn(
+            "idle-material",
+            f"material[{number}] has no effect, as later entries override all its values; put the general entry first",
+        )
     return problem
 
 

@@ -21,8 +21,8 @@ from parfem.formulas.values import (
     Formulas,
     Name,
     Names,
-    NonNegative,
     Number,
+    OrPercent,
     Points,
     Positive,
     Section,
@@ -157,7 +157,7 @@ class Adapt(Section):
     closure: bool = False
     marking: Annotated[Literal["dorfler", "maximum", "fraction", "uniform", "mean"] | None, ANY_CASE] = None
     fraction: Share = 0.5
-    tolerance: NonNegative = 0.01
+    tolerance: OrPercent = 0.01
     max_cycles: Count = 20
     max_dofs: Count = 2_000_000
     max_level: Whole | None = None

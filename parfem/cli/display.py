@@ -1,6 +1,5 @@
 """Progress: a live table on a terminal, and plain lines in a log."""
 
-import math
 import os
 import sys
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, Self
 from numba.core import event
 
 from parfem.study.folder import Folder
-from parfem.study.formatting import readings, verdict
+from parfem.study.formatting import readings, solution_norm, verdict
 from parfem.study.progress import Record
 
 _WIDTHS = {"cells": 11, "unknowns": 11, "energy": 13}
@@ -94,10 +93,10 @@ def _columns(record: Record) -> dict[str, str]:
     def relative(value: float | None, reference: float) -> str:
         return "-" if value is None or not reference else f"{100 * value / reference:.3g}%"
 
-    norm = math.sqrt(max(record["energy"], 0))
+    norm = solution_norm(record)
     columns = {"step": str(record["step"]), "t": f"{record['t']:.4g}"} if record["t"] < 1 or record["step"] > 1 else {}
     columns |= {"cells": f"{record['cells']:,}", "unknowns": f"{record['dofs']:,}", "energy": f"{record['energy']:.7g}"}
-    columns["estimate"] = relative(record["estimate"], abs(record.get("goal", norm)))
+    columns["estimate"] = relative(record.get("confirmed_estimate", record["estimate"]), abs(record.get("goal", norm)))
     for key in ("lower_bound", "upper_bound", "error"):
         if record[key] is not None:
             columns[key.removesuffix("_bound")] = relative(record[key], norm)

@@ -12,6 +12,7 @@ from parfem.cli.display import Display
 from parfem.cli.job_guard import guarded
 from parfem.solvers.options import set_user_options
 from parfem.study import runs
+from parfem.study.formatting import readings
 from parfem.study.study import Study, load_case
 
 EXIT_STOPPED = 75
@@ -49,10 +50,12 @@ def check(options: Namespace) -> int:
 
     def work() -> int:
         study = Study(load_case(comm, options.case, tuple(options.set)), comm)
-        study.check_data()
+        loads = study.check_data()
         physics, forest = study.case.physics, study.forest
         cells = f"{forest.cell_count:,} {' and '.join(shape.name for shape in forest.shapes)} cells"
         if comm.rank == 0:
+            for label, value in readings({"loads": loads}):
+                print(f"{label}: {value}")
             print(
                 f"{options.case} is sound: {physics.model} by the {study.method_name} method at degree "
                 f"{physics.degree} on {cells}"

@@ -1,13 +1,14 @@
 """Boundary conditions on one space at one load factor."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 from mpi4py import MPI
 
 from parfem.conditions.condition import Condition, FacetTerm, Support
 from parfem.fem.assembly import MatrixSum
-from parfem.fem.batch import Batch, facet_batches
+from parfem.fem.batch import Batch, dense_facet_batches, facet_batches
 from parfem.fem.constraints import Constraints
 from parfem.fem.field import Field
 from parfem.fem.space import Space
@@ -16,6 +17,9 @@ from parfem.mesh.sides import facet_views
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
+
+_POINTS_ON_CUT_FACETS = 100_000
+_PLANES = {2: [(0, 1)], 3: [(1, 2), (2, 0), (0, 1)]}  # of a moment's components
 
 
 class AppliedConditions:
@@ -42,7 +46,18 @@ class AppliedConditions:
         self._support = space.largest_of_labels(self.support_of_label, -1)[: space.free.size]
         self.constraints = Constraints(self._support >= 0)
         self.prescribed = self._prescribed_values()
+        self.pieces_along = self._pieces_along()
         self._scales = [1 / (thickness * self._area(term)) if term.is_total else 1.0 for term in self.terms]
+
+    def _pieces_along(self) -> int:
+        """Into how many parts each side of a facet is divided, if the rim of a load cuts across it."""
+        if not any(term.selection for term in self.terms):
+            return 1
+        count = reductions.count(
+            self.space.comm, len(self.space.forest.facets_labelled(self.cut_labels(self.terms))[0])
+        )
+        pieces = (_POINTS_ON_CUT_FACETS / max(count, 1)) ** (1 / (self.space.dim - 1)) / 2
+        return 1 << int(np.clip(np.log2(pieces), 2, 5 if self.space.dim == 3 else 10))
 
     def _prescribed_values(self) -> np.ndarray:
         values = np.zeros(self._support.shape)
@@ -56,19 +71,31 @@ class AppliedConditions:
         return values
 
     def _area(self, term: FacetTerm) -> float:
-        areas = [batch.weights.sum(axis=1) @ self._shares(batch, term)[:, 0, 0] for batch in self.batches([term])]
+        areas = [(batch.weights * self._shares(batch, term)[..., 0]).sum() for batch in self.batches([term])]
         return reductions.total(self.space.comm, np.array(areas))
 
-    def labels_of(self, conditions: Iterable[Condition]) -> np.ndarray:
-        """Flags `(labels,)` of the facets of any of the `conditions`."""
-        return self.space.forest.sets.labels_in([name for c in conditions for name in c.on], [self.space.dim - 1])
+    def labels_of(self, conditions: Sequence[Condition]) -> np.ndarray:
+        """Flags `(labels,)` of the facets on which any of the `conditions` acts."""
+        whole = self.space.forest.sets.labels_in([name for c in conditions for name in c.on], [self.space.dim - 1])
+        return whole | self.cut_labels(conditions)
+
+    def cut_labels(self, conditions: Sequence[Condition]) -> np.ndarray:
+        """Those on which one acts in part. A support holds whole facets only."""
+        sets, flags = self.space.forest.sets, np.zeros(len(self._exterior), bool)
+        for condition in conditions:
+            if condition.selection is not None and isinstance(condition, FacetTerm):
+                flags |= condition.selection.still_cut(sets, self.space.dim)
+        return flags
 
     def batches(self, conditions: Sequence[Condition], order: int | None = None) -> Iterator[Batch]:
-        """Batches over the facets of any of the `conditions`."""
+        """Batches over the facets of any of the `conditions`, with many more points where any term's rim cuts."""
         if not conditions:
             return iter(())
-        facets = self.space.forest.facets_labelled(self.labels_of(conditions))
-        return facet_batches(self.space, order or self.order, *facets)
+        forest, labels, cut = self.space.forest, self.labels_of(conditions), self.cut_labels(self.terms)
+        whole = facet_batches(self.space, order or self.order, *forest.facets_labelled(labels & ~cut))
+        if not (labels & cut).any():
+            return whole
+        return chain(whole, dense_facet_batches(self.space, self.pieces_along, *forest.facets_labelled(labels & cut)))
 
     def labels(self, batch: Batch) -> np.ndarray:
         """The label of each facet of a batch."""
@@ -80,13 +107,18 @@ class AppliedConditions:
         return self.support_of_label[self.labels(batch)] >= 0
 
     def _shares(self, batch: Batch, term: FacetTerm) -> np.ndarray:
-        """The part `(cells, 1, 1)` of a term that acts on each facet of a batch: all, half or none."""
-        return (self.labels_of([term]) * np.where(self._exterior, 1, 0.5))[self.labels(batch), None, None]
+        """The part `(cells, 1 or points, 1)` of a term that acts on each facet of a batch: all, half or none."""
+        labels = self.labels(batch)
+        shares = (self.labels_of([term]) * np.where(self._exterior, 1, 0.5))[labels, None, None]
+        if term.selection is not None and (cut := self.cut_labels([term])[labels]).any():
+            shares = np.repeat(shares, batch.size[1], axis=1)
+            shares[cut, :, 0] *= term.selection.inside(batch.x_flush[cut]) != 0
+        return shares
 
     def _parts(self, batch: Batch, term: FacetTerm) -> Iterator[tuple[np.ndarray, Batch, np.ndarray]]:
         """The rows of a batch that a term acts on, if any, with their own batch and their shares."""
         shares = self._shares(batch, term)
-        rows = np.flatnonzero(shares)
+        rows = np.flatnonzero(shares.any(axis=(1, 2)))
         if len(rows) == len(batch):
             yield rows, batch, shares
         elif len(rows):
@@ -126,6 +158,26 @@ class AppliedConditions:
         """Add this rank's facet loads to `loads (nodes, components)`."""
         for batch in self.batches(self.terms):
             add_rows(loads, batch.nodes, batch.moments(self.applied(batch)))
+
+    def resultants(self) -> dict[str, np.ndarray]:
+        """Each named load's area, then its force, then for a solid its moment about the origin. Collective."""
+        loads = [(term, scale) for term, scale in zip(self.terms, self._scales) if not term.stiffens]
+        dim, solid = self.space.dim, self.components == self.space.dim
+        sums = np.zeros((len(loads), 1 + self.components + solid * (2 * dim - 3)))
+        batches = [self.batches([term]) for term, _ in loads]
+        with collective(self.space.comm):
+            for number, (term, scale) in enumerate(loads):
+                # An entry with two loads has its area once.
+                is_first = all(other.key != term.key for other, _ in loads[:number])
+                for batch in batches[number]:
+                    areas = batch.weights[..., None] * self._shares(batch, term)
+                    forces = scale * areas * term.load(batch, self.t)
+                    turns = _PLANES[dim] if solid else []
+                    moments = [
+                        (batch.x[..., i] * forces[..., j] - batch.x[..., j] * forces[..., i]).sum() for i, j in turns
+                    ]
+                    sums[number] += [areas.sum() * is_first, *forces.sum(axis=(0, 1)), *moments]
+        return totals_by_name(self.space.comm, [term for term, _ in loads], sums)
 
     def add_stiffness(self, matrix: MatrixSum) -> None:
         for batch in self.batches(self.elastic):

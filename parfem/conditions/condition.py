@@ -3,15 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from parfem.formulas import Expression
+from parfem.mesh.sets.table import SetTable
 
 if TYPE_CHECKING:
     from parfem.fem.batch import Batch
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A region of the boundary: the set of its `whole` facets, and the part `inside` of those in the set `cut`."""
+
+    whole: str
+    cut: str
+    inside: Expression
+
+    def still_cut(self, sets: SetTable, dim: int) -> np.ndarray:
+        """Flags `(labels,)`."""
+        return sets.labels_in([self.cut], [dim - 1]) & ~sets.labels_in([self.whole], [dim - 1])
 
 
 @dataclass(frozen=True)
@@ -21,6 +35,7 @@ class Condition:
     key: str
     on: tuple[str, ...]
     name: str
+    selection: Selection | None = field(default=None, kw_only=True)  # if `on` is one whose rim cuts across facets
 
     @property
     def has_reaction(self) -> bool:
@@ -56,6 +71,13 @@ class FacetTerm(Condition):
     def needs_normal(self) -> bool:
         """Whether the facets must have an outward side."""
         return False
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether its data vary along a facet, so that a quadrature rule could miss some."""
+        values = (getattr(self, each.name) for each in fields(self))
+        formulas = [part for value in values for part in (value if isinstance(value, list) else [value])]
+        return self.selection is not None or any(isinstance(f, Expression) and f.varies_in_space for f in formulas)
 
     def load(self, batch: Batch, t: float) -> np.ndarray | float:
         """`(cells, points, components)`."""

@@ -25,6 +25,8 @@ class Estimate:
     cell_fields: dict[str, np.ndarray] = field(default_factory=dict)  # for the results, `(cells,)`
     node_fields: dict[str, np.ndarray] = field(default_factory=dict)  # for the results, `(cells, nodes, components)`
 
+    unsigned: float | None = None  # for a goal: what is left of the estimate if its parts may not cancel
+
     @classmethod
     def of_squares(cls, comm: MPI.Intracomm, squares: np.ndarray) -> Estimate:
         """The estimate whose square is the sum of the leaves' `squares`. Collective."""

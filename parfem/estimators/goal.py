@@ -11,6 +11,8 @@ from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.solvers.linear import LinearSolver
 
+_UNSIGNED_SHARE = 1.0
+
 
 def goal(solution: Solution, goal: Quantity) -> Estimate:
     """|J(u+) - J(u_h)|, where u+ is the Galerkin solution in the enriched space. Collective.
@@ -40,6 +42,7 @@ def goal(solution: Solution, goal: Quantity) -> Estimate:
         reference=abs(quantity.value),
         extras={"goal": quantity.value, "goal_corrected": corrected},
         node_fields={"dual": dual.cell_values},
+        unsigned=_UNSIGNED_SHARE * float(np.sqrt(reductions.total(space.comm, parts**2))),
     )
 
 

@@ -36,6 +36,11 @@ def asgs(solution: MixedSolution, form: str = "projection") -> Estimate:
     return _estimate(solution, False, form)
 
 
+def by_jumps(solution: MixedSolution) -> Estimate:
+    """The form that needs no neighbours to project from, and so sees the error in a layer one cell thick."""
+    return oss(solution, "jump")
+
+
 def _estimate(solution: MixedSolution, orthogonal: bool, form: str) -> Estimate:
     space, dim = solution.space, solution.space.dim
     order = 2 * space.degree + 2 * solution.problem.source_varies
@@ -69,7 +74,7 @@ def _residuals_and_stress(solution: MixedSolution, batch: Batch) -> np.ndarray:
 
 def _finite_element_part(solution: MixedSolution, order: int) -> tuple[Field, list[np.ndarray]]:
     """The projection of the `_residuals_and_stress`, and their values batch by batch."""
-    space, regions, dim = solution.space, solution.region_space, solution.space.dim
+    space, regions, dim = solution.space, solution.p.space, solution.space.dim
     stresses, samples = 2 * dim, []
 
     def sample(batch: Batch) -> np.ndarray:

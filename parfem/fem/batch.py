@@ -11,7 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from parfem.fem import mapping
-from parfem.fem.rules import Rule, cell_rule, facet_rule, node_rule, view_corner_weights
+from parfem.fem.rules import (
+    Rule,
+    cell_rule,
+    dense_facet_rule,
+    facet_corner_rule,
+    facet_rule,
+    node_rule,
+    view_corner_weights,
+)
 from parfem.fem.space import Space
 from parfem.mesh.shapes import Shape
 from parfem.mesh.sides import whole_views
@@ -35,6 +43,7 @@ class Batch:
     ) -> None:
         self.space, self.rule, self.cells, self.shape, self.dim = space, rule, cells, rule.shape, rule.shape.dim
         self.views = np.zeros(len(cells), np.int32) if views is None else views.astype(np.int32)
+        self.tabled = self.views if rule.stride == 1 else self.views // rule.stride  # their rows in the rule's tables
         self.rows = cells if rows is None else rows
         self.map_degree = map_degree(space)
         self.size = (len(cells), len(rule.weights))
@@ -67,18 +76,27 @@ class Batch:
     @cached_property
     def x(self) -> np.ndarray:
         """The points, `(cells, points, dim)`."""
-        return mapping.interpolate(self.rule.basis(self.map_degree)[0], self.views, self.geometry)
+        return mapping.interpolate(self.rule.basis(self.map_degree)[0], self.tabled, self.geometry)
 
     @property
     def x_inside(self) -> np.ndarray:
         """The points moved a hair into their cells, so that data with a jump at a facet is read on the right side."""
         return self.x if self.rule.interior else self.x + 1e-12 * (self.geometry.mean(axis=1, keepdims=True) - self.x)
 
+    @property
+    def x_flush(self) -> np.ndarray:
+        """The points without rounding across a facet that lies along the axes, so that `x >= 1` holds on x = 1."""
+        nodes = self.geometry
+        nearest = np.take_along_axis(nodes, abs(nodes - self.x[:, :1]).argmin(axis=1)[:, None], axis=1)
+        return np.where(abs(self.x - nearest) <= 1e-14 * abs(nodes).max(axis=(1, 2), keepdims=True), nearest, self.x)
+
     @cached_property
     def _jacobians(self) -> tuple[np.ndarray, np.ndarray]:
         affine = self.shape.simplex and self.map_degree == 1
         derivatives = self.rule.basis(self.map_degree)[1]
-        inverse, determinant = mapping.invert_jacobians(derivatives, self.views, self.geometry, affine, fixed(self.dim))
+        inverse, determinant = mapping.invert_jacobians(
+            derivatives, self.tabled, self.geometry, affine, fixed(self.dim)
+        )
         if not affine and self.rule.interior and (determinant * determinant[:, :1] <= 0).any():
             centre = self.geometry[(determinant * determinant[:, :1] <= 0).any(axis=1)][0].mean(axis=0)
             raise NumericalError(f"the cell near {np.round(centre, 9).tolist()} is turned inside out; mesh finer there")
@@ -91,7 +109,7 @@ class Batch:
 
     @cached_property
     def _area_vectors(self) -> tuple[np.ndarray, np.ndarray]:
-        return mapping.facet_normals(self.rule.normals, self.views, *self._jacobians, fixed(self.dim))
+        return mapping.facet_normals(self.rule.normals, self.tabled, *self._jacobians, fixed(self.dim))
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -107,13 +125,13 @@ class Batch:
     def basis(self) -> np.ndarray:
         """The shape functions, `(cells, points, nodes)`."""
         table = self.rule.basis(self.space.degree)[0]
-        return np.broadcast_to(table, (len(self), *table.shape[1:])) if len(table) == 1 else table[self.views]
+        return np.broadcast_to(table, (len(self), *table.shape[1:])) if len(table) == 1 else table[self.tabled]
 
     @cached_property
     def basis_gradients(self) -> np.ndarray:
         """`(cells, points, nodes, dim)`."""
         derivatives = self.rule.basis(self.space.degree)[1]
-        return mapping.basis_gradients(derivatives, self.views, self.inverse_jacobians, fixed(self.dim))
+        return mapping.basis_gradients(derivatives, self.tabled, self.inverse_jacobians, fixed(self.dim))
 
     @property
     def diameters(self) -> np.ndarray:
@@ -129,19 +147,19 @@ class Batch:
 
     def interpolate(self, nodal: np.ndarray) -> np.ndarray:
         """Values `(cells, points, ...)` of the polynomials given by `nodal (cells, nodes, ...)`."""
-        values = mapping.interpolate(self.rule.basis(self.space.degree)[0], self.views, _flat(nodal))
+        values = mapping.interpolate(self.rule.basis(self.space.degree)[0], self.tabled, _flat(nodal))
         return values.reshape(*self.size, *nodal.shape[2:])
 
     def differentiate(self, nodal: np.ndarray) -> np.ndarray:
         """Gradients `(cells, points, ..., dim)` of the polynomials given by `nodal (cells, nodes, ...)`."""
         derivatives = self.rule.basis(self.space.degree)[1]
-        gradients = mapping.gradients(derivatives, self.views, self.inverse_jacobians, _flat(nodal), fixed(self.dim))
+        gradients = mapping.gradients(derivatives, self.tabled, self.inverse_jacobians, _flat(nodal), fixed(self.dim))
         return gradients.reshape(*self.size, *nodal.shape[2:], self.dim)
 
     def fit(self, values: np.ndarray) -> np.ndarray:
         """The polynomials `(cells, nodes, ...)` nearest to `values (cells, points, ...)`. Needs a rule of order 2 p."""
         table = self.rule.fit(self.space.degree)
-        return mapping.interpolate(table[None], self.views, _flat(values)).reshape(len(self), -1, *values.shape[2:])
+        return mapping.interpolate(table[None], self.tabled, _flat(values)).reshape(len(self), -1, *values.shape[2:])
 
     def divergence(self, flux: np.ndarray) -> np.ndarray:
         """div of the `fit` of `flux (cells, points, ..., dim)`."""
@@ -155,7 +173,7 @@ class Batch:
 
     def moments(self, values: np.ndarray) -> np.ndarray:
         """The integrals `(cells, nodes, ...)` of `values (cells, points, ...)` times each shape function."""
-        result = mapping.moments(self.rule.basis(self.space.degree)[0], self.views, self.weights, _flat(values))
+        result = mapping.moments(self.rule.basis(self.space.degree)[0], self.tabled, self.weights, _flat(values))
         return result.reshape(*result.shape[:2], *values.shape[2:])
 
     def gradient_moments(self, flux: np.ndarray) -> np.ndarray:
@@ -194,7 +212,10 @@ def _batches(
     for kind, shape in enumerate(space.forest.shapes):
         rule, rows = rule_of(shape), np.flatnonzero(space.forest.leaves.kind[cells] == kind)
         nodes = len(shape.nodes(space.degree))
-        size = max(64, _NUMBERS_IN_A_BATCH // (nodes * max(len(rule.weights), nodes * shape.dim)))
+        size = max(
+            64 if len(rule.weights) < 1000 else 1,
+            _NUMBERS_IN_A_BATCH // (nodes * max(len(rule.weights), nodes * shape.dim)),
+        )
         for start in range(0, len(rows), size):
             part = rows[start : start + size]
             yield Batch(space, rule, cells[part], None if views is None else views[part], part)
@@ -217,5 +238,18 @@ def view_batches(space: Space, order: int, cells: np.ndarray, views: np.ndarray)
 
 def facet_batches(space: Space, order: int, cells: np.ndarray, facets: np.ndarray) -> Iterator[Batch]:
     """Batches for integrating over the entities `facets` of the leaves `cells`."""
-    views = np.choose(space.forest.leaves.kind[cells], [whole_views(shape, facets) for shape in space.forest.shapes])
-    return view_batches(space, order, cells, views)
+    return view_batches(space, order, cells, _whole_views(space, cells, facets))
+
+
+def dense_facet_batches(space: Space, pieces: int, cells: np.ndarray, facets: np.ndarray) -> Iterator[Batch]:
+    """The same by a `dense_facet_rule`."""
+    return batches(space, lambda shape: dense_facet_rule(shape, pieces), cells, _whole_views(space, cells, facets))
+
+
+def facet_corner_batches(space: Space, cells: np.ndarray, facets: np.ndarray) -> Iterator[Batch]:
+    """Batches whose points are those facets' corners."""
+    return batches(space, facet_corner_rule, cells, _whole_views(space, cells, facets))
+
+
+def _whole_views(space: Space, cells: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    return np.choose(space.forest.leaves.kind[cells], [whole_views(shape, facets) for shape in space.forest.shapes])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -24,6 +26,7 @@ class Rule:
     weights: np.ndarray
     normals: np.ndarray | None = None
     interior: bool = False  # no point lies on the cell's boundary
+    stride: int = 1  # a rule of very many points holds only the views whose numbers are multiples of this
     _tables: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
@@ -56,19 +59,51 @@ def node_rule(shape: Shape, degree: int) -> Rule:
 
 
 @cache
+def composite_rule(shape: Shape, order: int, levels: int) -> Rule:
+    """A cell's rule on each of its descendants of this many levels."""
+    points, weights = _quadrature(shape.basix_cell, order)
+    for _ in range(levels):
+        points, weights = shape.in_parent(points).reshape(-1, shape.dim), np.tile(weights, 2**shape.dim) / 2**shape.dim
+    return Rule(shape, points[None], weights, interior=True)
+
+
+def _facet_cell(shape: Shape) -> basix.CellType:
+    return basix.CellType.interval if shape.dim == 2 else (TRIANGLE if shape.simplex else QUADRILATERAL).basix_cell
+
+
+@cache
 def facet_rule(shape: Shape, order: int) -> Rule:
     """One rule for all the `facet_views` of a shape."""
+    return _on_views(shape, *_quadrature(_facet_cell(shape), order))
+
+
+@cache
+def dense_facet_rule(shape: Shape, pieces: int) -> Rule:
+    """For data that jump: a rule of order 3 on each part of a whole facet that is cut this often along each side."""
+    points, weights = _quadrature(_facet_cell(shape), 3)
+    origins = np.array(list(itertools.product(range(pieces), repeat=shape.dim - 1)))[:, None]
+    parts = origins + points
+    if shape.dim == 3 and shape.simplex:
+        steps = origins.sum(axis=(1, 2))
+        parts = np.concatenate([parts[steps < pieces], (origins + 1 - points)[steps < pieces - 1]])
+    points, weights = parts.reshape(-1, shape.dim - 1) / pieces, np.tile(weights, len(parts)) / len(parts)
+    return _on_views(shape, points, weights, stride=math.prod(facet_views(shape).shape[1:3]))
+
+
+@cache
+def facet_corner_rule(shape: Shape) -> Rule:
+    """For evaluating at a facet's corners."""
+    corners = np.array(basix.geometry(_facet_cell(shape)))
+    return _on_views(shape, corners, np.ones(len(corners)))
+
+
+def _on_views(shape: Shape, points: np.ndarray, weights: np.ndarray, stride: int = 1) -> Rule:
     views = facet_views(shape)
-    corners = shape.centres[views.reshape(-1, views.shape[-1])]
+    corners = shape.centres[views.reshape(-1, views.shape[-1])[::stride]]
     tangents = corners[:, 1 : shape.dim] - corners[:, :1]
-    if shape.dim == 2:
-        points, weights = _quadrature(basix.CellType.interval, order)
-        normals = tangents[:, 0, ::-1] * [1, -1]
-    else:
-        points, weights = _quadrature((TRIANGLE if shape.simplex else QUADRILATERAL).basix_cell, order)
-        normals = np.cross(tangents[:, 0], tangents[:, 1])
+    normals = tangents[:, 0, ::-1] * [1, -1] if shape.dim == 2 else np.cross(tangents[:, 0], tangents[:, 1])
     normals *= np.sign(((corners[:, 0] - shape.centres[-1]) * normals).sum(axis=1, keepdims=True))
-    return Rule(shape, corners[:, :1] + points @ tangents, weights, normals)
+    return Rule(shape, corners[:, :1] + points @ tangents, weights, normals, stride=stride)
 
 
 @cache

@@ -7,7 +7,7 @@ from functools import cache, reduce
 
 import sympy
 
-from parfem.formulas.operations import OPERATIONS
+from parfem.formulas.operations import OPERATIONS, STEPS
 from parfem.formulas.terms import Term, term
 
 _ZERO, _ONE = term(0.0), term(1.0)
@@ -19,14 +19,13 @@ _FORMULAS = {
     "log10": sympy.log(_A, 10),
     "hypot": sympy.sqrt(_A**2 + _B**2),
 }
-_STEPS = {"sign", "floor", "ceil", "Lt", "LtE", "Gt", "GtE", "Eq", "NotEq", "And", "Or", "Not"}
 _FROM_SYMPY = {operation.symbolic: name for name, operation in reversed(OPERATIONS.items())}
 
 
 @cache
 def differentiate(node: Term, variable: str) -> Term:
     """The derivative, leaving out the jumps of functions such as `where`."""
-    if variable not in node.variables or node.head in _STEPS:
+    if variable not in node.variables or node.head in STEPS:
         return _ZERO
     if not node.arguments:
         return _ONE

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from parfem.formulas.operations import OPERATIONS
+from parfem.formulas.operations import OPERATIONS, STEPS
 from parfem.formulas.terms import VARIABLES, Term, term
 from parfem.parallel.errors import InputError
 
@@ -29,6 +30,11 @@ class Expression:
     def varies_in_space(self) -> bool:
         return bool(self.root.variables - {"t"})
 
+    @property
+    def steps(self) -> list[Expression]:
+        """Its parts that are constant in pieces. It jumps only where one of them does."""
+        return [Expression(step, self.key) for step in _steps_in(self.root)]
+
     def __call__(self, x: np.ndarray, t: float = 1.0) -> np.ndarray:
         """The values `(...)` at the points `x (..., dim)`."""
         return evaluate_all([self], x, t)[..., 0]
@@ -39,6 +45,16 @@ class Expression:
         from parfem.formulas.calculus import differentiate  # SymPy is slow to import
 
         return Expression(differentiate(self.root, VARIABLES[axis]), f"the derivative of {self.key}")
+
+
+@cache
+def _steps_in(node: Term) -> tuple[Term, ...]:
+    if not node.variables - {"t"}:
+        return ()
+    if node.head in STEPS:
+        return (node,)
+    own = (term("floor", term("Div", *node.arguments)),) if node.head == "Mod" else ()
+    return tuple(dict.fromkeys([*own, *(step for argument in node.arguments for step in _steps_in(argument))]))
 
 
 def evaluate_all(expressions: Sequence[Expression], x: np.ndarray, t: float = 1.0) -> np.ndarray:

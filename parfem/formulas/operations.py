@@ -57,3 +57,5 @@ OPERATORS = {
     "Not": Operation(1, _as_number(np.logical_not), "Not"),
 }
 OPERATIONS = FUNCTIONS | OPERATORS
+# These are constant between their jumps.
+STEPS = {"sign", "floor", "ceil", "Lt", "LtE", "Gt", "GtE", "Eq", "NotEq", "And", "Or", "Not"}

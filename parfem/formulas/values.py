@@ -62,12 +62,18 @@ def _points(value: Any) -> Any:
     return value if isinstance(value[0], list | tuple) else [value]
 
 
+def _or_percent(value: Any) -> float:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return _constant(value.strip()[:-1]) / 100
+    return _constant(value)
+
+
 Formula = Annotated[Any, PlainValidator(formula)]
 Formulas = Annotated[list[Formula], BeforeValidator(_listed)]
 Number = Annotated[float, BeforeValidator(_constant)]
 Points = Annotated[list[list[Number]], BeforeValidator(_points)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_constant)]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_constant)]
+OrPercent = Annotated[float, Field(ge=0), BeforeValidator(_or_percent)]
 Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_constant)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]

@@ -53,6 +53,10 @@ class _Voxels(Expression):
     def __call__(self, x: np.ndarray, t: float = 1.0) -> np.ndarray:
         return self.grid.values(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
 
+    @property
+    def steps(self) -> list[Expression]:
+        return [self]
+
     def derivative(self, axis: int) -> Expression:
         return Expression(term(0.0), self.key)
 

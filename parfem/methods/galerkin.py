@@ -10,6 +10,7 @@ from parfem.fem.batch import cell_batches, stiffness_order
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.field import Field
 from parfem.mesh.forest import Forest
+from parfem.methods.datum import datum
 from parfem.methods.method import Method
 from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
@@ -30,7 +31,7 @@ class Galerkin(Method):
             matrix, load = linear_system(problem, boundary)
         with self.stopwatch("solve"):
             with LinearSolver(space, matrix, boundary.constraints, lambda: rigid_modes(problem, boundary)) as solver:
-                values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance)
+                values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance, datum(problem, boundary))
                 forces = solver.times(values)
             u = Field(space, space.expand(values))
             return Solution(

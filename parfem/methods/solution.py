@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
-from parfem.fem.batch import Batch, cell_batches, node_batches
+from parfem.fem.batch import Batch, cell_batches, node_batches, stiffness_order
 from parfem.fem.field import Field
 from parfem.fem.recovery import patch_recovery
 from parfem.fem.space import Space
@@ -19,10 +20,14 @@ from parfem.mesh.shapes import Shape
 from parfem.methods.flow import Flow
 from parfem.methods.problem import Problem
 from parfem.methods.state import State
+from parfem.models.jumps import as_solved, recovery_space
 from parfem.models.properties import Material
 from parfem.models.solid import Solid
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
+
+_ROUNDING = 1e-12  # of the solution's largest value
+_SPOILS_ENERGY = 1e7  # times that rounding's norm, as the energy is a difference of squares
 
 
 @dataclass
@@ -55,6 +60,52 @@ class Solution:
     def forest(self) -> Forest:
         """The forest that adapts."""
         return self.space.forest if self.subdivides is None else self.subdivides[0]
+
+    @property
+    def joined_forest(self) -> Forest:
+        """The space's cells, joined wherever the body is."""
+        return self.space.forest
+
+    @cached_property
+    def norm(self) -> float:
+        """What the tolerance is relative to: the energy norm, without what an offset or a rigid motion adds to it."""
+        if not self.boundary.elastic and not self._is_offset:
+            return math.sqrt(max(self.energy, 0))
+        total, batches = 0.0, cell_batches(self.space, stiffness_order(self.space, self.problem.materials.variable))
+        with collective(self.space.comm):
+            for batch in batches:
+                total += batch.integrate(self.gradient(batch) * self.flux(batch)).sum()
+        return math.sqrt(max(reductions.total(self.space.comm, total), 0))
+
+    @property
+    def _is_offset(self) -> bool:
+        """Whether rounding in the values can have spoilt the energy."""
+        return self.energy < (_SPOILS_ENERGY * self.rounding) ** 2
+
+    @cached_property
+    def _rounding_sizes(self) -> tuple[float, float]:
+        """The norm and the largest flux of a field that differs from node to node by a rounding of the solution."""
+        space, size = self.space, _ROUNDING * reductions.largest(self.space.comm, abs(self.u.values))
+        forest, some = space.forest, np.arange(0, len(space.forest), max(1, len(space.forest) // 2000))
+        energy, flux, batches = 0.0, 0.0, cell_batches(space, 1, some)
+        with collective(space.comm):
+            for batch in batches:
+                moduli, slopes = (
+                    self.problem.model.modulus(batch.size, self.material(batch))[:, 0],
+                    size / batch.diameters,
+                )
+                energy += batch.integrate((moduli * slopes**2)[:, None]).sum() * len(forest) / len(some)
+                flux = max(flux, (moduli * slopes).max())
+        return math.sqrt(reductions.total(space.comm, energy)), reductions.largest(space.comm, flux)
+
+    @property
+    def rounding(self) -> float:
+        """An error in the energy norm below this is rounding."""
+        return self._rounding_sizes[0]
+
+    @property
+    def rounding_flux(self) -> float:
+        return self._rounding_sizes[1]
 
     def on_leaves(self, indicators: np.ndarray) -> np.ndarray:
         """The indicators of the leaves of `forest`, from those of the space's cells."""
@@ -132,8 +183,8 @@ class Solution:
 
     @cached_property
     def region_space(self) -> Space:
-        """The solution's space, cut apart between materials."""
-        return self.problem.materials.region_space(self.space)
+        """The solution's space, cut apart where the material jumps."""
+        return recovery_space(self.problem.materials, self.space, self.t)
 
     @cached_property
     def _recovered(self) -> np.ndarray:
@@ -170,7 +221,10 @@ class Solution:
     def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
         """The result fields at a batch of nodes, given the recovered gradient there."""
         model = self.problem.model
-        return {model.unknown: self.u.at(batch), **model.results(gradient, self.material(batch))}
+        return {
+            model.unknown: self.u.at(batch),
+            **model.results(gradient, as_solved(self.problem.materials, batch, self.t)),
+        }
 
     def cell_results(self) -> dict[str, np.ndarray]:
         """Further fields, with one value for each leaf of `space`."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from parfem.fem.batch import Batch, cell_batches
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.field import Field
 from parfem.mesh.forest import Forest
+from parfem.methods.datum import datum
 from parfem.methods.flow import Flow
 from parfem.methods.method import Method
 from parfem.methods.problem import Problem
@@ -31,15 +34,25 @@ NORMS = ("energy", "stability", "fractional")
 
 @dataclass
 class StabilizedSolution(Solution):
-    """Its `energy` is the square of its `norm`, since B(u, u) is no norm when there is advection."""
+    """Its `energy` is the square of its norm, since B(u, u) is no norm when there is advection."""
 
     is_advected = True
 
     stabilization: str = "supg"
-    norm: str = "energy"
+    norm_name: str = "energy"
+
+    @cached_property
+    def norm(self) -> float:
+        """That of the solution less its mean."""
+        sums = [
+            np.einsum("cq,cqi->i", b.weights, np.insert(self.u.at(b), 0, 1, axis=2))
+            for b in cell_batches(self.space, 2)
+        ]
+        volume, integral = reductions.combine(self.space.comm, sum(sums, np.zeros(2)))
+        return math.sqrt(_squared_norm_in_cells(self, integral / volume))
 
     def flow(self, batch: Batch) -> Flow:
-        return Flow(self.problem, batch, self.t, self.stabilization, self.norm)
+        return Flow(self.problem, batch, self.t, self.stabilization, self.norm_name)
 
     def residual(self, batch: Batch, flux: np.ndarray | None = None) -> np.ndarray:
         return super().residual(batch, flux) - self.flow(batch).along(self.gradient(batch))
@@ -82,12 +95,20 @@ class Stabilized(Method):
             matrix, upwinding, load = self._assemble(boundary)
         with self.stopwatch("solve"):
             values, iterations = solve_transport(
-                space, matrix, upwinding, boundary.constraints, load, boundary.prescribed, guess, tolerance
+                space,
+                matrix,
+                upwinding,
+                boundary.constraints,
+                load,
+                boundary.prescribed,
+                guess,
+                tolerance,
+                datum(problem, boundary),
             )
             u = Field(space, space.expand(values))
             reactions = boundary.reactions(space.free.sharing.reduce(matrix @ values) - load, u)
             solution = StabilizedSolution(
-                problem, boundary, u, 0.0, reactions, iterations, stabilization=self.stabilization, norm=self.norm
+                problem, boundary, u, 0.0, reactions, iterations, stabilization=self.stabilization, norm_name=self.norm
             )
             solution.energy = _squared_norm(solution)
             return solution
@@ -121,11 +142,15 @@ class Stabilized(Method):
 
 
 def _squared_norm(solution: StabilizedSolution) -> float:
-    space, boundary, u, total = solution.space, solution.boundary, solution.u, 0.0
+    boundary, u = solution.boundary, solution.u
+    on_facets = [boundary.energy_of(u.at(batch), batch).sum() for batch in boundary.batches(boundary.elastic)]
+    return _squared_norm_in_cells(solution) + reductions.total(u.space.comm, np.array(on_facets))
+
+
+def _squared_norm_in_cells(solution: StabilizedSolution, level: float = 0.0) -> float:
+    space, u, total = solution.space, solution.u, 0.0
     batches = cell_batches(space, 2 * space.degree)
     with collective(space.comm):
         for batch in batches:
-            total += solution.squared_norms(u.at(batch), u.gradient(batch), batch).sum()
-        for batch in boundary.batches(boundary.elastic):
-            total += boundary.energy_of(u.at(batch), batch).sum()
+            total += solution.squared_norms(u.at(batch) - level, u.gradient(batch), batch).sum()
     return reductions.total(space.comm, total)

@@ -10,11 +10,14 @@ from parfem.fem.batch import node_batches
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import EXTERIOR
+from parfem.methods import doubts
 from parfem.methods.problem import Problem
 from parfem.parallel import reductions
-from parfem.parallel.errors import InputError, collective
+from parfem.parallel.errors import InputError, collective, warn
 from parfem.parallel.scatter import add_rows
 
+# The weakest hold on a rigid motion, over the strongest. It is the square of a lever's share of the supports' spread.
+_FREE, _NEARLY_FREE = 1e-12, 1e-6
 _MOTIONS = {
     3: ["move along x", "move along y", "rotate"],
     6: ["move along x", "move along y", "move along z", "rotate about z", "rotate about y", "rotate about x"],
@@ -23,7 +26,11 @@ _MOTIONS = {
 
 def require_well_posed(problem: Problem, space: Space, t: float = 1.0) -> None:
     _require_consistent(problem, space.forest, t)
-    _require_held(problem, problem.boundary(space, t))
+    boundary = problem.boundary(space, t)
+    _require_held(problem, boundary)
+    doubts.warn_of_idle_loads(boundary)
+    doubts.warn_of_open_inflow(problem, boundary)
+    doubts.warn_of_locking(problem, boundary)
 
 
 def _require_consistent(problem: Problem, forest: Forest, t: float) -> None:
@@ -98,7 +105,8 @@ def _require_held(problem: Problem, boundary: AppliedConditions) -> None:
     count = modes.shape[2]
     gram = reductions.combine(comm, add_rows(np.zeros((bodies, count, count)), owner, modes.swapaxes(1, 2) @ modes))
     strengths, motions = np.linalg.eigh(gram)
-    for loose in np.flatnonzero(strengths[:, 0] <= 1e-12 * strengths[:, -1])[:1]:
+    firmness = strengths[:, 0] / np.maximum(strengths[:, -1], 1e-300)
+    if firmness[loose := firmness.argmin()] <= _NEARLY_FREE:
         centres = np.insert(space.forest.centres[body == loose], 0, 1, axis=1)
         cells, *centre = reductions.combine(comm, centres.sum(axis=0))
         place = (np.array(centre) / cells).round(9).tolist()
@@ -110,10 +118,10 @@ def _require_held(problem: Problem, boundary: AppliedConditions) -> None:
             )
         unheld = np.flatnonzero(np.diag(gram[loose])[: space.dim] <= 1e-12 * strengths[loose, -1])
         motion = unheld[0] if len(unheld) else space.dim + abs(motions[loose, space.dim :, 0]).argmax()
-        raise InputError(
-            f"boundary: {which} is not held against rigid motion: it can {_MOTIONS[count][motion]}; "
-            "prescribe more displacement components"
-        )
+        cure = f"it can {_MOTIONS[count][motion]}; prescribe more displacement components"
+        if firmness[loose] <= _FREE:
+            raise InputError(f"boundary: {which} is not held against rigid motion: {cure}")
+        warn("near-mechanism", f"boundary: {which} is barely held, as its supports lie almost on one line: {cure}")
 
 
 def _held_points(boundary: AppliedConditions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

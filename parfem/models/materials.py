@@ -41,6 +41,9 @@ class Materials:
         self._require_values(forest, source)
         used = reductions.combine(forest.comm, np.bincount(forest.cell_labels, minlength=labels)) > 0
         distinct, numbers = np.unique(source[used], axis=0, return_inverse=True)
+        self.idle_entries = sorted(
+            {n for n, entry in enumerate(entries[1:]) if entry.values} - set((distinct - 1).ravel().tolist())
+        )
         self._region_of_label = np.zeros(labels, np.int32)
         self._region_of_label[used] = numbers.ravel()
         self.regions = [
@@ -69,6 +72,11 @@ class Materials:
     def variable(self) -> bool:
         """Whether any property varies within a region."""
         return any(value.varies_in_space for region in self.regions for value in region.values())
+
+    @property
+    def jump(self) -> bool:
+        """Whether any property may jump within a region."""
+        return any(value.steps for region in self.regions for value in region.values())
 
     @property
     def depend_on_load(self) -> bool:

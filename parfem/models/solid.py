@@ -47,18 +47,31 @@ class Solid(Model):
 
     @property
     def field_names(self) -> tuple[str, ...]:
-        return (self.unknown, "stress", "pressure", "von_mises")
+        return (self.unknown, "stress", "pressure", "von_mises", "principal_max", "principal_min")
 
     def results(self, gradient: np.ndarray, material: Material) -> dict[str, np.ndarray]:
         return stress_results(self.full_stress(gradient, material))
 
 
 def stress_results(stress: np.ndarray) -> dict[str, np.ndarray]:
-    """The stress, pressure and von Mises fields of `stress (..., 3, 3)`."""
+    """The result fields of `stress (..., 3, 3)`."""
     packed = stress[..., _ROWS, _COLUMNS]
     pressure = -packed[..., :3].mean(axis=-1, keepdims=True)
     squares = ((packed[..., :3] + pressure) ** 2 + 2 * packed[..., 3:] ** 2).sum(axis=-1, keepdims=True)
-    return {"stress": packed, "pressure": pressure, "von_mises": np.sqrt(1.5 * squares)}
+    von_mises = np.sqrt(1.5 * squares)
+    # The deviator's eigenvalues are 2/3 von Mises times the cosines of the Lode angle and of 120 degrees more and less.
+    xx, yy, zz, xy, yz, xz = np.moveaxis(
+        (packed + pressure * [1, 1, 1, 0, 0, 0]) / np.where(squares > 0, von_mises, 1), -1, 0
+    )
+    determinant = xx * yy * zz + 2 * xy * yz * xz - xx * yz**2 - yy * xz**2 - zz * xy**2
+    angle = np.arccos(np.clip(13.5 * determinant, -1, 1))[..., None] / 3
+    return {
+        "stress": packed,
+        "pressure": pressure,
+        "von_mises": von_mises,
+        "principal_max": 2 / 3 * von_mises * np.cos(angle) - pressure,
+        "principal_min": 2 / 3 * von_mises * np.cos(angle + 2 * np.pi / 3) - pressure,
+    }
 
 
 def packed_deviator(gradient: np.ndarray, mu: np.ndarray) -> np.ndarray:

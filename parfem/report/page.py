@@ -4,7 +4,6 @@ import base64
 import html
 import io
 import json
-import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -20,7 +19,7 @@ from parfem.io.pictures import picture
 from parfem.parallel.errors import InputError
 from parfem.report import plots
 from parfem.study.folder import Folder
-from parfem.study.formatting import readings, shown, verdict
+from parfem.study.formatting import readings, relative_estimate, shown, verdict
 from parfem.study.progress import Record
 
 _PLOTS = {
@@ -97,8 +96,8 @@ def _facts(case: Case, summary: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     last, physics = summary["cycles"][-1], case.physics
     yield "Model", ", ".join(filter(None, [physics.model, physics.method, f"degree {physics.degree}"]))
     yield "Last solve", f"{last['cells']:,} cells, {last['dofs']:,} unknowns, t = {last['t']:.6g}"
-    if last["estimate"] is not None and last["energy"] > 0 and not (case.adapt and case.adapt.estimator == "goal"):
-        yield "Estimated error", f"{100 * last['estimate'] / math.sqrt(last['energy']):.3g}% in the energy norm"
+    if (error := relative_estimate(last, "confirmed_estimate") or relative_estimate(last)) is not None:
+        yield "Estimated error", f"{100 * error:.3g}% in the {'goal' if 'goal' in last else 'energy norm'}"
     seconds = sum(sum(record["seconds"].values()) for record in summary["cycles"])
     yield "Time", f"{seconds:,.1f} s on {summary['ranks']} rank(s)"
     yield from ((label[0].upper() + label[1:], value) for label, value in readings(last))

@@ -11,12 +11,14 @@ from parfem.fem.constraints import Constraints
 from parfem.fem.space import Space
 from parfem.parallel import reductions
 from parfem.parallel.errors import ParfemError
+from parfem.parallel.numbering import Numbering
 from parfem.solvers import matrices
 from parfem.solvers.multigrid import Modes, Multigrid
 from parfem.solvers.operator import Operator
-from parfem.solvers.options import Options, default_options, require_convergence, user_option
+from parfem.solvers.options import Options, default_options, require_convergence, user_option, user_options_like
 
 DEFAULT_RTOL = 1e-8
+_MOST_REPEATS = 2
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,8 @@ class Tolerance:
         return (
             bool(self.energy)
             and self.rtol is None
-            and user_option("ksp_rtol") is None
-            and user_option("ksp_atol") is None
+            # The error in the energy norm is read off the preconditioner, which must be our own.
+            and not user_options_like(r"ksp_rtol|ksp_atol|(displacement_)?(pc_|mg_)")
         )
 
 
@@ -81,16 +83,44 @@ class LinearSolver:
         prescribed: np.ndarray,
         guess: np.ndarray | None = None,
         tolerance: Tolerance | None = None,
+        datum: np.ndarray | None = None,
     ) -> tuple[np.ndarray, int]:
-        """The solution, which equals `prescribed` in the held directions, and the number of iterations."""
+        """The solution, which equals `prescribed` in the held directions, and the number of iterations.
+
+        A relative tolerance is relative to the residual of the `datum`, which is zero by default.
+        """
         tolerance = tolerance or Tolerance()
-        by_energy = tolerance.by_energy and self.symmetric and user_option("ksp_type") in (None, "cg")
-        constraints = self.constraints
-        start = constraints.imposed(prescribed, guess if by_energy else None)
-        moved = reductions.count(self.nodes.comm, start != 0)
-        b = matrices.vector(self.nodes, constraints.free_part(load - self.times(start) if moved else load))
-        warm = guess is not None and not by_energy and user_option("ksp_type") != "preonly"
-        x = matrices.vector(self.nodes, constraints.free_part(guess) if warm and guess is not None else 0 * start)
+        if tolerance.by_energy and self.symmetric and user_option("ksp_type") in (None, "cg"):
+            start = self.constraints.imposed(prescribed, guess)
+            solution, iterations = self._corrected(start, self._residual(load, start), None, tolerance, by_energy=True)
+            return self._equilibrated(solution, load, datum), iterations
+        start = self.constraints.imposed(prescribed, datum)
+        first = None if guess is None or user_option("ksp_type") == "preonly" else guess - start
+        solution, iterations = self._corrected(start, self._residual(load, start), first, tolerance)
+        # Moving a very stiff part by its supports makes a right side beside which the real forces vanish.
+        for _ in range(_MOST_REPEATS if reductions.count(self.nodes.comm, prescribed != 0) else 0):
+            residual = self._residual(load, solution)
+            if user_option("ksp_rtol") or is_balanced(self.nodes, self.constraints, residual, load, tolerance.rtol):
+                break
+            solution, more = self._corrected(solution, residual, None, Tolerance(1e-5))
+            iterations += more
+        return solution, iterations
+
+    def _residual(self, load: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return load - self.times(values) if reductions.count(self.nodes.comm, values != 0) else load
+
+    def _corrected(
+        self,
+        start: np.ndarray,
+        residual: np.ndarray,
+        first: np.ndarray | None,
+        tolerance: Tolerance,
+        by_energy: bool = False,
+    ) -> tuple[np.ndarray, int]:
+        """`start` with the correction for its `residual`, of which `first` is a guess; and the iterations."""
+        constraints, warm = self.constraints, first is not None
+        b = matrices.vector(self.nodes, constraints.free_part(residual))
+        x = matrices.vector(self.nodes, 0 * start if first is None else constraints.free_part(first))
         if matrices.finite_norm(b) == 0:
             return start, 0
 
@@ -107,16 +137,17 @@ class LinearSolver:
             self.ksp.setInitialGuessNonzero(warm)
             self.ksp.solve(b, x)
         iterations = require_convergence(self.ksp, _ADVICE)
-        solution = start + constraints.free_part(self.nodes.spread(x.array_r.reshape(-1, load.shape[1])))
-        return (self._equilibrated(solution, load) if by_energy else solution), iterations
+        return start + constraints.free_part(self.nodes.spread(x.array_r.reshape(-1, start.shape[1]))), iterations
 
-    def _equilibrated(self, solution: np.ndarray, load: np.ndarray) -> np.ndarray:
+    def _equilibrated(self, solution: np.ndarray, load: np.ndarray, datum: np.ndarray | None) -> np.ndarray:
         """Remove the error along the solution and the translations.
 
         After an early stop, this makes the reactions balance the load and the energy right to second order.
         """
         shifts = (np.broadcast_to(unit, load.shape) for unit in np.eye(load.shape[1]))
-        directions = [self.constraints.free_part(values) for values in (solution, *shifts)]
+        directions = [
+            self.constraints.free_part(values) for values in (solution if datum is None else solution - datum, *shifts)
+        ]
         images = [self.matrix @ direction for direction in directions]
         owned = self.nodes.owned
         rows = [
@@ -132,6 +163,15 @@ class LinearSolver:
             scale * np.linalg.lstsq(system[:, :-1] * scale * scale[:, None], system[:, -1] * scale, rcond=1e-10)[0]
         )
         return solution + sum(amount * direction for amount, direction in zip(amounts, directions))
+
+
+def is_balanced(
+    nodes: Numbering, constraints: Constraints, residual: np.ndarray, load: np.ndarray, rtol: float | None
+) -> bool:
+    """Whether the forces that a solve leaves unbalanced are small beside the loads and reactions. Collective."""
+    unbalanced, reactions = constraints.free_part(residual), constraints.held_part(residual)
+    limit = max(1e3 * (rtol or DEFAULT_RTOL), 1e-5)
+    return nodes.dot(unbalanced, unbalanced) <= limit**2 * (nodes.dot(reactions, reactions) + nodes.dot(load, load))
 
 
 _ADVICE = (

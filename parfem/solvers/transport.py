@@ -42,6 +42,7 @@ def solve_transport(
     prescribed: np.ndarray,
     guess: np.ndarray | None,
     tolerance: Tolerance | None,
+    datum: np.ndarray | None,
 ) -> tuple[np.ndarray, int]:
     """As `LinearSolver.solve`.
 
@@ -50,7 +51,7 @@ def solve_transport(
     with LinearSolver(space, matrix, constraints, symmetric=False, options=_OPTIONS) as solver:
         _upwind_coarse_levels(solver, matrix, upwinding)
         try:
-            return solver.solve(load, prescribed, guess, tolerance)
+            return solver.solve(load, prescribed, guess, tolerance, datum)
         except NumericalError:
             if solver.ksp.getConvergedReason() >= 0:
                 raise
@@ -59,7 +60,7 @@ def solve_transport(
                 LinearSolver(space, matrix, constraints, symmetric=False, options=direct) as factors,
                 suppress(NumericalError),
             ):
-                return factors.solve(load, prescribed, guess, tolerance)
+                return factors.solve(load, prescribed, guess, tolerance, datum)
     raise NumericalError(
         "the linear solver did not converge; use a stabilization, give the inflow a value, "
         "or pass other PETSc options after --, such as -pc_type lu"

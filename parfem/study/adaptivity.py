@@ -10,9 +10,12 @@ from parfem.estimators.marking import mark, mark_small, with_neighbours
 from parfem.mesh.forest import Forest
 from parfem.mesh.leaves import deepest_level
 from parfem.mesh.measures import cell_sizes
+from parfem.mesh.refine import balanced
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.study.shape_checks import dented
+
+_OVERSHOOT, _MOST_TRIMS = 1.08, 4
 
 
 class Adaptivity:
@@ -25,14 +28,26 @@ class Adaptivity:
         self._first_level = case.mesh.refine
 
     def _target(self, solution: Solution, estimate: Estimate) -> float:
-        return self.settings.tolerance * (
-            math.sqrt(max(solution.energy, 0)) if estimate.reference is None else estimate.reference
-        )
+        if estimate.reference is not None:
+            return self.settings.tolerance * estimate.reference
+        return max(self.settings.tolerance * solution.norm, solution.rounding * (self.settings.tolerance > 0))
 
     def accurate(self, solution: Solution, estimate: Estimate | None) -> bool:
         if estimate is None:
             return not self.enabled or self.settings.max_cycles == 1
-        return not self.enabled or estimate.total <= self._target(solution, estimate)
+        # A solution that is a rigid motion to rounding has nothing left to find, whatever the goal.
+        at_rest = estimate.reference is not None and 0 < solution.norm <= solution.rounding
+        return not self.enabled or at_rest or estimate.total <= self._target(solution, estimate)
+
+    def cap(self, solution: Solution, cycle: int) -> str:
+        """The key that forbids refining, when `to_refine` finds nothing."""
+        settings = self.settings
+        if cycle >= settings.max_cycles:
+            return "max_cycles"
+        if solution.dofs >= settings.max_dofs:
+            return "max_dofs"
+        at_level = reductions.largest(solution.forest.comm, solution.forest.leaves.level) >= (settings.max_level or 0)
+        return "min_size" if settings.min_size and not (settings.max_level is not None and at_level) else "max_level"
 
     def to_refine(self, solution: Solution, estimate: Estimate | None, cycle: int) -> np.ndarray | None:
         """Flags of the leaves to refine, or None when a cap forbids any."""
@@ -47,7 +62,22 @@ class Adaptivity:
             stuck = math.sqrt(reductions.total(comm, indicators[~allowed] ** 2))
             if stuck < self._target(solution, estimate):
                 marked = self._mark(forest, indicators * allowed) & allowed
-        return marked | (dented(forest) & allowed) if reductions.count(comm, marked) else None
+        if not reductions.count(comm, marked):
+            return None
+        return self._within_budget(solution, indicators, marked) | (dented(forest) & allowed)
+
+    def _within_budget(self, solution: Solution, indicators: np.ndarray, marked: np.ndarray) -> np.ndarray:
+        """The worst of the `marked` leaves that take the unknowns just past `max_dofs`. Uniform refining stays so."""
+        forest, family = solution.forest, (1 << solution.forest.dim) - 1
+        room = forest.cell_count * (_OVERSHOOT * self.settings.max_dofs / solution.dofs - 1) / family
+        if self._marking == "uniform" or room >= forest.cell_count:
+            return marked
+        for _ in range(_MOST_TRIMS):
+            if (splits := reductions.count(forest.comm, balanced(forest, marked))) <= 1.1 * room:
+                break
+            share = reductions.count(forest.comm, marked) * room / splits / forest.cell_count
+            marked = mark(forest.comm, indicators * marked, "fraction", share)
+        return marked
 
     def _mark(self, forest: Forest, indicators: np.ndarray) -> np.ndarray:
         marked = mark(forest.comm, indicators, self._marking, self.settings.fraction)

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from parfem.io.files import printable
+from parfem.parallel.errors import shown_point
 from parfem.study.progress import Record
 
+_MOST_SPOTS_SHOWN = 3
 VERDICTS = {
     "converged": "Converged.",
     "limit": "A cap in [adapt] came before the tolerance.",
@@ -15,8 +17,25 @@ VERDICTS = {
 }
 
 
+def relative_estimate(record: Record, key: str = "estimate") -> float | None:
+    """Over the goal, or over the solution's norm. Summaries of release 0.1.0 have only the energy for that."""
+    reference = abs(record["goal"]) if "goal" in record else solution_norm(record)
+    return None if record.get(key) is None or not reference else record[key] / reference
+
+
+def solution_norm(record: Record) -> float:
+    return record.get("norm", max(record["energy"], 0) ** 0.5)
+
+
 def verdict(summary: dict[str, Any]) -> str:
     text, count = VERDICTS.get(summary["status"], summary["status"]), len(summary.get("warnings", ()))
+    last = summary["cycles"][-1] if summary["cycles"] else None
+    error = last and (relative_estimate(last, "confirmed_estimate") or relative_estimate(last))
+    estimated = f"; the estimated error is {100 * error:.3g}%" if error and error < 10 else ""
+    if summary["status"] == "converged" and summary.get("tolerance", 0) is None:
+        text = f"Solved once, with no tolerance{estimated}."
+    elif summary["status"] == "limit" and "cap" in summary:
+        text = f"A cap in [adapt] came before the tolerance: {summary['cap']}{estimated}."
     return f"{text[:-1]}, with {count} warning{'s' * (count > 1)}." if count else text
 
 
@@ -34,7 +53,26 @@ def shown(value: Any) -> str:
 
 
 def readings(record: Record) -> Iterator[tuple[str, str]]:
-    """The values that the user has named, with their labels."""
-    for kind in ("probe", "reaction", "crack"):
+    """The values that the user has named or came for, with their labels."""
+    checks = record.get("probe_checks", {})
+    for kind in ("probe", "load", "reaction", "crack"):
         for name, value in record.get(f"{kind}s", {}).items():
-            yield f"{kind} {printable(name)}", shown(value)
+            given = {key: part for key, part in value.items() if part is not None} if isinstance(value, dict) else value
+            yield (
+                f"{kind} {printable(name)}",
+                shown(given) + (_checked(checks[name]) if kind == "probe" and name in checks else ""),
+            )
+    if peak := record.get("peak"):
+        yield "peak von Mises stress", f"{shown(peak['value'])} at {shown_point(peak['at'])}{_checked(peak)}"
+    for spot in record.get("singular_spots", ())[:_MOST_SPOTS_SHOWN]:
+        cure = "; give mesh.geometry" if "faceted" in spot["cause"] else ""
+        yield (
+            f"singular at {shown_point(spot['at'])}",
+            f"{shown(spot['value'])} and without limit, at {spot['cause']}{cure}",
+        )
+
+
+def _checked(check: dict[str, Any]) -> str:
+    if check["state"] == "singular":
+        return " (singular: it does not converge)"
+    return f" (error about {check['error']:.2g}{', not within the tolerance' * (check['state'] != 'converged')})"

@@ -5,12 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from parfem.estimators.estimate import Estimate
+from parfem.estimators.hot_spots import HotSpots
+from parfem.estimators.peak import peak
 from parfem.mesh.adapt import adapt
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
-from parfem.parallel.errors import NumericalError
+from parfem.parallel import reductions
+from parfem.parallel.errors import NumericalError, warn
 from parfem.solvers.linear import Tolerance
 from parfem.study.adaptivity import Adaptivity
+from parfem.study.confirmation import SecondOpinion
+from parfem.study.findings import Findings, warn_of_imbalance
 from parfem.study.progress import Progress
 from parfem.study.recorder import Recorder
 from parfem.study.shape_checks import warn_of_dents, warn_of_folds
@@ -19,7 +24,8 @@ from parfem.study.stop_requests import StopRequests
 from parfem.study.study import Study
 
 # A solve ends when its own error is this share of the last estimate.
-_SOLVER_SHARE = 1e-2
+_SOLVER_SHARE, _ITERATIONS_OF_A_GOOD_SOLVE = 1e-2, 40
+_WORTH_A_WARNING = 0.05
 # Between steps, a new mesh pays for its matrices only if it has at most this share of the cells.
 _WORTH_COARSENING = 0.9
 
@@ -39,6 +45,8 @@ class Loop:
         self.controller: StepController = EqualSteps(progress, steps.count if steps else 1, most_cuts)
         self.solution: Solution | None = None
         self.estimate: Estimate | None = None
+        self.confirmed: Estimate | None = None
+        self.opinion: SecondOpinion | None = None
 
     def run(self) -> str:
         """Continue until the end or a request to stop, and return the status. Collective."""
@@ -51,30 +59,68 @@ class Loop:
                 self.checkpoint()
 
             solution, estimate = self._solve_and_estimate()
-            accurate = adaptivity.accurate(solution, estimate)
             with self.stopwatch("estimate"):
-                marked = None if accurate else adaptivity.to_refine(solution, estimate, progress.cycle)
+                self.confirmed = self._confirm(solution, estimate)
+                accurate = adaptivity.accurate(solution, self.confirmed or estimate)
+                marked = (
+                    None if accurate else adaptivity.to_refine(solution, self.confirmed or estimate, progress.cycle)
+                )
             if marked is None or self.steps is None:
-                self.recorder.record(progress, solution, estimate)
+                self.recorder.record(progress, solution, estimate, self.confirmed)
 
+            progress.most_iterations = max(progress.most_iterations, solution.iterations)
             if marked is not None:
                 progress.cycle += 1
                 progress.last_estimate = estimate.total if estimate and estimate.reference is None else None
+                progress.last_goal = (
+                    estimate.extras.get("goal_corrected", estimate.extras.get("goal")) if estimate else None
+                )
                 self._adapt(solution.state(), marked)
             else:
-                progress.hit_limit |= not accurate
+                if not accurate:
+                    progress.hit_limit, progress.cap = True, adaptivity.cap(solution, progress.cycle)
                 progress.begin_next_step()
                 self.controller.accept(solution)
                 if not self.controller.finished:
                     self._adapt(solution.accepted_state(), None)
             del solution, estimate
         if self.solution is not None:
-            warn_of_dents(self.solution.forest)
-            warn_of_folds(self.solution.space)
+            with self.stopwatch("estimate"):
+                self._conclude(self.solution, self.confirmed or self.estimate)
         return "limit" if progress.hit_limit else "converged"
 
+    def _confirm(self, solution: Solution, estimate: Estimate | None) -> Estimate | None:
+        """The second opinion on an estimate that would end the step."""
+        if self.opinion is None or self.study.method.has_history or not self.adaptivity.accurate(solution, estimate):
+            return None
+        return self.opinion.confirmed(self.progress.last_goal, self.study.estimator is peak)
+
+    def _conclude(self, solution: Solution, estimate: Estimate | None) -> None:
+        """Add what is known of the last solve's numbers to its record, and warn of what spoils them."""
+        study, record = self.study, self.progress.records[-1]
+        warn_of_dents(solution.forest)
+        warn_of_folds(solution.space)
+        if not study.method.has_history:
+            warn_of_imbalance(solution, record["loads"])
+        if not reductions.count(study.comm, solution.u.values != 0) and solution.norm == 0:
+            warn("no-load", "the solution is zero: nothing loads the body, or a load is too small for the mesh to see")
+        if estimate is None or self.opinion is None or not HotSpots.apply_to(solution):
+            return
+        of_energy, size = estimate.reference is None, max(solution.norm, solution.rounding)
+        relative = estimate.total / size if of_energy and size > 0 and estimate.total > solution.rounding else None
+        if study.case.adapt is None and (relative or 0) > _WORTH_A_WARNING and not study.method.has_history:
+            warn(
+                "no-tolerance",
+                f"no tolerance was asked for, and the error in the energy norm is about {relative:.0%}; "
+                "add adapt.tolerance",
+            )
+        goal = None if of_energy or study.goal_name is None else (study.goal_name, estimate.total)
+        tolerance = self.adaptivity.settings.tolerance or float(np.finfo(float).eps)
+        record |= Findings(solution, tolerance, self.opinion.energy_errors, goal).entries(study.case.probe)
+
     def _solve_and_estimate(self) -> tuple[Solution, Estimate | None]:
-        self.solution = self.estimate = None
+        self.solution = self.estimate = self.confirmed = self.opinion = None
+        self.study.select(self.forest)
         self.solution = self._solve()
         with self.stopwatch("estimate"):
             self.estimate = self.study.estimator(self.solution) if self.study.estimator else None
@@ -82,11 +128,15 @@ class Loop:
             raise NumericalError(
                 "the energy or its estimated error overflows; choose units that bring the data nearer to 1"
             )
+        if self.estimate is not None:
+            self.opinion = SecondOpinion(self.solution, self.estimate, self.study.confirmer)
         return self.solution, self.estimate
 
     def _solve(self) -> Solution:
         last = self.progress.last_estimate
-        tolerance = Tolerance(self.study.case.solver.rtol, last and _SOLVER_SHARE * last)
+        # A solver that needs n iterations understates its own error about in proportion to n.
+        share = _SOLVER_SHARE / max(1, self.progress.most_iterations / _ITERATIONS_OF_A_GOOD_SOLVE)
+        tolerance = Tolerance(self.study.case.solver.rtol, last and share * last)
         while True:
             try:
                 return self.controller.attempt(self.study.method, self.forest, self.state, tolerance)

@@ -16,9 +16,12 @@ class Progress:
     cuts: int = 0  # how often the step's length has been halved
     last_estimate: float | None = None  # of the previous cycle of this step, in the energy norm
     hit_limit: bool = False  # whether a cap has ended a step before its tolerance
+    cap: str | None = None  # the last that did
+    last_goal: float | None = None  # the previous cycle's best value of the goal
+    most_iterations: int = 0  # of any solve so far, which tells how good the preconditioner is
     records: list[Record] = field(default_factory=list)  # the summary's cycles
     frames: list[int] = field(default_factory=list)  # the records, from 1, that have a frame of results
     warnings: list[dict[str, str]] = field(default_factory=list)  # the summary's
 
     def begin_next_step(self) -> None:
-        self.step, self.cycle, self.last_estimate = self.step + 1, 1, None
+        self.step, self.cycle, self.last_estimate, self.last_goal = self.step + 1, 1, None, None

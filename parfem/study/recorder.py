@@ -44,14 +44,21 @@ class Recorder:
             "format": FORMAT,
             "status": status,
             **({"message": message} if message else {}),
+            "tolerance": self.case.adapt and self.case.adapt.tolerance,
+            **({"cap": progress.cap} if progress.cap else {}),
             "warnings": progress.warnings,
             "ranks": self.comm.size,
             "cycles": progress.records,
         }
 
-    def record(self, progress: Progress, solution: Solution, estimate: Estimate | None) -> None:
+    def record(
+        self, progress: Progress, solution: Solution, estimate: Estimate | None, confirmed: Estimate | None = None
+    ) -> None:
         with self.stopwatch("output"):
             record = describe(self.case, progress.step, solution, estimate)
+            if confirmed is not None:
+                scale = solution.problem.kinematics.whole_norm if confirmed.reference is None else float
+                record["confirmed_estimate"] = scale(confirmed.total)
             if self.case.output.fields == "all":
                 self.frame(progress, len(progress.records) + 1, solution, estimate)
         progress.records.append(record | {"seconds": self.stopwatch.take(self.comm)})

@@ -133,8 +133,8 @@ def _continue(
     if case.output.fields == "last" and status != "stopped" and loop.solution is not None:
         with study.method.stopwatch("output"):
             recorder.frame(progress, len(progress.records), loop.solution, loop.estimate)
-        for phase, seconds in study.method.stopwatch.take(comm).items():
-            progress.records[-1]["seconds"][phase] += seconds
+    for phase, seconds in study.method.stopwatch.take(comm).items() if status != "stopped" and loop.solution else ():
+        progress.records[-1]["seconds"][phase] += seconds
     progress.warnings[:] = comm.bcast(progress.warnings)
     recorder.publish(progress, status)
     return Result(recorder.summary(progress, status), loop.solution, loop.estimate)

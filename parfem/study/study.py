@@ -16,6 +16,7 @@ from parfem.case.goals import find_goal
 from parfem.case.probes import check_probes
 from parfem.case.problem import state_problem
 from parfem.case.sections import Adapt, Case
+from parfem.case.selections import grow
 from parfem.conditions.condition import FacetTerm
 from parfem.estimators.estimate import Estimator
 from parfem.fem.batch import cell_batches
@@ -28,8 +29,9 @@ from parfem.methods.state import State
 from parfem.models.checking import require_linear_and_symmetric
 from parfem.models.model import Model
 from parfem.models.solid import Solid
-from parfem.parallel.errors import InputError, about, collective
+from parfem.parallel.errors import InputError, about, collective, warn
 from parfem.solvers.linear import Tolerance
+from parfem.study.summary import load_entries
 
 
 def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: tuple[str, ...] = ()) -> Case:
@@ -64,6 +66,12 @@ class Study:
         with about(case.path):
             self.parameters = Parameters(case.parameters)
             self.record = method_record(case)
+            if case.adapt is not None and (tolerance := case.adapt.tolerance) >= 1:
+                warn(
+                    "tolerance",
+                    f"adapt.tolerance = {tolerance:g} allows an error of {tolerance:.0%}; for {tolerance:g} percent "
+                    f'write {tolerance / 100:g} or "{tolerance:g}%"',
+                )
             self.forest = build_forest(comm, case, self.record, self.parameters) if forest is None else forest
             self.method_name, shapes = self.record.method, [shape.name for shape in self.forest.shapes]
             closed = case.adapt is not None and case.adapt.closure
@@ -76,22 +84,34 @@ class Study:
             self.method.check(self.forest)
             check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest), forest is not None)
             check_cracks(case, self.method.problem, self.method.space_on(self.forest))
+            self.goal_name = None if estimator else self._goal_name()
+            self.confirmer: Estimator | None = None
             self.estimator = estimator or self._estimator(allowed_estimators(self.record, case.physics.degree, shapes))
 
     def solve(self, forest: Forest, start: State | None = None, t: float = 1.0) -> Solution:
         """Solve at load factor `t` on a forest adapted from the first, from an earlier solution's transferred state."""
         with about(self.case.path):
+            self.select(forest)
             return self.method.solve(forest, start, t, Tolerance(self.case.solver.rtol))
 
-    def check_data(self) -> None:
-        """Evaluate the materials and loads on the first forest, which a run does only as it solves."""
+    def select(self, forest: Forest) -> None:
+        """Bring the `where` selections up to date on a forest that has been refined."""
+        grow(forest, list(dict.fromkeys(c.selection for c in self.method.problem.conditions if c.selection)))
+
+    def check_data(self) -> dict[str, Any]:
+        """Evaluate the materials and loads on the first forest, which a run does only as it solves.
+
+        Returns the loads as the summary has them.
+        """
         problem, space = self.method.problem, self.method.space_on(self.forest)
         with about(self.case.path):
             batches = cell_batches(space, 2 * space.degree)
             with collective(self.comm):
                 for batch in batches:
                     problem.materials.at(batch, 1.0)
-            problem.load_vector(problem.boundary(space, 1.0))
+            boundary = problem.boundary(space, 1.0)
+            problem.load_vector(boundary)
+            return load_entries(problem, boundary)
 
     def take_forest(self) -> Forest:
         """Hand over the first forest, so that its memory is freed once it has been adapted."""
@@ -125,10 +145,25 @@ class Study:
         if self.record.no_closure:
             raise InputError(f"adapt.closure: {self.record.no_closure}; remove it")
 
+    def _goal_name(self) -> str | None:
+        """What the run refines for, if not for the energy norm."""
+        adapt, probes, goal = self.case.adapt or Adapt(), self.case.probe, value_of(self.case, catalogue.GOAL)
+        return goal or (probes[0].name if adapt.estimator == "goal" and len(probes) == 1 else None)
+
     def _estimator(self, allowed: list[str]) -> Estimator | None:
         adapt = self.case.adapt or Adapt()
         goal = value_of(self.case, catalogue.GOAL)
         name = adapt.estimator or (allowed[0] if goal is None else "goal")
+        named = [probe.name for probe in self.case.probe]
+        named += [condition.name for condition in self.method.problem.conditions if condition.has_reaction]
+        if goal == "peak" and name == "goal" and "peak" not in named:
+            if "von_mises" not in self.method.problem.model.field_names or not self.record.confirmers:
+                raise InputError(
+                    'adapt.goal: "peak" is the largest stress of an elastic solid, by the galerkin, mixed or smart '
+                    "method; name a probe or a reaction"
+                )
+            self.confirmer = catalogue.load(self.record.confirmers[0])
+            return catalogue.load("estimators.peak.peak")
         if name == "none":
             if self.case.adapt and adapt.max_cycles > 1 and adapt.marking != "uniform":
                 raise InputError(
@@ -144,6 +179,8 @@ class Study:
                 f"choose from {', '.join(allowed)}"
             )
         chosen = catalogue.ESTIMATORS[name]
+        others = [function for function in self.record.confirmers if function != chosen.function]
+        self.confirmer = catalogue.load(others[0]) if others else None
         arguments = options(self.case, chosen.keys, catalogue.ESTIMATOR_KEYS, f'the estimator "{name}"')
         if catalogue.GOAL in chosen.keys:
             arguments["goal"] = find_goal(goal, self.case.probe, self.method.problem)

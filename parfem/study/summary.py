@@ -5,12 +5,16 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from parfem.case.cracks import read_cracks
 from parfem.case.probes import read_probes
 from parfem.case.sections import Case
+from parfem.conditions.applied import AppliedConditions
 from parfem.estimators.estimate import Estimate
 from parfem.mesh.curved.snapping import shape_gap
 from parfem.mesh.partition import imbalance
+from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
 from parfem.models.solid import STRESS_COMPONENTS
 from parfem.study.progress import Record
@@ -29,6 +33,7 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "cells": solution.forest.cell_count,
         "dofs": solution.dofs,
         "energy": kinematics.whole(solution.energy),
+        "norm": norm(max(solution.norm, solution.rounding)),
         **{
             key: norm(getattr(estimate, name, None))
             for key, name in [("estimate", "total"), ("lower_bound",) * 2, ("upper_bound",) * 2]
@@ -39,6 +44,7 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "imbalance": imbalance(solution.forest, solution.weights),
         "probes": read_probes(case.probe, solution),
         "reactions": {name: kinematics.whole(force).squeeze().tolist() for name, force in solution.reactions.items()},
+        "loads": load_entries(solution.problem, solution.boundary),
         **({"shape_gap": shape_gap(solution.forest)} if solution.forest.cad or solution.forest.surfaces else {}),
         **({"cracks": read_cracks(case, solution)} if case.crack else {}),
         **solution.extras,
@@ -56,9 +62,25 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
     return record
 
 
+def load_entries(problem: Problem, boundary: AppliedConditions) -> dict[str, Any]:
+    """Each load as it is applied. Collective."""
+    entries = {}
+    for name, resultant in boundary.resultants().items():
+        area, force, moment = np.split(problem.kinematics.whole(resultant), [1, 1 + boundary.components])
+        entries[name] = {
+            "area": area.item(),
+            "force": force.squeeze().tolist(),
+            "moment": moment.squeeze().tolist() if len(moment) else None,
+        }
+    return entries
+
+
 def history_csv(records: Sequence[Record]) -> str:
     """One row for each record. A user's name never starts a cell, so no spreadsheet takes one for a formula."""
-    rows = [{"cycle": number, **dict(_flattened("", record))} for number, record in enumerate(records, 1)]
+    rows = [
+        {"cycle": number, **dict(_flattened("", {k: v for k, v in record.items() if k != "singular_spots"}))}
+        for number, record in enumerate(records, 1)
+    ]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(column for row in rows for column in row)), lineterminator="\n")
     writer.writeheader()

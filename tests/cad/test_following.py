@@ -217,7 +217,10 @@ def test_a_dent_that_remains_is_part_of_the_verdict(mpi, tmp_path):
         "boundary": [{"on": "curve_2", "value": 0}],
     }
     once = mpi(3, summary_of, case)
-    assert once["cycles"][0]["shape_gap"] > 0.02 and [each["code"] for each in once["warnings"]] == ["shape-gap"]
+    assert once["cycles"][0]["shape_gap"] > 0.02 and [each["code"] for each in once["warnings"]] == [
+        "shape-gap",
+        "no-tolerance",
+    ]
 
 
 @settings(max_examples=20)

@@ -61,7 +61,7 @@ def _source_order(solution: Solution, shape: Shape) -> int:
 def _cell_loads(solution: Solution, batch: Batch, bubbles: Bubbles, flux: np.ndarray) -> np.ndarray:
     """(r, v + delta a . grad v), `(cells, 1 + bubbles, components)`."""
     residual, flow = np.ascontiguousarray(solution.residual(batch, flux)), solution.flow(batch)
-    loads = mapping.moments(bubbles.for_loads(batch.rule), batch.views, batch.weights, residual)
+    loads = mapping.moments(bubbles.for_loads(batch.rule), batch.tabled, batch.weights, residual)
     if flow is not None:
         weighted = (batch.weights * flow.delta)[..., None] * residual * flow.in_reference
         loads[:, 1:, 0] += np.tensordot(weighted, bubbles.at(batch.rule)[1][0], ([1, 2], [0, 2]))
@@ -74,7 +74,7 @@ def _add_boundary_loads(solution: Solution, loads: np.ndarray) -> None:
 
     def add(batch: Batch, tractions: np.ndarray) -> None:
         table = bubbles_of(batch.shape, space.degree).for_loads(batch.rule)
-        moments = mapping.moments(table, batch.views, batch.weights, np.ascontiguousarray(tractions))
+        moments = mapping.moments(table, batch.tabled, batch.weights, np.ascontiguousarray(tractions))
         add_rows(loads, batch.cells, np.pad(moments, [(0, 0), (0, loads.shape[1] - table.shape[2]), (0, 0)]))
 
     for batch in boundary.batches(boundary.terms, 2 * space.degree + 5):
@@ -112,7 +112,7 @@ def _solve(solution: Solution, centre: Batch, bubbles: Bubbles, loads: np.ndarra
         return squares
     blocks = np.einsum("cikjl,abkl->cabij", tangents[special], stiffness, optimize=True).copy()
     for batch, rows in elastic:
-        values = bubbles.at(batch.rule)[0][batch.views]
+        values = bubbles.at(batch.rule)[0][batch.tabled]
         add_rows(blocks, np.cumsum(special)[rows] - 1, solution.boundary.matrices(batch, values, values))
     size = len(blocks), loads[0].size
     matrices = norms = blocks.swapaxes(2, 3).reshape(*size, -1)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from parfem.fem.space import Space
 from parfem.methods.damage.history import History
 from parfem.methods.damage.smoothed_stress import SmoothedStress
 from parfem.methods.mixed.solution import MixedSolution
@@ -24,6 +25,10 @@ class DamageSolution(MixedSolution):
     smoothed: SmoothedStress
     before: History
     after: History
+
+    @property
+    def region_space(self) -> Space:
+        return self.p.space
 
     @property
     def weights(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from parfem.fem.batch import Batch, cell_batches, node_batches
 from parfem.fem.field import Field
 from parfem.fem.space import Space
+from parfem.mesh.forest import Forest
 from parfem.mesh.refine import balanced
 from parfem.mesh.shapes import Shape
 from parfem.methods.mhm.submesh import SubMesh
@@ -49,6 +50,10 @@ class MhmSolution(Solution):
     @property
     def region_space(self) -> Space:
         return self.space
+
+    @property
+    def joined_forest(self) -> Forest:
+        return self.mesh.joined
 
     @property
     def weights(self) -> np.ndarray:

@@ -11,6 +11,8 @@ from parfem.conditions.applied import AppliedConditions
 from parfem.methods.galerkin import rigid_modes
 from parfem.methods.mixed.enclosure import Enclosures
 from parfem.methods.mixed.system import MixedSystem
+from parfem.parallel import reductions
+from parfem.solvers.linear import is_balanced
 from parfem.solvers.saddle import Pair, SaddleSolver
 
 # From the norms of the load and of the guess's residual, and the guess's energy norm: the residual to stop at.
@@ -56,6 +58,16 @@ class Equilibrium:
         residual, size = residual_of(image), 0.0 if start is at_rest else math.sqrt(abs(self._energy(start, image)))
         change, iterations = self._solver.solve(residual, target(self._load_norm, self._solver.norm(residual), size))
         return (start[0] + change[0], self._enclosures.levelled(start[1] + change[1], boundary.t)), iterations
+
+    def balanced(self, solution: Pair, rtol: float | None) -> tuple[Pair, int]:
+        """The solution, improved if moving a very stiff part has hidden the real forces; and the further iterations."""
+        free, iterations = self.system.space.free, 0
+        for _ in range(2 if reductions.count(free.comm, self.boundary.prescribed != 0) else 0):
+            if is_balanced(free, self.boundary.constraints, self.energy_and_residual(solution)[1], self._forces, rtol):
+                break
+            solution, more = self.solve(solution, lambda load, residual, _: max(1e-4 * residual, 1e-15 * load))
+            iterations += more
+        return solution, iterations
 
     def energy_and_residual(self, solution: Pair) -> tuple[float, np.ndarray]:
         """B([u, p], [u, p]), and the forces that the loads leave unbalanced, which are the reactions."""

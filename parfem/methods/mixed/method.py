@@ -44,7 +44,10 @@ class Mixed(Method):
             equilibrium.load(boundary)
         with self.stopwatch("solve"):
             first = None if start is None or guess is None else (guess, regions.free_from_cells(start.nodal["p"]))
-            pair, iterations = equilibrium.solve(first, _target(tolerance or Tolerance()))
+            tolerance = tolerance or Tolerance()
+            pair, iterations = equilibrium.solve(first, _target(tolerance))
+            pair, more = equilibrium.balanced(pair, tolerance.rtol)
+            iterations += more
             energy, residual = equilibrium.energy_and_residual(pair)
             equilibrium.destroy()
             u, p = Field(space, space.expand(pair[0])), Field(regions, regions.expand(pair[1]))

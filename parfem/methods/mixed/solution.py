@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from parfem.fem.space import Space
 from parfem.methods.mixed.scales import Scales
 from parfem.methods.solution import Solution
 from parfem.models.elasticity import isotropic_stress
+from parfem.models.jumps import as_solved, recovery_space
 from parfem.models.pressure import SolidWithPressure
 from parfem.models.solid import Solid, stress_results
 
@@ -22,9 +24,11 @@ class MixedSolution(Solution):
     integrity: np.ndarray | None = None  # 1 - damage of each leaf
     norm_has_pressure_gradient: bool = True
 
-    @property
+    @cached_property
     def region_space(self) -> Space:
-        return self.p.space
+        return (
+            recovery_space(self.problem.materials, self.space, self.t) if self.problem.materials.jump else self.p.space
+        )
 
     @property
     def dofs(self) -> int:
@@ -56,7 +60,9 @@ class MixedSolution(Solution):
 
     def _full_stress(self, gradient: np.ndarray, p: np.ndarray, batch: Batch) -> np.ndarray:
         assert isinstance(self.problem.model, Solid)
-        return self.problem.model.full_stress(gradient, self.material(batch)) - p[..., None] * np.eye(3)
+        return self.problem.model.full_stress(gradient, as_solved(self.problem.materials, batch, self.t)) - p[
+            ..., None
+        ] * np.eye(3)
 
     def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
         return {

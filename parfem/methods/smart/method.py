@@ -8,6 +8,7 @@ from parfem.fem.batch import cell_batches, stiffness_order
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
+from parfem.methods.datum import datum
 from parfem.methods.galerkin import linear_system, rigid_modes
 from parfem.methods.method import Method
 from parfem.methods.problem import Problem
@@ -55,7 +56,7 @@ class Smart(Method):
             with MatrixFreeSolver(
                 space, stiffness.times, plain, boundary.constraints, lambda: rigid_modes(problem, boundary)
             ) as solver:
-                values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance)
+                values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance, datum(problem, boundary))
             u, forces = Field(space, space.expand(values)), stiffness.times(values)
             return SmartSolution(
                 problem,

@@ -6,6 +6,7 @@ import numpy as np
 
 from parfem.fem.batch import Batch
 from parfem.fem.space import Space
+from parfem.mesh.shapes import Shape
 from parfem.methods.smart.eshelby import eshelby
 from parfem.methods.solution import Solution
 from parfem.models.solid import Solid
@@ -21,6 +22,9 @@ class SmartSolution(Solution):
     @property
     def region_space(self) -> Space:
         return self.target
+
+    def flux_is_constant(self, shape: Shape) -> bool:
+        return False
 
     def gradient(self, batch: Batch) -> np.ndarray:
         """grad u + S (recovered strain - strain)."""

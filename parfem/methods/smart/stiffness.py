@@ -11,6 +11,7 @@ from parfem.mesh.shapes import QUADRILATERAL
 from parfem.methods.problem import Problem
 from parfem.methods.smart.eshelby import eshelby
 from parfem.models.elasticity import Elasticity
+from parfem.models.jumps import recovery_space
 from parfem.parallel.compiled import fixed, kernel
 from parfem.parallel.errors import collective
 
@@ -35,7 +36,7 @@ class SmartStiffness:
     """
 
     def __init__(self, problem: Problem, space: Space, t: float, recovery: str) -> None:
-        self.space, self.target = space, problem.materials.region_space(space)
+        self.space, self.target = space, recovery_space(problem.materials, space, t)
         batches = list(cell_batches(space, stiffness_order(space, problem.materials.variable)))
         terms = 1 if recovery == "mean" else 1 + space.dim + (space.forest.shapes == (QUADRILATERAL,))
         weights = recovery_weights(space, self.target, batches, terms)

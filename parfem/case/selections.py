@@ -1,0 +1,130 @@
+"""The facets that a `where` selects. Every function is collective.
+
+Facets with all their corners inside are selected whole. Those that the region's rim cuts across form a second set:
+loads act on their inner part, and their children join the first set as soon as they lie inside.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from parfem.conditions.condition import Selection
+from parfem.fem.batch import Batch, dense_facet_batches
+from parfem.fem.space import Space
+from parfem.formulas import Expression
+from parfem.mesh.adapt import adapt
+from parfem.mesh.forest import Forest
+from parfem.mesh.measures import diagonal
+from parfem.mesh.sets.facet_sets import with_boundary_set, with_facet_set
+from parfem.mesh.sets.table import EXTERIOR, SetTable
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError, collective
+
+# A strip that is narrower than these shares of the diagonal or of its facet only allows for rounding.
+_STRIP_OF_DIAGONAL, _STRIP_OF_FACET = 2e-3, 0.03
+# Facets are searched for the region at about this many points in all, and at no fewer than 4 along each.
+_POINTS = 200_000
+# The first mesh is refined at the rim of a support until whole facets cover this share of it.
+_COVERED, _MOST_LEVELS = 0.95, 5
+
+
+def selection_name(number: int) -> str:
+    """The set that the `where` or `at` of a boundary entry becomes."""
+    return f"(boundary[{number}])"
+
+
+def cut_selection(forest: Forest, number: int, inside: Expression) -> Selection | None:
+    """The selection of a boundary entry, if its rim cuts across facets. Not collective."""
+    cut = f"(boundary[{number}] in part)"
+    return Selection(selection_name(number), cut, inside) if forest.sets.dimensions(cut) else None
+
+
+def with_selection(forest: Forest, number: int, inside: Expression, text: object) -> Forest:
+    comm, name, facet_dim = forest.comm, selection_name(number), [forest.dim - 1]
+    forest = with_boundary_set(forest, name, inside)
+    cells, facets = forest.facets_labelled(
+        forest.sets.labels_in([EXTERIOR], facet_dim) & ~forest.sets.labels_in([name], facet_dim)
+    )
+    pieces = (_POINTS / max(reductions.count(comm, len(cells)), 1)) ** (1 / (forest.dim - 1)) / 2
+    size, cut = diagonal(forest), np.zeros(len(cells), bool)
+    batches = dense_facet_batches(Space(forest, forest.geometry_degree), int(np.clip(pieces, 2, 8)), cells, facets)
+    with collective(comm):
+        for batch in batches:
+            cut[batch.rows] = _is_cut(batch, inside, size)
+    if reductions.count(comm, cut):
+        return with_facet_set(forest, [f"(boundary[{number}] in part)"], cells[cut], facets[cut])
+    if not reductions.count(comm, len(forest.facets_in([name])[0])):
+        raise InputError(
+            f'{inside.key}: no boundary facet has all its corners where "{text}"; '
+            "allow for rounding, as in x < 1e-6, and see the mesh's extent with parfem inspect"
+        )
+    return forest
+
+
+def _is_cut(batch: Batch, inside: Expression, size: float) -> np.ndarray:
+    """Flags of the facets in whose plane the region is more than a strip. The region may reach past the facet."""
+    flush = batch.x_flush
+    cells, points = np.nonzero(inside(flush))
+    x, normals = flush[cells, points], batch.normals[cells, points].round(12)
+    along = np.cross(normals, np.eye(3)[abs(normals).argmin(axis=1)]) if batch.dim == 3 else normals[:, ::-1] * [1, -1]
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    tangents = np.stack([along, np.cross(normals, along)], axis=1) if batch.dim == 3 else along[:, None]
+    steps = (
+        tangents * np.maximum(_STRIP_OF_DIAGONAL * size, _STRIP_OF_FACET * batch.facet_diameters[cells])[:, None, None]
+    )
+    # A strip along a crease has room on one side, but only beyond the body, so the step must lead away from the rim.
+    inward = np.sign(np.einsum("pti,pi->pt", tangents, batch.x.mean(axis=1)[cells] - x))[..., None]
+    reached = inside(x + (inward * steps).sum(axis=1)) != 0
+    return np.bincount(cells[reached], minlength=len(batch)) > 0
+
+
+def with_room_to_grow(forest: Forest, selections: Sequence[Selection]) -> Forest:
+    """The forest with the labels that cut facets will need once they join their selection. Not collective."""
+    sets, members = forest.sets.sets, forest.sets.members
+    for selection in selections:
+        whole, cut = (sets.index((name, forest.dim - 1)) for name in (selection.whole, selection.cut))
+        joined = members[members[:, cut]] | (np.arange(len(sets)) == whole)
+        known = {row.tobytes() for row in members}
+        members = np.vstack([members, *(row for row in np.unique(joined, axis=0) if row.tobytes() not in known)])
+    return replace(forest, sets=SetTable(sets, members))
+
+
+def grow(forest: Forest, selections: Sequence[Selection]) -> None:
+    """Let the cut facets that lie inside join their selection, in place."""
+    if not selections:
+        return
+    leaves, tables, members = forest.leaves, forest.tables, forest.sets.members
+    label_of = {row.tobytes(): label for label, row in enumerate(members)}
+    with collective(forest.comm):
+        for selection in selections:
+            column = np.arange(members.shape[1]) == forest.sets.sets.index((selection.whole, forest.dim - 1))
+            joined = np.array([label_of.get((row | column).tobytes(), label) for label, row in enumerate(members)])
+            cells, facets = forest.facets_labelled(selection.still_cut(forest.sets, forest.dim))
+            corners = leaves.geometry[cells[:, None], tables.entity_corners[leaves.kind[cells], facets]]
+            within = (selection.inside(corners) != 0).all(axis=1)
+            rows, entities = np.nonzero(tables.closure[leaves.kind[cells[within]], facets[within]])
+            leaves.labels[cells[within][rows], entities] = joined[leaves.labels[cells[within][rows], entities]]
+
+
+def refined_at_rims(forest: Forest, selections: Sequence[Selection]) -> Forest:
+    """Refine the cut facets of supports, which hold whole facets only, until little of them is left."""
+    for _ in range(_MOST_LEVELS if selections else 0):
+        space, marked = Space(forest, forest.geometry_degree), np.zeros(len(forest), bool)
+        for selection in selections:
+            whole = [
+                batch.weights.sum() for batch in dense_facet_batches(space, 1, *forest.facets_in([selection.whole]))
+            ]
+            cells, facets = forest.facets_labelled(selection.still_cut(forest.sets, forest.dim))
+            left = np.zeros(len(cells))
+            for batch in dense_facet_batches(space, 4, cells, facets):
+                left[batch.rows] = batch.integrate(selection.inside(batch.x_flush) != 0)
+            if _COVERED * reductions.total(forest.comm, left) > (1 - _COVERED) * reductions.total(
+                forest.comm, np.array(whole)
+            ):
+                marked[cells[left > 0]] = True
+        if not reductions.count(forest.comm, marked):
+            break
+        forest, _ = adapt(forest, marked)
+        grow(forest, selections)
+    return forest

@@ -1,0 +1,190 @@
+"""Where the stress is highest, how well it is known there, and where it is infinite. Everything is collective."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parfem.estimators.corners import CAUSES, corner_causes
+from parfem.fem.batch import Batch, cell_batches
+from parfem.mesh.measures import cell_sizes, diagonal
+from parfem.mesh.shapes import TETRAHEDRON
+from parfem.methods.solution import Solution
+from parfem.parallel import reductions
+from parfem.parallel.errors import collective
+
+# At a singular vertex the computed flux differs from the recovered one by a share that refining does not lower.
+_LEAST_ROUGHNESS = 0.005
+_NEGLIGIBLE = 1e-3  # of the largest flux
+# Around singular vertices, these rings of cells are left out. So are values that only rise towards one, this near it.
+_RINGS, _SLOPE_RADIUS = 3, 0.02
+_SPOT_RADIUS, _MOST_SPOTS = 0.15, 8
+_BETWEEN = 0.02  # a corner's least weight in a point
+_PACKED = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
+
+
+@dataclass(frozen=True)
+class Peak:
+    value: float
+    at: list[float]
+    error: float  # from the cells around it, and from those that could be higher
+    on_a_slope: bool  # whether it is no summit, but only the highest value at some distance from a singular spot
+
+
+class HotSpots:
+    """Of the von Mises stress of a solid, or else of the size of the flux. Arrays are over the space's cells.
+
+    `energy_errors` come from an estimator that sees the loads, since recovery alone is blind on a coarse mesh.
+    """
+
+    def __init__(self, solution: Solution, energy_errors: np.ndarray | None = None) -> None:
+        self.solution, self.comm = solution, solution.space.comm
+        self.forest, self.nodes = solution.space.forest, solution.region_space.cell_nodes
+        fields = solution.results
+        self.values = fields["von_mises"][:, 0] if "von_mises" in fields else np.linalg.norm(fields["flux"], axis=1)
+        self.highest = self.values[self.nodes].max(axis=1, initial=0)
+        self.errors = self._errors(energy_errors)
+        # The peak's error over a cell's mean one. On tetrahedra the worst of a hot spot's many cells is margin enough.
+        self.margin = 1 if self.forest.shapes == (TETRAHEDRON,) else solution.space.degree
+
+    @staticmethod
+    def apply_to(solution: Solution) -> bool:
+        """A model of the user's may have other results."""
+        names = set(solution.problem.model.field_names)
+        return "flux" in names or names >= {"stress", "von_mises"}
+
+    def _errors(self, energy_errors: np.ndarray | None) -> np.ndarray:
+        """The root mean square in each cell of the recovered flux less the computed one, or of the flux's error."""
+        solution, fields, dim = self.solution, self.solution.results, self.forest.dim
+        smooth = (
+            fields["stress"][:, np.array(_PACKED)[:dim, :dim]]
+            if "stress" in fields
+            else -fields["flux"].reshape(-1, solution.problem.model.components, dim)
+        )
+        errors, batches = np.zeros(len(self.forest)), cell_batches(solution.space, 2 * solution.space.degree)
+        with collective(self.comm):
+            for batch in batches:
+                difference = batch.interpolate(smooth[batch.nodes_in(solution.region_space)]) - solution.flux(batch)
+                squares = batch.integrate(difference**2)
+                if energy_errors is not None:
+                    moduli = solution.problem.model.modulus(batch.size, solution.material(batch)).mean(axis=1)
+                    squares = np.maximum(squares, moduli * energy_errors[batch.cells] ** 2)
+                errors[batch.cells] = np.sqrt(squares / batch.weights.sum(axis=1))
+        return errors
+
+    @cached_property
+    def _causes_of_corners(self) -> np.ndarray:
+        """`(cells, corners)`: places in `CAUSES`, or -1. A corner that disturbs nothing is not singular."""
+        solution, forest = self.solution, self.solution.joined_forest
+        floor = max(_NEGLIGIBLE * reductions.largest(self.comm, self.highest), solution.rounding_flux)
+        rough = forest.vertices.largest((self.errors > _LEAST_ROUGHNESS * self.highest) & (self.highest > floor)) > 0
+        causes = corner_causes(solution.boundary, solution.problem.materials, forest)
+        return np.where(rough, causes, -1)[forest.vertices.of_leaves]
+
+    @cached_property
+    def causes(self) -> np.ndarray:
+        """The cause of the singularity that each cell touches, or -1."""
+        return self._causes_of_corners.max(axis=1, initial=-1)
+
+    def cause_at(self, point: list[Batch]) -> int:
+        """That at a located point, which is singular if every corner that it lies between is."""
+        corners, found = self._causes_of_corners, [-1]
+        for batch in point:
+            causes = corners[batch.cells[0], np.flatnonzero(batch.rule.basis(1)[0][0, 0] > _BETWEEN)]
+            found += [causes.max()] * bool((causes >= 0).all())
+        return int(reductions.largest(self.comm, np.array(found)))
+
+    @cached_property
+    def disturbed(self) -> np.ndarray:
+        """Flags of the cells in which a singularity spoils the stress."""
+        vertices, flags = self.solution.joined_forest.vertices, self.causes >= 0
+        for _ in range(_RINGS - 1):
+            flags = vertices.largest(flags)[vertices.of_leaves].max(axis=1, initial=0) > 0
+        return flags
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        space, places = self.solution.space, np.zeros((len(self.values), self.forest.dim))
+        places[self.nodes] = space.coordinates[space.cell_nodes]
+        return places
+
+    def _at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
+        """The largest of non-negative values over the cells at each node."""
+        result = np.zeros(len(self.values))
+        np.maximum.at(result, self.nodes.ravel(), np.repeat(cell_values.astype(float), self.nodes.shape[1]))
+        return self.solution.region_space.sharing.reduce(result, np.maximum)
+
+    def distances_to(self, points: np.ndarray, x: np.ndarray, spacing: np.ndarray | float) -> np.ndarray:
+        """From `x` to the nearest of all ranks' `points`, of which one in each box of this side stands for the rest."""
+        from scipy.spatial import cKDTree
+
+        sides = 2.0 ** np.floor(np.log2(np.broadcast_to(spacing, len(points))))[:, None]
+        boxes = np.unique((np.floor(points / sides + 0.37) + 0.13) * sides, axis=0)
+        boxes = np.concatenate(self.comm.allgather(boxes))
+        return cKDTree(boxes).query(x)[0] if len(boxes) and len(x) else np.full(len(x), np.inf)
+
+    @cached_property
+    def _candidates(self) -> tuple[np.ndarray, np.ndarray]:
+        """Flags of the nodes that count for the peak, and of those that are not near a singular spot at all."""
+        used = np.bincount(self.nodes.ravel(), minlength=len(self.values)) > 0
+        clear = used & (self._at_nodes(self.disturbed) == 0)
+        if not reductions.count(self.comm, self.causes >= 0):
+            return clear, clear
+        radius, far = _SLOPE_RADIUS * diagonal(self.forest), np.zeros(len(self.values), bool)
+        far[clear] = self.distances_to(self.forest.centres[self.causes >= 0], self._places[clear], radius / 4) > radius
+        # Hanging nodes see only some of their cells, so a summit must also top the cells around its own.
+        around = self._at_nodes(self._at_nodes(self.highest)[self.nodes].max(axis=1, initial=0))
+        summits = clear & (self.values >= around * (1 - 1e-9))
+        counted = summits | far
+        borders = self._at_nodes((~counted[self.nodes]).any(axis=1)) > 0
+        borders = self._at_nodes(borders[self.nodes].any(axis=1)) > 0
+        return counted, summits | (far & ~borders)
+
+    @cached_property
+    def node_errors(self) -> np.ndarray:
+        return self.margin * self._at_nodes(self.errors)
+
+    @cached_property
+    def peak(self) -> Peak | None:
+        """The largest value outside the singular spots; None if they disturb the whole mesh."""
+        counted, settled = self._candidates
+        rows = np.column_stack([self.node_errors, ~settled, self._places])[counted]
+        value, row = reductions.largest_with(self.comm, self.values[counted], rows)
+        if not row:
+            return None
+        reach = reductions.largest(self.comm, (self.values + self.node_errors)[settled]) - value
+        return Peak(value, row[2:], max(row[0], reach), bool(row[1]))
+
+    @property
+    def summit(self) -> float:
+        """The largest value that no singular spot has a part in."""
+        return max(reductions.largest(self.comm, self.values[self._candidates[1]]), 0.0)
+
+    def contenders(self, least: float) -> np.ndarray:
+        """Flags of the cells at nodes, clear of singular spots, whose true value could reach `least`."""
+        return (self._candidates[1] & (self.values + 2 * self.node_errors >= least))[self.nodes].any(axis=1)
+
+    def singular_spots(self) -> list[dict[str, object]]:
+        """The worst few, some way apart."""
+        cells, corners = np.nonzero(self._causes_of_corners >= 0)
+        nodes = self.nodes[cells, corners]
+        values, rows = (
+            self.values[nodes],
+            np.column_stack([self._causes_of_corners[cells, corners], self._places[nodes]]),
+        )
+        radius = _SPOT_RADIUS * diagonal(self.forest)
+        spots: list[dict[str, object]] = []
+        for _ in range(_MOST_SPOTS):
+            value, row = reductions.largest_with(self.comm, values, rows)
+            if not row:
+                break
+            spots.append({"at": row[1:], "value": value, "cause": CAUSES[int(row[0])]})
+            far = np.linalg.norm(rows[:, 1:] - row[1:], axis=1) > radius
+            values, rows = values[far], rows[far]
+        return spots
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return cell_sizes(self.forest)

@@ -1,0 +1,74 @@
+"""What a solve has missed of its data: loads between quadrature points, and prescribed values between nodes."""
+
+from collections.abc import Callable, Iterable
+from itertools import chain
+
+import numpy as np
+
+from parfem.fem.batch import Batch, batches, cell_batches, dense_facet_batches
+from parfem.fem.rules import cell_rule, composite_rule
+from parfem.methods.solution import Solution
+from parfem.parallel import reductions
+from parfem.parallel.errors import collective
+
+_POINTS = 500_000  # in all cells together, unless that is no more than the solver has
+_MOST_LEVELS = {2: 6, 3: 3}
+_POINTS_ON_FACETS, _MOST_PIECES_ALONG = 100_000, {2: 257, 3: 13}
+
+
+def missed_loads(solution: Solution) -> tuple[float, np.ndarray]:
+    """The missed share of the loads, and each cell's part of that, which sum to 1 or are zero. Collective."""
+    space, problem, boundary = solution.space, solution.problem, solution.boundary
+    forest, comm = space.forest, space.comm
+    missed, sizes = np.zeros((len(forest), boundary.components)), np.zeros(1)
+
+    def add(sign: int, chosen: Iterable[Batch], density: Callable[[Batch], np.ndarray]) -> None:
+        with collective(comm):
+            for batch in chosen:
+                values = density(batch)
+                np.add.at(missed, batch.cells, sign * np.einsum("cq,cqi->ci", batch.weights, values))
+                sizes[0] += batch.integrate(abs(values)).sum() / 2
+
+    if problem.source is not None and problem.source_varies:
+        order = problem.source_order(space, forest.shapes[0])
+        points = forest.cell_count * len(cell_rule(forest.shapes[0], order).weights)
+        levels = min(max(int(np.log2(_POINTS / points) / space.dim), 0), _MOST_LEVELS[space.dim])
+        add(-1, cell_batches(space, order), lambda batch: problem.source_at(batch, solution.t))
+        dense = batches(space, lambda shape: composite_rule(shape, order + 2 * (not levels), levels))
+        add(1, dense, lambda batch: problem.source_at(batch, solution.t))
+    if rough := [term for term in boundary.terms if term.is_rough]:
+        labels, cut = boundary.labels_of(rough), boundary.cut_labels(boundary.terms)
+        cells, facets = forest.facets_labelled(labels & ~cut)
+        pieces = (_POINTS_ON_FACETS / max(reductions.count(comm, len(cells)), 1)) ** (1 / (space.dim - 1)) / 2
+        add(-1, boundary.batches(rough), lambda batch: boundary.applied(batch, solution.u))
+        along = _MOST_PIECES_ALONG[space.dim] if pieces > 5 else 5
+        on_cut = dense_facet_batches(space, boundary.pieces_along * 5 // 4, *forest.facets_labelled(labels & cut))
+        dense = chain(dense_facet_batches(space, along, cells, facets), on_cut)
+        add(1, dense, lambda batch: boundary.applied(batch, solution.u))
+    squares, size = (missed**2).sum(axis=1), reductions.total(comm, sizes)
+    scattered = reductions.total(comm, squares)
+    if not scattered:
+        return 0.0, squares
+    # Errors along a straight jump add up, and those along a curved one mostly cancel.
+    net = reductions.combine(comm, missed.sum(axis=0))
+    return float(np.sqrt(net @ net + scattered) / size), squares / scattered
+
+
+def missed_values(solution: Solution) -> np.ndarray:
+    """Each cell's squared error in the energy norm from prescribed values that its nodes cannot follow. Collective.
+
+    At degree p the misfit on a facet is about p half waves, whose energy is its square times the wave number.
+    """
+    space, boundary, squares = solution.space, solution.boundary, np.zeros(len(solution.space.forest))
+    for number, support in enumerate(boundary.supports):
+        varying = {component: value for component, value in support.values.items() if value.varies_in_space}
+        chosen = boundary.batches([support] if varying else [], 2 * space.degree + 4)
+        with collective(space.comm):
+            for batch in chosen:
+                holds, u = boundary.support_of_label[boundary.labels(batch)] == number, solution.u.at(batch)
+                misfit = sum(holds[:, [c]] * (g(batch.x, solution.t) - u[..., c]) ** 2 for c, g in varying.items())
+                energies = batch.integrate(
+                    solution.problem.model.modulus(batch.size, solution.material(batch)) * misfit
+                )
+                np.add.at(squares, batch.cells, np.pi * space.degree / batch.facet_diameters * energies)
+    return squares

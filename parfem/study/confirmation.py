@@ -1,0 +1,54 @@
+"""The second opinion that a solve needs before it is called converged. Everything is collective."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from parfem.estimators.estimate import Estimate, Estimator
+from parfem.estimators.missed_data import missed_loads, missed_values
+from parfem.estimators.peak import peak
+from parfem.methods.solution import Solution
+from parfem.parallel import reductions
+
+
+class SecondOpinion:
+    """On the `first` estimate of a solution. `estimator` is one of the energy norm, from another family."""
+
+    def __init__(self, solution: Solution, first: Estimate, estimator: Estimator | None) -> None:
+        self.solution, self.first, self._comm = solution, first, solution.space.comm
+        self._estimator = estimator if first.upper_bound is None else None
+
+    @cached_property
+    def _second(self) -> Estimate | None:
+        if self._estimator is None:
+            return None
+        return Estimate.of_squares(
+            self._comm, self._estimator(self.solution).indicators ** 2 + missed_values(self.solution)
+        )
+
+    @property
+    def energy_errors(self) -> np.ndarray | None:
+        """In each cell, the larger of the opinions on its error in the energy norm."""
+        both = [each.indicators for each in (self.first, self._second) if each is not None and each.reference is None]
+        return np.max(both, axis=0) if both else None
+
+    def confirmed(self, last_goal: float | None, of_peak: bool) -> Estimate:
+        """The most cautious of the first estimate and of checks without its blind spots, with its indicators.
+
+        For a goal those are the parts of its estimate without their signs, and the best value of the solve before.
+        """
+        solution, first, opinions = self.solution, self.first, [self.first]
+        if first.reference is not None:
+            change = 0.0 if last_goal is None else abs(first.extras["goal"] - last_goal)
+            opinions.append(replace(first, total=max(first.unsigned or 0.0, change)))
+            opinions += [peak(solution, self._second)] if of_peak else []
+        elif self._second is not None:
+            opinions.append(self._second)
+        share, parts = missed_loads(solution)
+        missed = share * ((solution.norm if first.reference is None else first.reference) or 1.0)
+        worst = max(opinions, key=lambda opinion: opinion.total)
+        indicators = np.sqrt(parts) if missed > worst.total else worst.indicators
+        total = float(np.hypot(worst.total, missed))
+        scale = total / (np.sqrt(reductions.total(self._comm, indicators**2)) or 1.0)
+        return replace(first, indicators=scale * indicators, total=total)

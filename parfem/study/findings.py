@@ -1,0 +1,131 @@
+"""What the last solve says of its own numbers: the peak stress, the singular spots and each probe's error."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from parfem.case.probes import point_value
+from parfem.case.sections import Probe
+from parfem.estimators.corners import CAUSES, KINK
+from parfem.estimators.hot_spots import HotSpots
+from parfem.estimators.peak import POLLUTION
+from parfem.estimators.zz import zz
+from parfem.fem.batch import cell_batches
+from parfem.methods.solution import Solution
+from parfem.parallel import reductions
+from parfem.parallel.errors import collective, shown_point, warn
+
+_IMBALANCE = 1e-3
+
+
+class Findings:
+    """From the cells' `energy_errors`, if known. `goal` is a goal's name with its confirmed error.
+
+    A number is converged when its error is within the `tolerance`. Everything is collective.
+    """
+
+    def __init__(
+        self, solution: Solution, tolerance: float, energy_errors: np.ndarray | None, goal: tuple[str, float] | None
+    ) -> None:
+        self.solution, self.comm, self.tolerance, self.goal = solution, solution.space.comm, tolerance, goal
+        self.spots = HotSpots(solution, energy_errors)
+        squares = reductions.total(
+            self.comm, (zz(solution).indicators if energy_errors is None else energy_errors) ** 2
+        )
+        self.pollution = POLLUTION * squares / (max(solution.norm, solution.rounding) ** 2 or 1)
+
+    def entries(self, probes: Sequence[Probe]) -> dict[str, Any]:
+        """For the last entry of the summary's cycles."""
+        entries: dict[str, Any] = {"probe_checks": {probe.name: self._probe_check(probe) for probe in probes}}
+        if "von_mises" in self.solution.results:
+            entries["peak"] = self._peak({probe.name for probe in probes})
+        return entries | {"singular_spots": self.spots.singular_spots()}
+
+    def _check(self, name: str, value: float, error: float) -> dict[str, Any]:
+        if self.goal is not None and self.goal[0] == name:
+            error = self.goal[1]
+        return {"state": "converged" if error <= self.tolerance * value else "unconverged", "error": float(error)}
+
+    def _peak(self, taken: set[str]) -> dict[str, Any]:
+        peak = self.spots.peak
+        if peak is None:
+            spot = self.spots.singular_spots()[0]
+            check: dict[str, Any] = {"value": spot["value"], "at": spot["at"], "state": "singular", "error": None}
+        elif peak.on_a_slope:
+            check = {"value": peak.value, "at": peak.at, "state": "singular", "error": None}
+        else:
+            error = peak.error + self.pollution * peak.value
+            name = "" if "peak" in taken else "peak"
+            check = {
+                "value": peak.value,
+                "at": peak.at,
+                **self._check(name, peak.value + self.solution.rounding_flux / self.tolerance, error),
+            }
+        if check["state"] == "singular" and self.goal is not None and self.goal[0] == "peak" and "peak" not in taken:
+            warn(
+                "singular-peak",
+                f"the stress only rises towards a singular spot near {shown_point(check['at'])}, so it has no peak to "
+                "converge to. Round the corner or soften the support, or put a probe where the stress matters",
+            )
+        return check
+
+    def _probe_check(self, probe: Probe) -> dict[str, Any]:
+        solution, spots, model = self.solution, self.spots, self.solution.problem.model
+        point = point_value(probe, model)
+        value = float(np.linalg.norm(point.read(solution)))
+        batches = point.cells(solution.space)
+        cells = np.array([batch.cells[0] for batch in batches], np.int64)
+        cause, is_unknown = spots.cause_at(batches), point.field == model.unknown
+        if cause >= 0 and not is_unknown:
+            cure = (
+                "give mesh.geometry, so that the mesh follows the true surface"
+                if cause == KINK
+                else "move it away, or round the corner"
+            )
+            warn(
+                "singular-probe",
+                f'probe "{probe.name}" lies at {CAUSES[cause]}, where its value grows without limit as the mesh is '
+                f"refined; {cure}",
+            )
+            return {"state": "singular", "error": None}
+        if not is_unknown:
+            # At degree 2 the error at a point is up to about twice the cell's mean one.
+            error = solution.space.degree * reductions.largest(self.comm, spots.errors[cells]) + self.pollution * value
+            return self._check(probe.name, value + solution.rounding_flux / self.tolerance, error)
+        with collective(self.comm):
+            moduli = np.array([model.modulus(batch.size, solution.material(batch)).item() for batch in batches])
+        local = reductions.largest(self.comm, spots.errors[cells] * spots.sizes[cells] / moduli) / 2
+        spread = max(reductions.largest(self.comm, u) - reductions.smallest(self.comm, u) for u in solution.u.values.T)
+        # An offset, such as that of a temperature in kelvin, does not make a value any better known.
+        scale = min(value, spread) + 1e-9 * value / self.tolerance
+        return self._check(probe.name, scale, local + self.pollution * spread)
+
+
+def warn_of_imbalance(solution: Solution, loads: dict[str, dict[str, Any]]) -> None:
+    """The reactions must balance the facet `loads` of the summary and the source. Collective."""
+    problem, space = solution.problem, solution.space
+    if solution.is_advected or not solution.reactions:
+        return
+    sums = np.zeros((2, problem.model.components))
+    batches = cell_batches(space, lambda shape: problem.source_order(space, shape))
+    with collective(space.comm):
+        for batch in batches if problem.source or problem.exact else ():
+            source = batch.weights[..., None] * problem.source_at(batch, solution.t)
+            sums += source.sum(axis=(0, 1)), abs(source).sum(axis=(0, 1))
+    of_source, size = problem.kinematics.whole(reductions.combine(space.comm, sums))
+    forces = [
+        *map(problem.kinematics.whole, solution.reactions.values()),
+        *(np.ravel(load["force"]) for load in loads.values()),
+    ]
+    rest, size = np.linalg.norm(of_source + sum(forces)), size.sum() + sum(map(np.linalg.norm, forces))
+    # Forces that cancel within each support, as those of a pure moment do, leave no scale but the energy's.
+    motion = reductions.largest(space.comm, abs(solution.u.values))
+    if rest > _IMBALANCE * max(
+        size, problem.kinematics.whole(solution.norm**2 + solution.rounding**2 * 1e12) / (motion or 1)
+    ):
+        warn(
+            "imbalance",
+            f"the reactions miss the loads by {rest:.3g}, because rounding or the linear solver has spoilt them; "
+            "lower the contrast between the materials, or set solver.rtol = 1e-12",
+        )
