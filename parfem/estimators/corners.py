@@ -27,7 +27,8 @@ KINK, MATERIALS, SUPPORT, INNER_CORNER, POINT = range(len(CAUSES))
 # Degrees by which facets turn: a kink, a corner, and on a true shape by the cells' degree a corner again.
 _LEAST_KINK, _LEAST_CORNER, _LEAST_ON_TRUE_SHAPE = 3.0, 42.0, {1: 42.0, 2: 10.0}
 # A clamped face that meets a free one at over 60 degrees is singular at usual Poisson's ratios.
-_CLAMPED_COSINE = -0.5
+# Without lateral contraction it takes over 90.
+_CLAMPED_COSINE, _CLAMPED_COSINE_AT_NO_CONTRACTION = -0.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ def corner_causes(boundary: AppliedConditions, materials: Materials, forest: For
     fixed = boundary.support_of_label[outer.labels] >= 0
     # A plane of symmetry only mirrors the shape. For a scalar, so does a prescribed value.
     mirrors = fixed.any(axis=1) & ((boundary.components == 1) | (fixed == (abs(outer.normals) > 0.999)).all(axis=1))
+    contracts = any("nu" not in region or region["nu"].constant != 0 for region in materials.regions)
+    least_cosine = _CLAMPED_COSINE if contracts else _CLAMPED_COSINE_AT_NO_CONTRACTION
     for component in range(boundary.components):
         for mirror in (True, False):
             holding = _mean_normals(forest, outer, fixed[:, component] & (mirrors == mirror))[outer.vertices]
@@ -62,7 +65,7 @@ def corner_causes(boundary: AppliedConditions, materials: Materials, forest: For
                 turn = 2 * np.degrees(np.arcsin(np.clip(cosine, -1, 1)))
                 blame(outer.vertices[ends], _by_turn(boundary, forest, outer, turn, SUPPORT)[ends])
             else:
-                blame(outer.vertices[ends & (cosine > _CLAMPED_COSINE)], SUPPORT)
+                blame(outer.vertices[ends & (cosine > least_cosine)], SUPPORT)
     _blame_points(boundary, forest, causes)
     if len(materials.regions) > 1:
         dividing = _uses(boundary, forest, *_between_regions(forest, materials.region_of(forest)))

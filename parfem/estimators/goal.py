@@ -3,15 +3,13 @@
 import numpy as np
 
 from parfem.estimators.estimate import Estimate
-from parfem.estimators.quantities import Quantity
+from parfem.estimators.quantities import PointValue, Quantity
 from parfem.fem.enrichment import Enrichment
 from parfem.fem.field import Field
 from parfem.methods.galerkin import linear_system, rigid_modes
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.solvers.linear import LinearSolver
-
-_UNSIGNED_SHARE = 1.0
 
 
 def goal(solution: Solution, goal: Quantity) -> Estimate:
@@ -36,13 +34,15 @@ def goal(solution: Solution, goal: Quantity) -> Estimate:
     weights = z - rich.lifted(dual).values[: nodes.size]
     parts = abs(_on_leaves(rich, (weights * residual + dual_residual * unmet).sum(axis=1)))
     total = abs(corrected - quantity.value)
+    # An offset, such as that of a temperature in kelvin, must not loosen the tolerance.
+    of_solution = isinstance(goal, PointValue) and goal.field == problem.model.unknown
     return Estimate(
         total * np.sqrt(parts / (reductions.total(space.comm, parts) or 1.0)),
         total,
-        reference=abs(quantity.value),
+        reference=min(abs(quantity.value), solution.spread if of_solution else np.inf),
         extras={"goal": quantity.value, "goal_corrected": corrected},
         node_fields={"dual": dual.cell_values},
-        unsigned=_UNSIGNED_SHARE * float(np.sqrt(reductions.total(space.comm, parts**2))),
+        unsigned=float(np.sqrt(reductions.total(space.comm, parts**2))),
     )
 
 

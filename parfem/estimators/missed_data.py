@@ -1,12 +1,13 @@
 """What a solve has missed of its data: loads between quadrature points, and prescribed values between nodes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 import numpy as np
 
 from parfem.fem.batch import Batch, batches, cell_batches, dense_facet_batches
 from parfem.fem.rules import cell_rule, composite_rule
+from parfem.fem.space import Space
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
@@ -14,6 +15,13 @@ from parfem.parallel.errors import collective
 _POINTS = 500_000  # in all cells together, unless that is no more than the solver has
 _MOST_LEVELS = {2: 6, 3: 3}
 _POINTS_ON_FACETS, _MOST_PIECES_ALONG = 100_000, {2: 257, 3: 13}
+
+
+def dense_batches(space: Space, order: int) -> Iterator[Batch]:
+    """Over all cells, with many more points than a rule of this order has."""
+    points = space.forest.cell_count * len(cell_rule(space.forest.shapes[0], order).weights)
+    levels = min(max(int(np.log2(_POINTS / points) / space.dim), 0), _MOST_LEVELS[space.dim])
+    return batches(space, lambda shape: composite_rule(shape, order + 2 * (not levels), levels))
 
 
 def missed_loads(solution: Solution) -> tuple[float, np.ndarray]:
@@ -31,11 +39,8 @@ def missed_loads(solution: Solution) -> tuple[float, np.ndarray]:
 
     if problem.source is not None and problem.source_varies:
         order = problem.source_order(space, forest.shapes[0])
-        points = forest.cell_count * len(cell_rule(forest.shapes[0], order).weights)
-        levels = min(max(int(np.log2(_POINTS / points) / space.dim), 0), _MOST_LEVELS[space.dim])
         add(-1, cell_batches(space, order), lambda batch: problem.source_at(batch, solution.t))
-        dense = batches(space, lambda shape: composite_rule(shape, order + 2 * (not levels), levels))
-        add(1, dense, lambda batch: problem.source_at(batch, solution.t))
+        add(1, dense_batches(space, order), lambda batch: problem.source_at(batch, solution.t))
     if rough := [term for term in boundary.terms if term.is_rough]:
         labels, cut = boundary.labels_of(rough), boundary.cut_labels(boundary.terms)
         cells, facets = forest.facets_labelled(labels & ~cut)

@@ -77,6 +77,12 @@ class Solution:
                 total += batch.integrate(self.gradient(batch) * self.flux(batch)).sum()
         return math.sqrt(max(reductions.total(self.space.comm, total), 0))
 
+    @cached_property
+    def spread(self) -> float:
+        """How far the solution's values lie apart."""
+        comm = self.space.comm
+        return math.hypot(*(reductions.largest(comm, u) - reductions.smallest(comm, u) for u in self.u.values.T))
+
     @property
     def _is_offset(self) -> bool:
         """Whether rounding in the values can have spoilt the energy."""

@@ -36,7 +36,7 @@ class Adaptivity:
         if estimate is None:
             return not self.enabled or self.settings.max_cycles == 1
         # A solution that is a rigid motion to rounding has nothing left to find, whatever the goal.
-        at_rest = estimate.reference is not None and 0 < solution.norm <= solution.rounding
+        at_rest = estimate.reference is not None and solution.norm <= solution.rounding > 0
         return not self.enabled or at_rest or estimate.total <= self._target(solution, estimate)
 
     def cap(self, solution: Solution, cycle: int) -> str:

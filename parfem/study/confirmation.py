@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from parfem.estimators.cut_cells import cut_cell_errors
 from parfem.estimators.estimate import Estimate, Estimator
 from parfem.estimators.missed_data import missed_loads, missed_values
 from parfem.estimators.peak import peak
@@ -23,9 +24,12 @@ class SecondOpinion:
     def _second(self) -> Estimate | None:
         if self._estimator is None:
             return None
-        return Estimate.of_squares(
-            self._comm, self._estimator(self.solution).indicators ** 2 + missed_values(self.solution)
-        )
+        missed = missed_values(self.solution) + self._in_cut_cells
+        return Estimate.of_squares(self._comm, self._estimator(self.solution).indicators ** 2 + missed)
+
+    @cached_property
+    def _in_cut_cells(self) -> np.ndarray:
+        return cut_cell_errors(self.solution)
 
     @property
     def energy_errors(self) -> np.ndarray | None:
@@ -42,6 +46,9 @@ class SecondOpinion:
         if first.reference is not None:
             change = 0.0 if last_goal is None else abs(first.extras["goal"] - last_goal)
             opinions.append(replace(first, total=max(first.unsigned or 0.0, change)))
+            materials = Estimate.of_squares(self._comm, self._in_cut_cells)
+            if unseen := first.reference * (materials.total / (solution.norm or 1)) ** 2:
+                opinions.append(replace(materials if unseen > first.total else first, total=first.total + unseen))
             opinions += [peak(solution, self._second)] if of_peak else []
         elif self._second is not None:
             opinions.append(self._second)

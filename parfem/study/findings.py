@@ -40,7 +40,7 @@ class Findings:
         entries: dict[str, Any] = {"probe_checks": {probe.name: self._probe_check(probe) for probe in probes}}
         if "von_mises" in self.solution.results:
             entries["peak"] = self._peak({probe.name for probe in probes})
-        return entries | {"singular_spots": self.spots.singular_spots()}
+        return _finite(entries | {"singular_spots": self.spots.singular_spots()})
 
     def _check(self, name: str, value: float, error: float) -> dict[str, Any]:
         if self.goal is not None and self.goal[0] == name:
@@ -49,6 +49,7 @@ class Findings:
 
     def _peak(self, taken: set[str]) -> dict[str, Any]:
         peak = self.spots.peak
+        is_goal = self.goal is not None and self.goal[0] == "peak" and "peak" not in taken
         if peak is None:
             spot = self.spots.singular_spots()[0]
             check: dict[str, Any] = {"value": spot["value"], "at": spot["at"], "state": "singular", "error": None}
@@ -56,13 +57,9 @@ class Findings:
             check = {"value": peak.value, "at": peak.at, "state": "singular", "error": None}
         else:
             error = peak.error + self.pollution * peak.value
-            name = "" if "peak" in taken else "peak"
-            check = {
-                "value": peak.value,
-                "at": peak.at,
-                **self._check(name, peak.value + self.solution.rounding_flux / self.tolerance, error),
-            }
-        if check["state"] == "singular" and self.goal is not None and self.goal[0] == "peak" and "peak" not in taken:
+            scale = peak.value + self.solution.rounding_flux / self.tolerance
+            check = {"value": peak.value, "at": peak.at} | self._check("peak" if is_goal else "", scale, error)
+        if check["state"] == "singular" and is_goal:
             warn(
                 "singular-peak",
                 f"the stress only rises towards a singular spot near {shown_point(check['at'])}, so it has no peak to "
@@ -96,10 +93,19 @@ class Findings:
         with collective(self.comm):
             moduli = np.array([model.modulus(batch.size, solution.material(batch)).item() for batch in batches])
         local = reductions.largest(self.comm, spots.errors[cells] * spots.sizes[cells] / moduli) / 2
-        spread = max(reductions.largest(self.comm, u) - reductions.smallest(self.comm, u) for u in solution.u.values.T)
         # An offset, such as that of a temperature in kelvin, does not make a value any better known.
-        scale = min(value, spread) + 1e-9 * value / self.tolerance
-        return self._check(probe.name, scale, local + self.pollution * spread)
+        scale = min(value, solution.spread) + 1e-9 * value / self.tolerance
+        return self._check(probe.name, scale, local + self.pollution * solution.spread)
+
+
+def _finite(entry: Any) -> Any:
+    """With null for the numbers whose squares have overflowed, which JSON cannot hold."""
+    match entry:
+        case dict():
+            return {key: _finite(value) for key, value in entry.items()}
+        case list():
+            return [_finite(value) for value in entry]
+    return None if isinstance(entry, float) and not np.isfinite(entry) else entry
 
 
 def warn_of_imbalance(solution: Solution, loads: dict[str, dict[str, Any]]) -> None:

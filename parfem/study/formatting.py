@@ -75,4 +75,6 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
 def _checked(check: dict[str, Any]) -> str:
     if check["state"] == "singular":
         return " (singular: it does not converge)"
+    if check["error"] is None:
+        return " (its error is not known)"
     return f" (error about {check['error']:.2g}{', not within the tolerance' * (check['state'] != 'converged')})"

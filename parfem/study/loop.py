@@ -102,7 +102,8 @@ class Loop:
         warn_of_folds(solution.space)
         if not study.method.has_history:
             warn_of_imbalance(solution, record["loads"])
-        if not reductions.count(study.comm, solution.u.values != 0) and solution.norm == 0:
+        is_zero = not reductions.count(study.comm, solution.u.values != 0)
+        if is_zero and not any(each["energy"] for each in self.progress.records):
             warn("no-load", "the solution is zero: nothing loads the body, or a load is too small for the mesh to see")
         if estimate is None or self.opinion is None or not HotSpots.apply_to(solution):
             return

@@ -107,8 +107,12 @@ def test_whole_shaft_as_step(mpi, published, tmp_path):
         "boundary": [{"at": [-80, 0, 0], "displacement": [0, 0, 0]}, {"at": [80, 0, 0], "traction": [100, 0, 0]}],
         "adapt": {"tolerance": 0.01},
     }
-    peak, _ = mpi(2, peak_in_fillet, case)
-    published(TOPIC, "Whole stepped shaft from STEP at 1%: peak", 193, peak, rel=0.015, source="A converged solution")
+    rough = mpi(2, cycles_of, case)[-1]["peak"]
+    assert rough["state"] == "unconverged" and abs(rough["value"] - 193) < rough["error"]
+    peak = mpi(2, cycles_of, case, "adapt={goal='peak', tolerance=0.025}", timeout=900)[-1]["peak"]["value"]
+    name, source = "Whole stepped shaft from STEP: peak", "A converged solution"
+    published(TOPIC, f"{name}, at 1% in the energy norm", 193, rough["value"], rel=0.025, source=source)
+    published(TOPIC, f"{name}, as the goal at 2.5%", 193, peak, rel=0.015, source=source)
 
 
 @pytest.mark.parametrize("degree", [1, 2])

@@ -151,6 +151,14 @@ def test_a_corner_between_materials_is_singular_and_a_straight_joint_is_not(mpi,
         assert [(spot["at"], spot["cause"]) for spot in spots] == expected
 
 
+@pytest.mark.parametrize(("nu", "spots"), [(0, 0), (0.3, 2)])
+def test_a_clamp_is_singular_only_if_it_hinders_contraction(mpi, nu, spots):
+    case = l_shape(material=[{"E": 1, "nu": nu}], probe=[], boundary=[{"on": "xmin", "displacement": [0, 0]}])
+    del case["mesh"]["box"]["remove"]
+    overrides = "physics.degree=1", "physics.body_force=[1, 0]", "adapt.tolerance=0.05"
+    assert len(mpi(2, summary_of, case, *overrides)["cycles"][-1]["singular_spots"]) == spots
+
+
 def test_refining_for_a_peak_that_is_only_a_singularity_says_so(mpi):
     summary = mpi(2, summary_of, l_shape(probe=[], adapt={"goal": "peak", "max_dofs": 20_000}))
     assert [warning["code"] for warning in summary["warnings"]] == ["singular-peak"]

@@ -179,3 +179,40 @@ def test_max_dofs_is_barely_passed_and_is_named(mpi, shape):
 def test_the_cap_that_ends_a_run_is_named(mpi, cap):
     case = HEAT | {"mesh": unit_box("quadrilateral", 4), "boundary": [{"on": "boundary", "value": 0}]}
     assert mpi(1, summary_of, case, "physics.source=1", f"adapt.{cap}")["cap"] == cap.partition("=")[0]
+
+
+@pytest.mark.parametrize("adapt", ["{tolerance=0.05}", "{goal='xmax', tolerance=0.003}"])
+@pytest.mark.parametrize(("degree", "at"), [(1, 0.37), (2, 0.41)])
+def test_a_jump_through_cells_or_just_beside_their_sides_is_resolved(mpi, degree, at, adapt):
+    case = HEAT | {
+        "mesh": unit_box("quadrilateral", 4),
+        "boundary": [{"on": "xmin", "value": 0}, {"on": "xmax", "value": 1}],
+    }
+    last = last_of(
+        mpi,
+        2,
+        case,
+        f"material.conductivity='where(x < {at}, 1, 100)'",
+        f"physics.degree={degree}",
+        f"adapt={adapt}",
+        "adapt.max_cycles=40",
+    )
+    assert last["reactions"]["xmax"] == pytest.approx(1 / (at + (1 - at) / 100), rel=0.003)
+
+
+def test_a_temperature_in_kelvin_as_the_goal(mpi):
+    air = {"on": ["ymin", "ymax"], "convection": {"coefficient": 100, "ambient": 293.15}}
+    case = HEAT | {"mesh": box([0.1, 0.01], [4, 2]), "boundary": [{"on": "xmin", "value": 303.15}, air]}
+    last = last_of(mpi, 2, case | {"probe": [{"name": "p", "at": [0.025, 0.005]}]}, "adapt.goal=p")
+    assert last["goal"] == pytest.approx(293.558, abs=0.01 * 10)
+
+
+def test_one_cell_that_cannot_follow_its_prescribed_values_is_refined(mpi):
+    u = "sin(3*y + 0.2) + 3*x"
+    case = HEAT | {
+        "mesh": unit_box("quadrilateral", 1),
+        "exact": {"u": u},
+        "boundary": [{"on": "boundary", "value": u}],
+    }
+    last = last_of(mpi, 1, case, "physics.degree=2", "adapt.estimator=erm")
+    assert last["error"] < 0.01 * last["norm"]

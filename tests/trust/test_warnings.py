@@ -26,6 +26,7 @@ CASES = {
     "locking": (SOLID, RUBBER, ["locking"]),
     "no locking in plane stress": (SOLID, [*RUBBER, "physics.plane=stress"], []),
     "no locking when mixed": (SOLID, [*RUBBER, "physics.method=mixed"], []),
+    "unloaded at the end": (SOLID, ["boundary.1.force=['1 - t', 0]", "steps.count=2"], []),
     "bent once": (SOLID, ["boundary.1.force=[0, 1]"], ["no-tolerance"]),
     "two for two percent": (SOLID, ["adapt.tolerance=2"], ["tolerance"]),
     "a load on a held component": (SOLID, ["boundary.1.ux=0"], ["idle-load", "no-load"]),
