@@ -8,6 +8,7 @@ import numpy as np
 from parfem.fem.batch import Batch, batches, cell_batches, dense_facet_batches
 from parfem.fem.rules import cell_rule, composite_rule
 from parfem.fem.space import Space
+from parfem.mesh.measures import diagonal
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
@@ -28,16 +29,19 @@ def missed_loads(solution: Solution) -> tuple[float, np.ndarray]:
     """The missed share of the loads, and each cell's part of that, which sum to 1 or are zero. Collective."""
     space, problem, boundary = solution.space, solution.problem, solution.boundary
     forest, comm = space.forest, space.comm
-    missed, sizes = np.zeros((len(forest), boundary.components)), np.zeros(1)
+    # Each cell's missed force, and last the missed size of the load, since one that balances itself has no force.
+    missed, sizes = np.zeros((len(forest), boundary.components + 1)), np.zeros(1)
 
     def add(sign: int, chosen: Iterable[Batch], density: Callable[[Batch], np.ndarray]) -> None:
         with collective(comm):
             for batch in chosen:
                 values = density(batch)
-                np.add.at(missed, batch.cells, sign * np.einsum("cq,cqi->ci", batch.weights, values))
+                forces = np.einsum("cq,cqi->ci", batch.weights, values)
+                size = np.sqrt(batch.weights.sum(axis=1) * batch.integrate(values**2))
+                np.add.at(missed, batch.cells, sign * np.column_stack([forces, size]))
                 sizes[0] += batch.integrate(abs(values)).sum() / 2
 
-    if problem.source is not None and problem.source_varies:
+    if problem.source_varies:
         order = problem.source_order(space, forest.shapes[0])
         add(-1, cell_batches(space, order), lambda batch: problem.source_at(batch, solution.t))
         add(1, dense_batches(space, order), lambda batch: problem.source_at(batch, solution.t))
@@ -52,10 +56,11 @@ def missed_loads(solution: Solution) -> tuple[float, np.ndarray]:
         add(1, dense, lambda batch: boundary.applied(batch, solution.u))
     squares, size = (missed**2).sum(axis=1), reductions.total(comm, sizes)
     scattered = reductions.total(comm, squares)
-    if not scattered:
-        return 0.0, squares
+    # The source derived from a harmonic solution is all rounding.
+    if size <= solution.rounding_flux * diagonal(forest) ** (space.dim - 1) or not scattered:
+        return 0.0, 0 * squares
     # Errors along a straight jump add up, and those along a curved one mostly cancel.
-    net = reductions.combine(comm, missed.sum(axis=0))
+    net = reductions.combine(comm, missed[:, :-1].sum(axis=0))
     return float(np.sqrt(net @ net + scattered) / size), squares / scattered
 
 

@@ -53,7 +53,11 @@ class SecondOpinion:
         elif self._second is not None:
             opinions.append(self._second)
         share, parts = missed_loads(solution)
-        missed = share * ((solution.norm if first.reference is None else first.reference) or 1.0)
+        if share and solution.norm <= solution.rounding:
+            # All that deforms the body was missed, so no goal or norm gives a scale yet.
+            total = 2 * solution.rounding + share
+            return Estimate(total * np.sqrt(parts), total)
+        missed = share * (solution.norm if first.reference is None else first.reference)
         worst = max(opinions, key=lambda opinion: opinion.total)
         indicators = np.sqrt(parts) if missed > worst.total else worst.indicators
         total = float(np.hypot(worst.total, missed))

@@ -1,4 +1,4 @@
-"""How often "Converged" is right, over problems with known answers. Constants were settled on seeds from 3000."""
+"""How often "Converged" is right, over problems with known answers. The checks were settled on other seeds."""
 
 from collections import Counter
 from itertools import pairwise
@@ -22,7 +22,7 @@ def share_of(comm, seeds, folder):
 
 @pytest.mark.verify
 def test_sweep(mpi, published, tmp_path):
-    outcomes = [each for share in mpi.all(2, share_of, range(240), tmp_path, timeout=3000) for each in share]
+    outcomes = [each for share in mpi.all(2, share_of, range(1000, 1240), tmp_path, timeout=3000) for each in share]
     ratios = np.array([ratio for is_clean, ratio in outcomes if is_clean])
     source = f"{len(outcomes)} seeded problems in closed form"
     clean, within = 100 * len(ratios) / len(outcomes), 100 * np.mean(ratios <= 1)

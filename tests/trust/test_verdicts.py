@@ -41,9 +41,9 @@ def test_a_plate_one_cell_thick_reaches_its_energy(mpi, ranks):
     assert np.sqrt(1 - last_of(mpi, ranks, case)["energy"] / 25.2261) < 0.06
 
 
-@on_1_and_3_ranks
-def test_a_source_between_the_quadrature_points_is_found(mpi, ranks):
-    case = HEAT | {"mesh": unit_box("quadrilateral", 4), "boundary": [{"on": "boundary", "value": "0.01*x"}]}
+@pytest.mark.parametrize(("ranks", "value"), [(1, 0), (3, 0), (1, 20), (3, "0.01*x")])
+def test_a_source_between_the_quadrature_points_is_found(mpi, ranks, value):
+    case = HEAT | {"mesh": unit_box("quadrilateral", 4), "boundary": [{"on": "boundary", "value": value}]}
     last = last_of(mpi, ranks, case, "physics.source='where(hypot(x - 0.5, y - 0.5) < 0.02, 1000, 0)'")
     assert last["reactions"]["boundary"] == pytest.approx(-1000 * np.pi * 0.02**2, rel=0.01)
 
@@ -216,3 +216,24 @@ def test_one_cell_that_cannot_follow_its_prescribed_values_is_refined(mpi):
     }
     last = last_of(mpi, 1, case, "physics.degree=2", "adapt.estimator=erm")
     assert last["error"] < 0.01 * last["norm"]
+
+
+def test_a_small_load_that_balances_itself_is_found(mpi):
+    u = "x + exp(-((x - 0.31)^2 + (y - 0.69)^2)/0.02^2)"
+    case = HEAT | {
+        "mesh": unit_box("quadrilateral", 1),
+        "exact": {"u": u},
+        "boundary": [{"on": "boundary", "value": "x"}],
+    }
+    last = last_of(mpi, 1, case, "physics.degree=2", "adapt.max_cycles=40")
+    assert last["energy"] == pytest.approx(1 + np.pi, rel=1e-3)
+
+
+def test_the_rounding_in_a_derived_source_is_no_missed_load(mpi):
+    u = "log(hypot(x + 1, y + 1))"
+    case = HEAT | {
+        "mesh": unit_box("quadrilateral", 4),
+        "exact": {"u": u},
+        "boundary": [{"on": "boundary", "value": u}],
+    }
+    assert len(mpi(1, cycles_of, case, "physics.degree=2")) == 1
