@@ -8,6 +8,7 @@ import numpy as np
 from parfem.estimators.missed_data import dense_batches
 from parfem.fem.batch import Batch, cell_batches, stiffness_order
 from parfem.methods.solution import Solution
+from parfem.models.jumps import smooth_pieces
 from parfem.models.solid import Solid
 from parfem.parallel.errors import collective
 
@@ -40,7 +41,8 @@ def cut_cell_errors(solution: Solution) -> np.ndarray:
             # The normal is rough, so the cells nearby bound the strain of the soft layer and that along the jump.
             in_series = np.minimum(in_series, moduli.min(axis=1) * steepest[cells])
             side_by_side = np.minimum(along, flattest[cells]) * abs(_mean(batch, moduli) - solved[cells])
-            jumps = np.ptp(np.column_stack([moduli, solved[cells]]), axis=1) > 1e-9 * solved[cells]
+            pieces = smooth_pieces(solution.problem.materials, batch, solution.t)
+            jumps = (pieces != pieces[:, :1]).any(axis=1)
             squares[cells] = jumps * batch.weights.sum(axis=1) * (in_series + side_by_side)
     return squares
 

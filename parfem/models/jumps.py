@@ -23,7 +23,7 @@ def recovery_space(materials: Materials, space: Space, t: float) -> Space:
     batches = cell_batches(space, stiffness_order(space, variable=True))
     with collective(space.comm):
         for batch in batches:
-            pieces = _pieces(materials, batch, t)
+            pieces = smooth_pieces(materials, batch, t)
             alone = forest.entity_keys(batch.cells, forest.tables.interior[forest.leaves.kind[batch.cells]])[:, 0]
             groups[batch.cells] = np.where((pieces == pieces[:, :1]).all(axis=1), pieces[:, 0], alone)
     # Siblings may part, which a tree cannot hold. So each leaf becomes a root, and no node hangs.
@@ -41,7 +41,7 @@ def as_solved(materials: Materials, batch: Batch, t: float) -> Material:
     if not materials.jump:
         return material
     inside = Batch(batch.space, cell_rule(batch.shape, stiffness_order(batch.space, True)(batch.shape)), batch.cells)
-    pieces = np.hstack([_pieces(materials, inside, t), _pieces(materials, batch, t)])
+    pieces = np.hstack([smooth_pieces(materials, inside, t), smooth_pieces(materials, batch, t)])
     smooth, shares = (
         (pieces == pieces[:, :1]).all(axis=1, keepdims=True),
         inside.weights / inside.weights.sum(axis=1, keepdims=True),
@@ -50,7 +50,7 @@ def as_solved(materials: Materials, batch: Batch, t: float) -> Material:
     return {name: np.where(smooth, values, means[name]) for name, values in material.items()}
 
 
-def _pieces(materials: Materials, batch: Batch, t: float) -> np.ndarray:
+def smooth_pieces(materials: Materials, batch: Batch, t: float) -> np.ndarray:
     """A number `(cells, points)` that two points share if the material is smooth between them."""
     region = materials.region_of(batch.space.forest, batch.cells)
     pieces = np.repeat(region[:, None].astype(np.int64), batch.size[1], axis=1)

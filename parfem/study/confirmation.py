@@ -61,5 +61,7 @@ class SecondOpinion:
         worst = max(opinions, key=lambda opinion: opinion.total)
         indicators = np.sqrt(parts) if missed > worst.total else worst.indicators
         total = float(np.hypot(worst.total, missed))
-        scale = total / (np.sqrt(reductions.total(self._comm, indicators**2)) or 1.0)
+        if not reductions.count(self._comm, indicators > 0):
+            indicators = np.ones_like(indicators)
+        scale = total / np.sqrt(reductions.total(self._comm, indicators**2))
         return replace(first, indicators=scale * indicators, total=total)

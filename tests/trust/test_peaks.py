@@ -194,3 +194,25 @@ def test_ranks_without_cells_find_the_same(mpi, method):
     alone, spread = (mpi(ranks, summary_of, case)["cycles"][-1] for ranks in (1, 5))
     assert spread["peak"]["value"] == pytest.approx(alone["peak"]["value"], rel=1e-5)
     assert [spot["at"] for spot in spread["singular_spots"]] == [spot["at"] for spot in alone["singular_spots"]]
+
+
+def test_an_undisturbed_corner_is_not_singular(mpi):
+    case = l_shape(boundary=[{"on": "boundary", "displacement": ["x/1000", 0]}])
+    summary = mpi(2, summary_of, case)
+    assert (summary["cycles"][-1]["singular_spots"], summary["warnings"]) == ([], [])
+
+
+def test_a_probe_on_a_coarse_mesh_is_as_good_as_its_error_says(mpi):
+    u, x, y = "sin(2*x + 0.4)*sin(1.5*y + 0.5)", 0.8, 0.3
+    case = {
+        "mesh": {"box": {"lower": [0, 0], "upper": [1, 1], "cells": [1, 1], "shape": "quadrilateral"}},
+        "physics": {"model": "diffusion", "degree": 2},
+        "material": [{"conductivity": 1}],
+        "boundary": [{"on": "xmin", "value": "exact"}, {"on": ["xmax", "ymin", "ymax"], "flux": "exact"}],
+        "exact": {"u": u},
+        "probe": [{"name": "p", "at": [x, y], "field": "flux"}],
+    }
+    last = mpi(1, summary_of, case)["cycles"][-1]
+    a, b = 2 * x + 0.4, 1.5 * y + 0.5
+    error = np.linalg.norm(np.add(last["probes"]["p"], [2 * np.cos(a) * np.sin(b), 1.5 * np.sin(a) * np.cos(b)]))
+    assert error < last["probe_checks"]["p"]["error"] < 10 * error

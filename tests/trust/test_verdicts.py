@@ -237,3 +237,12 @@ def test_the_rounding_in_a_derived_source_is_no_missed_load(mpi):
         "boundary": [{"on": "boundary", "value": u}],
     }
     assert len(mpi(1, cycles_of, case, "physics.degree=2")) == 1
+
+
+def test_a_material_that_varies_smoothly_beside_its_jump_costs_no_refinement(mpi):
+    case = HEAT | {
+        "mesh": unit_box("quadrilateral", 4),
+        "boundary": [{"on": "xmin", "value": 0}, {"on": "xmax", "value": 1}],
+    }
+    overrides = "material.conductivity='where(x < 0.5, 1 + x, 10)'", "physics.degree=2", "adapt.tolerance=0.005"
+    assert len(mpi(1, cycles_of, case, *overrides)) == 1

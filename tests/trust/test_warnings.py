@@ -68,3 +68,8 @@ def test_a_cube_on_a_hinge_with_rounded_coordinates(mpi, tmp_path, ranks):
         "boundary": [{"on": "hinge", "displacement": [0, 0, 0]}],
     }
     assert mpi(ranks, summary_of, case)["warnings"][0]["code"] == "near-mechanism"
+
+
+def test_reactions_that_do_not_balance(mpi):
+    overrides = "mesh.refine=3", "solver.rtol=0.5", "material.nu=0.3"
+    assert "imbalance" in [warning["code"] for warning in mpi(2, summary_of, SOLID, *overrides)["warnings"]]
