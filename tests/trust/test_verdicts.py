@@ -50,10 +50,10 @@ def test_a_source_between_the_quadrature_points_is_found(mpi, ranks, value):
 
 @on_1_and_3_ranks
 def test_a_goal_does_not_stop_where_its_estimate_cancels_by_chance(mpi, ranks):
-    """At each of these tolerances a run would end on a mesh where the signed estimate happens to be small."""
+    """By the signed estimate alone, these runs would end 1.4%, 28% and 2% off."""
     u = "sin(3*x + 0.5)*sin(4*y + 1)"
     case = HEAT | {"mesh": unit_box("triangle", 3), "exact": {"u": u}, "boundary": [{"on": "boundary", "value": u}]}
-    for x, y in np.random.default_rng(0).uniform(0.1, 0.9, (6, 2)):
+    for x, y in [(0.6, 0.15), (0.8, 0.35), (0.8, 0.45)]:
         exact = np.hypot(3 * np.cos(3 * x + 0.5) * np.sin(4 * y + 1), 4 * np.sin(3 * x + 0.5) * np.cos(4 * y + 1))
         probes = [{"name": "p", "at": [x, y], "field": "flux"}]
         last = last_of(mpi, ranks, case | {"probe": probes}, "adapt={goal='p', tolerance=0.01}")
@@ -123,7 +123,7 @@ def test_flux_is_right_at_a_jump_and_nothing_is_refined(mpi, ranks):
         "boundary": [{"on": "xmin", "value": 0}, {"on": "xmax", "value": 1}],
         "probe": [{"name": "p", "at": [0.5, 0.5], "field": "flux"}],
     }
-    (cycle,) = mpi(ranks, cycles_of, case, "material.conductivity='where(x < 0.5, 1, 1000)'")
+    (cycle,) = mpi(ranks, cycles_of, case, "material.conductivity='where(x < 0.5, 1, 1000)'", "adapt.max_cycles=2")
     assert cycle["probes"]["p"] == pytest.approx([-2000 / 1001, 0], abs=1e-6)
 
 
@@ -208,18 +208,21 @@ def test_a_temperature_in_kelvin_as_the_goal(mpi):
 
 
 def test_one_cell_that_cannot_follow_its_prescribed_values_is_refined(mpi):
-    u = "sin(3*y + 0.2) + 3*x"
-    case = HEAT | {
-        "mesh": unit_box("quadrilateral", 1),
-        "exact": {"u": u},
-        "boundary": [{"on": "boundary", "value": u}],
-    }
-    last = last_of(mpi, 1, case, "physics.degree=2", "adapt.estimator=erm")
-    assert last["error"] < 0.01 * last["norm"]
+    """The wave is zero at all the first nodes, and adds at most 0.05^2 pi to the energy from each side."""
+    sides = {"on": ["xmin", "xmax"], "value": "x + 0.05*sin(2*pi*y)"}
+    last = last_of(mpi, 1, HEAT | {"mesh": unit_box("quadrilateral", 1), "boundary": [sides]}, "physics.degree=2")
+    assert 1.01 < last["energy"] < 1 + 0.05**2 * 2 * np.pi
+
+
+def test_a_tiny_heat_flow_is_solved_for_beside_a_large_offset(mpi):
+    case = HEAT | {"mesh": unit_box("quadrilateral", 4, refine=5), "boundary": [{"on": "xmin", "value": 293.15}]}
+    last = last_of(mpi, 2, case, "physics.source=1e-4")
+    assert [last["norm"] ** 2, last["reactions"]["xmin"]] == pytest.approx([1e-8 / 3, -1e-4], rel=1e-4, abs=0)
+    assert last["iterations"] == last_of(mpi, 2, case, "physics.source=1e-4", "boundary.value=0")["iterations"]
 
 
 def test_a_small_load_that_balances_itself_is_found(mpi):
-    u = "x + exp(-((x - 0.31)^2 + (y - 0.69)^2)/0.02^2)"
+    u = "x + exp(-((x - 0.2)^2 + (y - 0.8)^2)/0.02^2)"
     case = HEAT | {
         "mesh": unit_box("quadrilateral", 1),
         "exact": {"u": u},

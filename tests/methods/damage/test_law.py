@@ -50,7 +50,7 @@ def test_uniform_shear(mpi, published, shape, r, expected):
         expected,
         [last["max_damage"], last["probes"]["stress"]],
         rel=1e-6,
-        source="OnClosure form",
+        source="Closed form",
     )
     assert last["probes"]["d"] == pytest.approx(expected[0], rel=1e-6)
 
@@ -65,7 +65,7 @@ def test_uniform_tension(mpi, published, shape):
         [0.95509499, 6769.13334],
         [last["max_damage"], last["probes"]["stress"]],
         rel=1e-6,
-        source="OnClosure form",
+        source="Closed form",
     )
 
 

@@ -117,6 +117,6 @@ def test_thick_sphere_converges_to_its_closed_form(mpi, published, degree, level
         2 / 70,
         cycles[-1]["probes"]["inner"],
         rel=0.02 / degree**2,
-        source="OnClosure form",
+        source="Closed form",
     )
     assert 0.75 < cycles[-1]["effectivity"] < 1.6
