@@ -27,7 +27,7 @@ def peak(solution: Solution, energy: Estimate | None = None) -> Estimate:
         # On a coarse mesh singular spots hide everything, until their cells are small.
         near = np.full(len(sizes), value)
     local, energy = spots.margin * reductions.largest(comm, near), energy or zz(solution)
-    pollution = POLLUTION * value * (energy.total / max(solution.norm, solution.rounding)) ** 2
+    pollution = POLLUTION * value * (energy.total / (max(solution.norm, solution.rounding) or 1)) ** 2
     # All cells at least half as bad as the worst are alike to the marking, so that a whole fillet is refined at once.
     indicators = np.minimum(spots.margin * near, local / 2) ** 4 if local >= pollution else energy.indicators
     total = local + pollution

@@ -216,3 +216,10 @@ def test_a_probe_on_a_coarse_mesh_is_as_good_as_its_error_says(mpi):
     a, b = 2 * x + 0.4, 1.5 * y + 0.5
     error = np.linalg.norm(np.add(last["probes"]["p"], [2 * np.cos(a) * np.sin(b), 1.5 * np.sin(a) * np.cos(b)]))
     assert error < last["probe_checks"]["p"]["error"] < 10 * error
+
+
+def test_the_peak_of_an_unloaded_part_is_zero_with_a_warning(mpi):
+    case = l_shape(probe=[], boundary=[{"on": "xmin", "displacement": [0, 0]}], adapt={"goal": "peak"})
+    summary = mpi(2, summary_of, case)
+    assert summary["cycles"][-1]["peak"]["value"] == 0
+    assert [warning["code"] for warning in summary["warnings"]] == ["no-load"]
