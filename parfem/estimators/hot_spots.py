@@ -47,7 +47,9 @@ class HotSpots:
         fields = solution.results
         self.values = fields["von_mises"][:, 0] if "von_mises" in fields else np.linalg.norm(fields["flux"], axis=1)
         self.highest = self.values[self.nodes].max(axis=1, initial=0)
-        self.errors = self._errors(energy_errors)
+        self.errors, of_energy = solution.derived(_flux_errors)
+        if energy_errors is not None:
+            self.errors = np.maximum(self.errors, of_energy * energy_errors)
         # The peak's error over a cell's mean one. On tetrahedra the worst of a hot spot's many cells is margin enough.
         self.margin = 1 if self.forest.shapes == (TETRAHEDRON,) else solution.space.degree
 
@@ -57,34 +59,13 @@ class HotSpots:
         names = set(solution.problem.model.field_names)
         return "flux" in names or names >= {"stress", "von_mises"}
 
-    def _errors(self, energy_errors: np.ndarray | None) -> np.ndarray:
-        """The root mean square in each cell of the recovered flux less the computed one, or of the flux's error."""
-        solution, fields, dim = self.solution, self.solution.results, self.forest.dim
-        dim += solution.problem.kinematics.has_third_strain
-        smooth = (
-            fields["stress"][:, np.array(_PACKED)[:dim, :dim]]
-            if "stress" in fields
-            else -fields["flux"].reshape(-1, solution.problem.model.components, dim)
-        )
-        errors, batches = np.zeros(len(self.forest)), cell_batches(solution.space, 2 * solution.space.degree)
-        with collective(self.comm):
-            for batch in batches:
-                difference = batch.interpolate(smooth[batch.nodes_in(solution.region_space)]) - solution.flux(batch)
-                squares = batch.integrate(difference**2)
-                if energy_errors is not None:
-                    moduli = solution.problem.model.modulus(batch.size, solution.material(batch)).mean(axis=1)
-                    squares = np.maximum(squares, moduli * energy_errors[batch.cells] ** 2)
-                errors[batch.cells] = np.sqrt(squares / batch.weights.sum(axis=1))
-        return errors
-
     @cached_property
     def _causes_of_corners(self) -> np.ndarray:
         """`(cells, corners)`: places in `CAUSES`, or -1. A corner that disturbs nothing is not singular."""
         solution, forest = self.solution, self.solution.joined_forest
         floor = max(_NEGLIGIBLE * reductions.largest(self.comm, self.highest), solution.rounding_flux)
         rough = forest.vertices.largest((self.errors > _LEAST_ROUGHNESS * self.highest) & (self.highest > floor)) > 0
-        causes = corner_causes(solution.boundary, solution.problem.materials, forest)
-        return np.where(rough, causes, -1)[forest.vertices.of_leaves]
+        return np.where(rough, solution.derived(_possible_causes), -1)[forest.vertices.of_leaves]
 
     @cached_property
     def causes(self) -> np.ndarray:
@@ -209,6 +190,29 @@ class HotSpots:
     @cached_property
     def sizes(self) -> np.ndarray:
         return cell_sizes(self.forest)
+
+
+def _flux_errors(solution: Solution) -> np.ndarray:
+    """`(2, cells)`: the root mean square of the recovered flux less the computed one, and of a flux of unit energy."""
+    space, fields, model = solution.space, solution.results, solution.problem.model
+    dim = space.dim + solution.problem.kinematics.has_third_strain
+    smooth = (
+        fields["stress"][:, np.array(_PACKED)[:dim, :dim]]
+        if "stress" in fields
+        else -fields["flux"].reshape(-1, model.components, dim)
+    )
+    squares, batches = np.zeros((2, len(space.forest))), cell_batches(space, 2 * space.degree)
+    with collective(space.comm):
+        for batch in batches:
+            nodal = smooth.take(batch.nodes_in(solution.region_space), axis=0)
+            difference = batch.interpolate(nodal) - solution.flux(batch)
+            moduli = model.modulus(batch.size, solution.material(batch)).mean(axis=1)
+            squares[:, batch.cells] = (batch.integrate(difference**2), moduli) / batch.weights.sum(axis=1)
+    return np.sqrt(squares)
+
+
+def _possible_causes(solution: Solution) -> np.ndarray:
+    return corner_causes(solution.boundary, solution.problem.materials, solution.joined_forest)
 
 
 @kernel

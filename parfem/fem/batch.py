@@ -18,6 +18,7 @@ from parfem.fem.rules import (
     facet_corner_rule,
     facet_rule,
     node_rule,
+    single_node_rule,
     view_corner_weights,
 )
 from parfem.fem.space import Space
@@ -259,6 +260,11 @@ def cell_batches(space: Space, order: Order, cells: np.ndarray | None = None) ->
 def node_batches(space: Space, cells: np.ndarray | None = None) -> Iterator[Batch]:
     """Batches whose points are the cells' own nodes."""
     return batches(space, lambda shape: node_rule(shape, space.degree), cells)
+
+
+def single_node_batches(space: Space, cells: np.ndarray, nodes: np.ndarray) -> Iterator[Batch]:
+    """Batches with one point in each of the `cells`: its node of that number."""
+    return batches(space, lambda shape: single_node_rule(shape, space.degree), cells, nodes)
 
 
 def view_batches(space: Space, order: int, cells: np.ndarray, views: np.ndarray) -> Iterator[Batch]:

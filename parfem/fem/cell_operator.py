@@ -38,6 +38,14 @@ class Groups:
     def arrays(self) -> tuple[np.ndarray, np.ndarray, int]:
         return self.nodes, self.factors, self.step
 
+    def touching(self, flags: np.ndarray) -> Groups:
+        """The groups with a flagged node."""
+        nodes = self.nodes.reshape(-1, len(self.rule.shape.nodes(2)) * LANES)
+        kept, rows = np.flatnonzero(flags[nodes].any(axis=1)), self.factors.reshape(len(nodes), -1)
+        factors = empty_rows(len(kept) * rows.shape[1] // LANES, rows.dtype)
+        factors[:] = rows[kept].ravel()
+        return replace(self, nodes=nodes[kept].ravel(), factors=factors)
+
 
 @dataclass(frozen=True)
 class CellOperator:
@@ -75,6 +83,12 @@ class CellOperator:
             blocks[:, i * size + j] += self.facets.diagonal(j - i)[min(i, j) :: size]
         _hand_to_masters(blocks, hanging.starts, hanging.columns, hanging.weights**2, fixed(size * size))
         return blocks[: self.space.free.size].reshape(-1, size, size)
+
+    def near(self, flags: np.ndarray) -> CellOperator:
+        """With the springs, but of the cells only those groups that feel a node with one of the `flags`."""
+        hanging = self.space.constraints
+        felt = _with_hanging(flags[:, None] * 1.0, hanging.starts, hanging.columns, abs(hanging.weights), fixed(1))
+        return replace(self, groups=[each.touching(felt[:, 0] > 0) for each in self.groups])
 
     def largest_factor(self) -> float:
         """Of mu det J."""

@@ -59,6 +59,12 @@ def node_rule(shape: Shape, degree: int) -> Rule:
 
 
 @cache
+def single_node_rule(shape: Shape, degree: int) -> Rule:
+    """Each view is one of the nodes."""
+    return Rule(shape, np.ascontiguousarray(shape.nodes(degree)[:, None]), np.ones(1))
+
+
+@cache
 def composite_rule(shape: Shape, order: int, levels: int) -> Rule:
     """A cell's rule on each of its descendants of this many levels."""
     points, weights = _quadrature(shape.basix_cell, order)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
-from parfem.fem.batch import Batch, cell_batches, node_batches, stiffness_order
+from parfem.fem.batch import Batch, cell_batches, node_batches, single_node_batches, stiffness_order
 from parfem.fem.field import Field
 from parfem.fem.recovery import patch_recovery
 from parfem.fem.space import Space
@@ -27,6 +27,7 @@ from parfem.models.solid import Solid
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 
+T = TypeVar("T")
 _ROUNDING = 1e-12  # of the solution's largest value
 _ROUNDING_OF_EXPANSION = 2e-7  # there the stress is a difference, in which the linear solver's error shows
 _SPOILS_ENERGY = 1e7  # times that rounding's norm, as the energy is a difference of squares
@@ -122,6 +123,16 @@ class Solution:
     @property
     def rounding_flux(self) -> float:
         return self._rounding_sizes[1]
+
+    def derived(self, compute: Callable[[Solution], T]) -> T:
+        """`compute(self)`, which is kept for later calls."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        return self._derived[compute]
+
+    @cached_property
+    def _derived(self) -> dict[object, Any]:
+        return {}
 
     def on_leaves(self, indicators: np.ndarray) -> np.ndarray:
         """The indicators of the leaves of `forest`, from those of the space's cells."""
@@ -234,13 +245,10 @@ class Solution:
         """The fields for result files and probes, `(nodes, components)` at the nodes of `region_space`."""
         recovered, target = self.recovered_gradient(), self.region_space
         fields: dict[str, np.ndarray] = {}
-        # One cell at each node is enough.
-        cell_at = np.full(target.size, -1)
-        cell_at[target.cell_nodes] = np.arange(len(target.cell_nodes))[:, None]
-        batches = node_batches(self.space, np.flatnonzero(np.bincount(cell_at[cell_at >= 0])))
+        batches = self._at_every_node()
         with collective(target.comm):
             for batch in batches:
-                nodes = target.cell_nodes[batch.cells, : batch.size[1]]
+                nodes = target.cell_nodes[batch.cells[:, None], batch.views[:, None] + np.arange(batch.size[1])]
                 for name, values in self.results_at(batch, recovered[nodes]).items():
                     if name not in fields:
                         fields[name] = np.zeros((target.size, values.shape[2]))
@@ -251,6 +259,15 @@ class Solution:
             name: target.sharing.copy_from(target.owners, fields.get(name, np.zeros((0, width))))
             for name, width in widths.items()
         }
+
+    def _at_every_node(self) -> Iterator[Batch]:
+        """Each node of `region_space` in one of its cells. Whole cells show whether a material's jump touches them."""
+        nodes = self.region_space.cell_nodes
+        if self.problem.materials.jump or len(self.space.forest.shapes) > 1:
+            return node_batches(self.space)
+        uses = np.full(self.region_space.size, -1)
+        uses[nodes.ravel()] = np.arange(nodes.size)
+        return single_node_batches(self.space, *np.divmod(uses[uses >= 0], nodes.shape[1]))
 
     def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
         """The result fields at a batch of nodes, given the recovered gradient there."""

@@ -20,7 +20,7 @@ from parfem.solvers.cycle import Cycle, TooWideARange, has_large_levels
 from parfem.solvers.hard_parts import HOPELESS, PATIENCE, coarsest_with_cracks, factoring_pays, projected_iterations
 from parfem.solvers.hierarchy import Level, finest_level, levels_of
 from parfem.solvers.multigrid import Modes, Multigrid
-from parfem.solvers.operator import Operator, Unassembled, assembled, shell_matrix
+from parfem.solvers.operator import Operator, Unassembled, assembled, for_rigid_motions, shell_matrix
 from parfem.solvers.options import (
     Options,
     default_options,
@@ -251,7 +251,8 @@ class LinearSolver:
         directions = [
             self.constraints.free_part(values) for values in (solution if datum is None else solution - datum, *shifts)
         ]
-        images = [self.matrix @ direction for direction in directions]
+        at_supports = for_rigid_motions(self.matrix, self.constraints)
+        images = [self.matrix @ directions[0], *(at_supports @ direction for direction in directions[1:])]
         owned = self.nodes.owned
         rows = [
             [

@@ -35,6 +35,11 @@ def assembled(operator: Operator) -> BlockMatrix:
     return operator if isinstance(operator, BlockMatrix) else operator.assemble(operator.cells.space)
 
 
+def for_rigid_motions(operator: Operator, constraints: Constraints) -> Operator | CellOperator:
+    """Enough of the operator for motions that are rigid but at the held nodes, since no other cell is strained."""
+    return operator if isinstance(operator, BlockMatrix) else operator.cells.near(constraints.held_nodes)
+
+
 def shell_matrix(nodes: Numbering, times: Times, constraints: Constraints) -> PETSc.Mat:
     """PETSc's matrix that applies `times`, for vectors that are zero in the held directions. Collective."""
     sizes = ((nodes.owned * constraints.components, nodes.total * constraints.components),) * 2

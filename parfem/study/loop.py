@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from parfem.estimators.estimate import Estimate
@@ -24,6 +26,7 @@ from parfem.study.study import Study
 
 # A solve ends when its own error is this share of the last estimate.
 _SOLVER_SHARE, _ITERATIONS_OF_A_GOOD_SOLVE = 1e-2, 40
+_OF_THE_CHANGE, _NO_ENERGY = 2e-3, 1e-300
 _WORTH_A_WARNING = 0.05
 # Between steps, a new mesh pays for its matrices only if it has at most this share of the cells.
 _WORTH_COARSENING = 0.9
@@ -163,6 +166,9 @@ class Loop:
         # A solver that needs n iterations understates its own error about in proportion to n.
         share = _SOLVER_SHARE / max(1, self.progress.most_iterations / _ITERATIONS_OF_A_GOOD_SOLVE)
         tolerance = Tolerance(self.study.case.solver.rtol, last and share * last, effort=self.progress.most_iterations)
+        if self.study.aims_at_peak and self.progress.last_goal is not None:
+            # A hot spot holds next to no energy, so the solve is measured against what the new mesh changes.
+            tolerance = replace(tolerance, energy=_NO_ENERGY, reduction=_OF_THE_CHANGE * share / _SOLVER_SHARE)
         while True:
             try:
                 self.solution = self.controller.attempt(self.study.method, self.forest, self.state, tolerance)
