@@ -159,9 +159,9 @@ class HotSpots:
         """The largest value that no singular spot has a part in."""
         return max(reductions.largest(self.comm, self.values[self._candidates[1]]), 0.0)
 
-    def contenders(self, least: float) -> np.ndarray:
-        """Flags of the cells at nodes, clear of singular spots, whose true value could reach `least`."""
-        return (self._candidates[1] & (self.values + 2 * self.node_errors >= least))[self.nodes].any(axis=1)
+    def contenders(self, least: float, errors: float) -> np.ndarray:
+        """Flags of the cells at nodes, clear of singular spots, whose value with that many `errors` reaches `least`."""
+        return (self._candidates[1] & (self.values + errors * self.node_errors >= least))[self.nodes].any(axis=1)
 
     def may_hide(self, value: float) -> np.ndarray:
         """Flags of the cells around singular spots that top a `value`, and are too large to tell why they do."""
