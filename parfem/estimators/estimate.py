@@ -26,6 +26,7 @@ class Estimate:
     node_fields: dict[str, np.ndarray] = field(default_factory=dict)  # for the results, `(cells, nodes, components)`
 
     unsigned: float | None = None  # for a goal: what is left of the estimate if its parts may not cancel
+    chosen: np.ndarray | None = None  # flags of the leaves to refine, unless the case sets its own marking
 
     @classmethod
     def of_squares(cls, comm: MPI.Intracomm, squares: np.ndarray) -> Estimate:

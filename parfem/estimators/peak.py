@@ -1,16 +1,21 @@
 """The error in the largest stress, and the cells that it comes from."""
 
 import numpy as np
+from mpi4py import MPI
 
 from parfem.estimators.estimate import Estimate
 from parfem.estimators.hot_spots import HotSpots
+from parfem.estimators.marking import mark
 from parfem.estimators.zz import zz
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 
 # The error that all the other cells cause, over the peak, is about this many times the squared relative energy error.
 POLLUTION = 1.0
-_LEFT_FOR_CELLS = 0.45  # of the tolerance, beside the pollution, the second check and new hanging nodes
+# Refining aims at these shares of the tolerance. The rest is for the second check and new hanging nodes.
+_LEFT_FOR_CELLS, _LEFT_FOR_POLLUTION = 0.45, 0.3
+_GAIN = 0.7  # the share of its squared error that a cell loses when it is refined
+_MOST_CELLS = 0.1  # the share of the cells that are refined at once for their pollution
 
 
 def peak(solution: Solution, energy: Estimate | None = None, tolerance: float = 1.0) -> Estimate:
@@ -23,14 +28,24 @@ def peak(solution: Solution, energy: Estimate | None = None, tolerance: float = 
     felt, wanted = _cell_errors(spots, value)
     local, energy = reductions.largest(comm, felt), energy or solution.derived(zz)
     pollution = POLLUTION * value * (energy.total / (max(solution.norm, solution.rounding) or 1)) ** 2
-    # The worst cells are alike to the marking, so that a whole fillet is refined at once: those half as bad as the
-    # worst, and down to a sixteenth those that would spoil the tolerance anyway.
-    alike = np.clip(_LEFT_FOR_CELLS * tolerance * value, local / 16, local / 2)
-    indicators = np.minimum(wanted, alike) ** 4 if local >= pollution else energy.indicators
-    total = local + pollution
-    indicators = indicators / (reductions.largest(comm, indicators) or 1)
-    indicators *= total / (np.sqrt(reductions.total(comm, indicators**2)) or 1)
-    return Estimate(indicators, total, reference=value, extras={"goal": value})
+    total, allowed = local + pollution, tolerance * value
+    # A solve costs the whole mesh, so each asks for all that the tolerance is likely to need.
+    least = np.clip(_LEFT_FOR_CELLS * allowed, local / 16, local / 2)
+    chosen = (wanted >= least * (1 - 1e-6)) & (wanted > 0) & (local > min(_LEFT_FOR_CELLS * allowed, pollution))
+    if pollution > min(_LEFT_FOR_POLLUTION * allowed, local):
+        chosen |= _polluting(comm, energy, 1 - _LEFT_FOR_POLLUTION * allowed / pollution)
+    squares = local * _shares(comm, wanted**2) + pollution * _shares(comm, energy.indicators**2)
+    return Estimate(np.sqrt(total * squares), total, reference=value, extras={"goal": value}, chosen=chosen)
+
+
+def _polluting(comm: MPI.Intracomm, energy: Estimate, excess: float) -> np.ndarray:
+    """Flags of the cells whose refining should remove that share of the squared error, or of as many as is wise."""
+    share = float(np.clip(excess / _GAIN, 0.5, 0.95))
+    return mark(comm, energy.indicators, "dorfler", share) & mark(comm, energy.indicators, "fraction", _MOST_CELLS)
+
+
+def _shares(comm: MPI.Intracomm, values: np.ndarray) -> np.ndarray:
+    return values / (reductions.total(comm, values) or 1)
 
 
 def _cell_errors(spots: HotSpots, value: float) -> tuple[np.ndarray, np.ndarray]:

@@ -37,10 +37,11 @@ class SecondOpinion:
         both = [each.indicators for each in (self.first, self._second) if each is not None and each.reference is None]
         return np.max(both, axis=0) if both else None
 
-    def confirmed(self, last_goal: float | None, of_peak: bool) -> Estimate:
+    def confirmed(self, last_goal: float | None, peak_tolerance: float | None) -> Estimate:
         """The most cautious of the first estimate and of checks without its blind spots, with its indicators.
 
         For a goal those are the parts of its estimate without their signs, and the best value of the solve before.
+        `peak_tolerance` is given if the goal is the peak stress.
         """
         solution, first, opinions = self.solution, self.first, [self.first]
         if first.reference is not None:
@@ -49,7 +50,7 @@ class SecondOpinion:
             materials = Estimate.of_squares(self._comm, self._within_cells)
             if unseen := first.reference * (materials.total / (solution.norm or 1)) ** 2:
                 opinions.append(replace(materials if unseen > first.total else first, total=first.total + unseen))
-            opinions += [peak(solution, self._second)] if of_peak else []
+            opinions += [peak(solution, self._second, peak_tolerance)] if peak_tolerance is not None else []
         elif self._second is not None:
             opinions.append(self._second)
         share, parts = missed_loads(solution)
@@ -64,4 +65,5 @@ class SecondOpinion:
         if not reductions.count(self._comm, indicators > 0):
             indicators = np.ones_like(indicators)
         scale = total / np.sqrt(reductions.total(self._comm, indicators**2))
-        return replace(first, indicators=scale * indicators, total=total)
+        chosen = None if missed > worst.total else worst.chosen
+        return replace(first, indicators=scale * indicators, total=total, chosen=chosen)

@@ -122,7 +122,8 @@ class Loop:
         """The second opinion on an estimate that would end the step."""
         if self.opinion is None or self.study.method.has_history or not self.adaptivity.accurate(solution, estimate):
             return None
-        return self.opinion.confirmed(self.progress.last_goal, self.study.aims_at_peak)
+        peak_tolerance = self.adaptivity.settings.tolerance if self.study.aims_at_peak else None
+        return self.opinion.confirmed(self.progress.last_goal, peak_tolerance)
 
     def _conclude(self, solution: Solution, estimate: Estimate | None) -> None:
         """Add what is known of the last solve's numbers to its record, and warn of what spoils them."""
