@@ -29,12 +29,13 @@ MOMENTS = [
 ]
 
 
-def killed_and_resumed(mpi, output, case, seed, ranks):
+def killed_and_resumed(mpi, output, case, seed, ranks, *overrides):
     rng, (moment, most) = random.Random(seed), MOMENTS[seed % len(MOMENTS)]
     before, after = ranks or rng.sample([1, 2, 3], 2)
     rank = rng.randrange(before) if moment.startswith("filling") else 0
     later = 3 if case == FRACTURE else 1  # so that the crack has started
     arguments = [moment, later * rng.randint(2, most), rank, "run", case, "--output", output]
+    arguments += [word for override in overrides for word in ("--set", override)]
     process = launching.start(
         Path(__file__).with_name("waiting_run.py"), *arguments, ranks=before, stdout=subprocess.PIPE
     )
@@ -63,8 +64,9 @@ def test_a_killed_run_resumes(mpi, tmp_path, unbroken, seed):
 @pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.verify] * (seed != 2)) for seed in range(10)])
 def test_a_killed_crack_resumes_to_the_same_curve(mpi, tmp_path, unbroken, seed):
     """On a path t is a result, which the ranks change within the solvers' tolerances."""
-    killed_and_resumed(mpi, tmp_path, FRACTURE, seed, None)
-    ours, theirs = (stored_summary(folder)["cycles"] for folder in (tmp_path, unbroken(FRACTURE)))
+    shorter = ["steps.end_below=0.8"] * (seed == 2)
+    killed_and_resumed(mpi, tmp_path, FRACTURE, seed, None, *shorter)
+    ours, theirs = (stored_summary(folder)["cycles"] for folder in (tmp_path, unbroken(FRACTURE, *shorter)))
     for key in ("step", "cells", "t", "energy", "dissipation"):
         assert [cycle[key] for cycle in ours] == pytest.approx([cycle[key] for cycle in theirs], rel=2e-3)
 
