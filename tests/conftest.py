@@ -1,11 +1,11 @@
+from functools import partial
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 import parfem  # noqa: F401  (it limits the threads before numpy loads)
 from tests.support.pool import Pool
-from tests.support.verification import Comparisons
-
-COMPARISONS = Comparisons()
+from tests.support.verification import PageWriter, compare
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -21,13 +21,13 @@ def mpi():
 
 
 @pytest.fixture
-def published():
+def published(record_property):
     """Compares a result with a reference, for the test and for docs/verification.md."""
-    return COMPARISONS.compare
+    return partial(compare, record_property)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--verification-page", help="write the comparisons with published values to this file")
+    parser.addoption("--verification-page", help="renew the rows of the tests that run, in this page")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -37,6 +37,6 @@ def pytest_collection_modifyitems(items):
             item.add_marker("published")
 
 
-def pytest_sessionfinish(session, exitstatus):
-    if (page := session.config.getoption("--verification-page")) and exitstatus == 0:
-        COMPARISONS.write(page)
+def pytest_configure(config):
+    if (page := config.getoption("--verification-page")) and not hasattr(config, "workerinput"):
+        config.pluginmanager.register(PageWriter(page, config.rootpath))

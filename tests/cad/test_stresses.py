@@ -9,6 +9,7 @@ import pytest
 import parfem
 from parfem.parallel import reductions
 from tests.study import runs
+from tests.support import sources
 from tests.support.cases import cycles_of, example, summary_of
 from tests.support.geometry import HOLED_PLATE, OCC, QUARTER_SHAFT, RING, WHOLE_SHAFT, model_file
 
@@ -28,7 +29,7 @@ def thick_cylinder(folder, **mesh):
 
 def test_thick_cylinder(mpi, published, tmp_path):
     hoop = mpi(2, cycles_of, thick_cylinder(tmp_path))[-1]["probes"]["hoop"]
-    published(TOPIC, "Thick cylinder at 1%: hoop stress", 500 / 3, hoop, rel=0.005, source="Lamé's closed form")
+    published(TOPIC, "Thick cylinder at 1%: hoop stress", 500 / 3, hoop, rel=0.005, source=sources.ELEMENTARY)
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -49,9 +50,7 @@ def test_elliptical_hole(mpi, published, tmp_path):
     }
     cycles = mpi(2, cycles_of, case)
     ends = [*cycles[0]["probes"].values(), *cycles[-1]["probes"].values()]
-    published(
-        TOPIC, "Elliptical hole: both ends, first and fourth solve", 500, ends, rel=0.005, source="Inglis's closed form"
-    )
+    published(TOPIC, "Elliptical hole: both ends, first and fourth solve", 500, ends, rel=0.005, source=sources.INGLIS)
 
 
 def deeper_at_d(comm, levels):
@@ -70,11 +69,11 @@ def test_le1_settles(mpi, published):
     values = mpi(2, deeper_at_d, 5)
     published(
         TOPIC,
-        "NAFEMS LE1 at D, then five levels deeper, MPa",
+        "NAFEMS LE1 at D and five levels deeper, against 240 cells to the circle, MPa",
         92.66,
         np.divide(values, 1e6),
         rel=0.002,
-        source="A converged solution",
+        source=sources.FINER_RUN,
     )
 
 
@@ -96,7 +95,7 @@ def quarter_shaft(folder, **mesh):
 
 def test_quarter_shaft(mpi, published, tmp_path):
     peak, summary = mpi(2, peak_in_fillet, quarter_shaft(tmp_path))
-    published(TOPIC, "Quarter of a stepped shaft at 1%: peak", 193, peak, rel=0.015, source="A converged solution")
+    published(TOPIC, "Quarter of a stepped shaft at 1%: peak", 193, peak, rel=0.015, source=sources.CALCULIX)
     assert summary["cycles"][-1]["probes"]["fillet"] == pytest.approx(192, rel=0.015)
 
 
@@ -110,7 +109,7 @@ def test_whole_shaft_as_step(mpi, published, tmp_path):
     rough = mpi(2, cycles_of, case)[-1]["peak"]
     assert rough["state"] == "unconverged" and abs(rough["value"] - 193) < rough["error"]
     peak = mpi(2, cycles_of, case, "adapt={goal='peak', tolerance=0.025}", timeout=900)[-1]["peak"]["value"]
-    name, source = "Whole stepped shaft from STEP: peak", "A converged solution"
+    name, source = "Whole stepped shaft from STEP: peak", sources.CALCULIX
     published(TOPIC, f"{name}, at 1% in the energy norm", 193, rough["value"], rel=0.025, source=source)
     published(TOPIC, f"{name}, as the goal at 2.5%", 193, peak, rel=0.015, source=source)
 
@@ -139,28 +138,33 @@ def test_a_probe_just_outside_is_still_accepted_on_resuming(mpi, tmp_path):
     assert mpi(1, runs.resume, tmp_path / "out")["cycles"][-1]["probes"]["hoop"] == pytest.approx(500 / 3, rel=1e-3)
 
 
-def test_damage_on_a_curved_part_keeps_its_balance_and_resumes_without_the_file(mpi, tmp_path):
+def curved_damage(folder, steps):
     plate = HOLED_PLATE + "Box(9) = {0, 0, 0, 2, 2, 0.5}; BooleanIntersection{Volume{3}; Delete;}{Volume{9}; Delete;}"
-    path = model_file(tmp_path, plate, ".step")
+    path = model_file(folder, plate, ".step")
     walls = [
         {"at": [1.5, 0, 0.25], "uy": 0},
         {"at": [0, 1.5, 0.25], "ux": 0},
         {"at": [[1.5, 1.5, 0], [1.5, 1.5, 0.5]], "uz": 0},
     ]
-    case = {
+    return path, {
         "mesh": {"file": str(path), "size": 0.6},
         "physics": {"model": "damage"},
         "material": [{"E": 10e6, "nu": 0.3, "strength": 10e3, "fracture_energy": 40}],
-        "boundary": [*walls, {"at": [1, 2, 0.25], "uy": "0.008*t", "name": "top"}],
-        "steps": {"count": 30},
+        "boundary": [*walls, {"at": [1, 2, 0.25], "uy": f"0.008*{steps}/30*t", "name": "top"}],
+        "steps": {"count": steps},
         "adapt": {"tolerance": 0.05, "max_level": 1, "max_cycles": 2, "marking": "maximum", "coarsen": True},
         "output": {"fields": "last"},
     }
+
+
+@pytest.mark.parametrize(("steps", "left"), [(12, 0.97), pytest.param(30, 0.7, marks=pytest.mark.verify)])
+def test_damage_on_a_curved_part_keeps_its_balance_and_resumes_without_the_file(mpi, tmp_path, steps, left):
+    path, case = curved_damage(tmp_path, steps)
     cycles = mpi(1, summary_of, case)["cycles"]
     force = np.array([0, *(cycle["reactions"]["top"][1] for cycle in cycles)])
-    work = (force[1:] + force[:-1]) / 2 @ np.diff([0, *(0.008 * cycle["t"] for cycle in cycles)])
+    work = (force[1:] + force[:-1]) / 2 @ np.diff([0, *(0.008 * steps / 30 * cycle["t"] for cycle in cycles)])
     assert (cycles[-1]["dissipation"] + cycles[-1]["energy"] / 2) / work == pytest.approx(1, abs=0.02)
-    assert force[-1] < 0.7 * force.max() and max(cycle["cells"] for cycle in cycles) > cycles[1]["cells"]
+    assert force[-1] < left * force.max() and max(cycle["cells"] for cycle in cycles) > cycles[1]["cells"]
 
     stopped = mpi(3, runs.run, case, tmp_path / "out", signal=signal.SIGUSR1, after=2)
     path.unlink()

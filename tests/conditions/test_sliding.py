@@ -9,10 +9,11 @@ from mpi4py import MPI
 import parfem
 from parfem.mesh.curved.recognition import recognised_surface
 from parfem.mesh.sets.facet_sets import with_boundary_set
+from tests.support import sources
 from tests.support.cases import SHAPES, cycles_of, dim_of, randomly_refined, summary_of, unit_box
 from tests.support.geometry import OCC, model_file
 
-TOPIC, CLOSED_FORM = "Supports and loads", "Closed form"
+TOPIC = "Supports and loads"
 STEEL = {"E": 210e3, "nu": 0.3}
 # Thirty degrees of a cylinder with radii 50 and 100.
 SECTOR = """c = Cos(Pi/6); s = Sin(Pi/6);
@@ -40,8 +41,8 @@ def test_a_sector_of_a_pressurised_cylinder(mpi, published, tmp_path, dim, metho
     last = summary["cycles"][-1]
     assert (summary["status"], summary["warnings"], last["singular_spots"]) == ("converged", [], [])
     found, expected = [np.linalg.norm(last["probes"]["u"]), last["probes"]["hoop"]], [0.045397, 500 / 3]
-    name = f"Sector on sliding sides, {dim}D, {method}: bore's motion, hoop stress"
-    published(TOPIC, name, expected, found, rel=0.005, source=CLOSED_FORM)
+    name = "Thick cylinder's sector on sliding sides: bore's motion, hoop stress"
+    published(TOPIC, name, expected, found, rel=0.005, source=sources.ELEMENTARY, case=f"{method} in {dim}D")
 
 
 def turned(comm, shape, degree, method, angle):
@@ -132,8 +133,8 @@ def test_a_disc_turns_in_a_round_hole(mpi, published, tmp_path, suffix, degree, 
     summary = mpi(3 if dim == 2 else 2, summary_of, case)
     last = summary["cycles"][-1]
     # The rim turns by M (1/a^2 - 1/b^2) / (4 pi mu).
-    name = f"Disc sliding in a hole, {dim}D, degree {degree}, from {suffix}: turn"
-    published(TOPIC, name, 3 / (16 * np.pi), last["energy"], rel=0.005, source=CLOSED_FORM)
+    name, where = "Disc sliding in a hole: turn", f"{dim}D degree {degree} {suffix}"
+    published(TOPIC, name, 3 / (16 * np.pi), last["energy"], rel=0.005, source=sources.ELEMENTARY, case=where)
     assert summary["warnings"] == [] and abs(np.ravel(last["reaction_moments"]["wall"])[-1]) < 1e-7
 
 

@@ -5,10 +5,11 @@ import pytest
 
 import parfem
 from parfem.parallel import reductions
+from tests.support import sources
 from tests.support.cases import cycles_of, summary_of, unit_box
 from tests.support.geometry import HOLED_PLATE, OCC, model_file
 
-TOPIC, CLOSED_FORM = "Supports and loads", "Closed form"
+TOPIC = "Supports and loads"
 
 
 def holed_plate(folder, **physics):
@@ -79,7 +80,7 @@ def test_a_shaft_in_torsion(mpi, published, tmp_path):
         [stress * 40 / 1e4, stress],
         found,
         rel=0.005,
-        source=CLOSED_FORM,
+        source=sources.ELEMENTARY,
     )
 
 

@@ -12,8 +12,6 @@ from parfem.mesh.sets.facet_sets import with_boundary_set
 from tests.support import EXAMPLES
 from tests.support.cases import dim_of, irregular_forest
 
-THESIS = "ElSheikh (2007)"
-PROTOTYPE = "Our serial prototype"
 ESTIMATORS = {
     "erm": erm,
     "erm 1": lambda solution: erm(solution, 1),

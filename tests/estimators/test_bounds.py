@@ -13,19 +13,23 @@ from parfem.estimators.equilibrated import equilibrated
 from parfem.fem.rules import facet_rule
 from parfem.mesh.sides import Sides
 from tests.estimators.problems import ESTIMATORS, disturbed, error_at_a_corner, example, irregular_study
+from tests.support import sources
 from tests.support.cases import cycles_of, dim_of, randomly_refined, unit_box
 
 ADAPTIVE = ["physics.degree=1", "adapt.estimator=equilibrated", "adapt.tolerance=0", "adapt.max_cycles=40"]
 
 
-@pytest.mark.parametrize(("name", "energy", "dofs"), [("l_shape", 0.2140758022, 4000), ("fichera", 0.39797, 2000)])
-def test_the_bracket_holds_on_every_adaptive_mesh(mpi, published, name, energy, dofs):
+@pytest.mark.parametrize(
+    ("name", "energy", "dofs", "source"),
+    [("l_shape", 0.2140758022, 4000, sources.L_SHAPE), ("fichera", 0.39797, 2000, sources.FICHERA)],
+)
+def test_the_bracket_holds_on_every_adaptive_mesh(mpi, published, name, energy, dofs, source):
     cycles = mpi(3, cycles_of, example(name), *ADAPTIVE, f"adapt.max_dofs={dofs}", "solver.rtol=1e-10")
     errors = np.sqrt(energy - np.array([c["energy"] for c in cycles]))
-    for key, band in [("lower_bound", (0.75, 1)), ("upper_bound", (1, 1.5))]:
+    for key, band in [("lower_bound", (0.9, 1)), ("upper_bound", (1, 1.2))]:
         ratios = [c[key] for c in cycles] / errors
-        quantity = f"`equilibrated` {key} over the error, least and most on {len(cycles)} adaptive meshes of `{name}`"
-        published("Estimators", quantity, "a bound", [min(ratios), max(ratios)], within=band, source="known energy")
+        quantity = f"`equilibrated` {key} over the error, on every adaptive mesh of `{name}`"
+        published("Estimators", quantity, 1, ratios, within=band, source=source)
 
 
 def test_the_bracket_holds_with_singular_prescribed_values():

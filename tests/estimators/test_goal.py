@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import parfem
 from parfem.mesh.adapt import refine_uniformly
 from parfem.study.summary import describe
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, sources
 from tests.support.cases import MESHES, cycles_of, dim_of, gathered, irregular_forest, randomly_refined, unit_box
 
 POINT_GOAL = EXAMPLES / "point_goal" / "point_goal.toml"
@@ -38,12 +38,12 @@ def test_half_the_unknowns_of_zz_and_a_sharp_estimate(mpi, published):
     cycles = mpi(2, cycles_of, POINT_GOAL)
     last, by_zz = cycles[-1], mpi(2, cycles_of, POINT_GOAL, "adapt.estimator=zz", "adapt.max_dofs=6000")
     assert last["goal"] == last["probes"]["sensor"] and last["estimate"] <= 1e-3 * last["goal"]
-    published("Goals", "point value", SENSOR, last["goal"], rel=1e-3, source="closed form")
+    published("Goals", "`point_goal`: value", SENSOR, last["goal"], rel=1e-3, source=sources.EXACT)
     assert last["goal_corrected"] == pytest.approx(SENSOR, rel=1e-5)
-    published("Goals", "unknowns for 0.1%, over zz's", "half", last["dofs"] / settled(by_zz), within=(0, 0.5))
+    name, share = "`point_goal`: unknowns for 0.1%, over those with `zz`", last["dofs"] / settled(by_zz)
+    published("Goals", name, "under half", share, within=(0, 0.5), source=sources.TARGET)
     effectivities = [c["estimate"] / abs(c["goal"] - SENSOR) for c in cycles]
-    extremes = [min(effectivities), max(effectivities)]
-    published("Goals", "least and largest effectivity", "1", extremes, within=(0.5, 2), source="closed form")
+    published("Goals", "`point_goal`: effectivity", 1, effectivities, within=(0.75, 1.25), source=sources.EXACT)
 
 
 def corrected_and_enriched(comm, shape, degree, seed):

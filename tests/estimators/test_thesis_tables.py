@@ -14,7 +14,8 @@ from parfem.mesh.roots.scatter import scatter
 from parfem.mesh.shapes import TRIANGLE
 from parfem.methods.galerkin import Galerkin
 from parfem.methods.problem import Problem
-from tests.estimators.problems import ESTIMATORS, PROTOTYPE, THESIS, error_at_a_corner, example, uniformly
+from tests.estimators.problems import ESTIMATORS, error_at_a_corner, example, uniformly
+from tests.support import sources
 from tests.support.cases import cycles_of
 
 # The thesis integrates its loads by the four-point rule of degree 3, whose first weight is negative.
@@ -65,7 +66,7 @@ def test_bubbles_with_accurate_quadrature(published, name, overrides, reference)
     accurate = solutions(name, 5, *overrides, load_rule=cell_rule(TRIANGLE, 16))
     ours = [np.sqrt(bubble_squares(solution, 16).sum()) / error_of(solution) for solution in accurate]
     quantity = f"`erm` effectivity on {name[:2].upper()}, 25 to 4225 nodes"
-    published("Estimators", f"{quantity}, accurate quadrature", reference, ours, rel=7e-4, source=PROTOTYPE)
+    published("Estimators", f"{quantity}, accurate quadrature", reference, ours, rel=7e-4, source=sources.PROTOTYPE)
     cycles = cycles_of(MPI.COMM_SELF, example(name), *overrides, *uniformly(5, "erm"))
     assert [c["effectivity"] for c in cycles[2:]] == pytest.approx(reference[2:], abs=1e-3)
 
@@ -90,8 +91,8 @@ def test_published_erm_columns(published, table, mesh, a, reference):
     name, overrides = ("p1_sine", [f"parameters.a={a}"]) if a else ("p2_peak", [])
     found = solutions(name, 5, *overrides, mesh=mesh, load_rule=FOUR_POINTS)
     ours = [ESTIMATORS["erm"](solution).total / error_of(solution, ("u_h1", "u_l2")) for solution in found]
-    quantity = f"`erm` effectivity on {f'P1, a = {a}' if a else 'P2'}, mesh {mesh}"
-    published("Estimators", quantity, reference, ours, rel=2e-3, source=f"{THESIS}, Table {table}")
+    quantity = f"`erm` effectivity on {f'P1, a = {a}' if a else 'P2'}, mesh {mesh}: Table {table}"
+    published("Estimators", quantity, reference, ours, rel=2e-3, source=sources.ELSHEIKH)
     assert ours[1:] == pytest.approx(reference[1:], abs=2e-4)
 
 
@@ -122,16 +123,13 @@ def test_refined_local_problems(published, chapter_5, name):
             f"`{name[:3]}` {what} over the error, {name[4:] or 2} levels: P1 with 25, 81, 289 nodes, P4 with 21, 225"
         )
         reference = 1 + np.array(DEVIATIONS[name])[:, column] / 100
-        published("Estimators", quantity, reference, ours[:, column], rel=3e-3, source=PROTOTYPE)
+        published("Estimators", quantity, reference, ours[:, column], rel=3e-3, source=sources.PROTOTYPE)
 
 
 def test_equilibrated(published, chapter_5):
     ours = [ESTIMATORS["equilibrated"](solution).upper_bound / error for solution, error in chapter_5]
-    quantity = "`equilibrated` upper bound over the error"
-    published("Estimators", f"{quantity}, P1 with 289 nodes", 1.056, ours[2], within=(1, 1.10), source=PROTOTYPE)
-    published(
-        "Estimators", f"{quantity}, P4 with 21, 225", [1.188, 1.160], ours[3:], within=(1, 1.25), source=PROTOTYPE
-    )
+    quantity = "`equilibrated` upper bound over the error: P1 with 289 nodes, P4 with 21, 225"
+    published("Estimators", quantity, [1.056, 1.188, 1.160], ours[2:], rel=0.02, source=sources.PROTOTYPE)
 
 
 def mapped_plate(n):
@@ -152,11 +150,11 @@ def test_bubbles_on_the_plate_with_a_hole(published):
     found = [study.solve(study.forest) for study in studies]
     ours = [ESTIMATORS["erm"](solution).total / solution.true_errors()["energy"] for solution in found]
     quantity = "`erm` effectivity on E1, mapped meshes of 289 to 4225 nodes"
-    published("Estimators", quantity, "near 1", ours, within=(0.97, 1.05), source=PROTOTYPE)
+    published("Estimators", quantity, 1, ours, within=(0.97, 1.05), source=sources.EXACT)
 
 
 def test_bubbles_on_the_elastic_corner(mpi, published):
     ours = [c["effectivity"] for c in mpi(2, cycles_of, example("e2_corner"), *uniformly(4, "erm"))]
     published(
-        "Estimators", "`erm` effectivity on E2, 21 to 833 nodes", "near 1", ours, within=(0.8, 1.2), source=PROTOTYPE
+        "Estimators", "`erm` effectivity on E2, 21 to 833 nodes", 1, ours, within=(0.9, 1.15), source=sources.EXACT
     )

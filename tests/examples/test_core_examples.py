@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.support import EXAMPLES, launching
+from tests.support import EXAMPLES, launching, sources
 from tests.support.cases import cycles_of, example, summary_of
 
 TOPIC = "Galerkin method"
@@ -26,19 +26,17 @@ def test_cad_bracket(mpi):
     assert (last["probes"]["top"][0], last["probes"]["fillet"]) == pytest.approx((-0.1201, 118.9), rel=0.005)
 
 
-@pytest.mark.parametrize(("name", "energy", "rel"), [("l_shape", 0.2140758022, 2e-6), ("fichera", 0.39797, 1e-3)])
-def test_singular_diffusion(mpi, published, name, energy, rel):
+@pytest.mark.parametrize(
+    ("name", "energy", "rel", "source"),
+    [("l_shape", 0.2140758022, 2e-6, sources.L_SHAPE), ("fichera", 0.39797, 1e-3, sources.FICHERA)],
+)
+def test_singular_diffusion(mpi, published, name, energy, rel, source):
     published(
-        TOPIC,
-        f"`{name}`: energy",
-        energy,
-        mpi(2, cycles_of, example(name))[-1]["energy"],
-        rel=rel,
-        source="Published limit" if name == "l_shape" else "Extrapolated from runs",
+        TOPIC, f"`{name}`: energy", energy, mpi(2, cycles_of, example(name))[-1]["energy"], rel=rel, source=source
     )
 
 
-@pytest.mark.parametrize(("name", "stress"), [("le1", 92.7e6), ("le10", -5.38e6)])
+@pytest.mark.parametrize(("name", "stress"), [("le1", 92.7e6), pytest.param("le10", -5.38e6, marks=pytest.mark.verify)])
 def test_nafems(mpi, published, name, stress):
     last = mpi(2, cycles_of, example(f"nafems_{name}"))[-1]
     published(
@@ -47,7 +45,7 @@ def test_nafems(mpi, published, name, stress):
         stress,
         last["probes"]["D"],
         rel=0.01,
-        source="NAFEMS, through solver manuals",
+        source=sources.NAFEMS,
     )
 
 
@@ -86,6 +84,4 @@ def test_a_material_from_outside_the_package(published):
     factors = [float(line.split()[-1]) for line in done.stdout.splitlines()]
     assert len(factors) > 3
     exact = 1 + (2 * ((181 / 10.3) ** 0.5 - 0.28) + 181 / 7.17) ** 0.5
-    published(
-        TOPIC, "`own_material`: stress concentration", exact, factors[-1], rel=0.01, source="Lekhnitskii's closed form"
-    )
+    published(TOPIC, "`own_material`: stress concentration", exact, factors[-1], rel=0.01, source=sources.LEKHNITSKII)

@@ -8,7 +8,8 @@ from parfem.estimators.erm import erm
 from parfem.methods.flow import Flow
 from parfem.methods.stabilized import Stabilized
 from parfem.solvers.options import default_options
-from tests.estimators.problems import PROTOTYPE, THESIS, example, irregular_study, uniformly
+from tests.estimators.problems import example, irregular_study, uniformly
+from tests.support import sources
 from tests.support.cases import MESHES, cycles_of, dim_of, gathered, randomly_refined, summary_of, unit_box
 
 MODEL = "advection-diffusion"
@@ -103,7 +104,12 @@ def test_stabilized_erm_on_uniform_meshes(mpi, published):
         [mpi(1, effectivity_on_ad1, levels) for levels in range(1, 6)],
     )
     published(
-        "Advection", "`erm` effectivity on AD1, 16 to 256 cells a side", reference, ours, rel=2e-3, source=PROTOTYPE
+        "Advection",
+        "`erm` effectivity on AD1, 16 to 256 cells a side",
+        reference,
+        ours,
+        rel=2e-3,
+        source=sources.PROTOTYPE,
     )
 
 
@@ -112,19 +118,18 @@ def test_stabilized_erm_on_uniform_meshes(mpi, published):
 @pytest.mark.parametrize("name", ["ad1_outflow_layer", "ad2_two_layers", "ad3_inner_layer"])
 def test_effectivity_once_the_layer_is_resolved(mpi, published, name, norm):
     cycles = mpi(2, cycles_of, example(name), f"physics.norm={norm}", "adapt.tolerance=0", "adapt.max_dofs=8000")
-    quantity = f"`erm` effectivity on {name[:3].upper()} in the {norm} norm, last two adaptive meshes"
-    published(
-        "Advection", quantity, "near 1", [c["effectivity"] for c in cycles[-2:]], within=(0.8, 1.2), source=THESIS
-    )
+    quantity = f"`erm` effectivity on {name[:3].upper()}'s last two adaptive meshes, by norm"
+    ours = [cycle["effectivity"] for cycle in cycles[-2:]]
+    published("Advection", quantity, 1, ours, within=(0.8, 1.1), source=sources.EXACT, case=norm)
 
 
 def test_fronts_arrive_where_the_flow_takes_them(mpi, published):
     front = mpi(2, summary_of, example("ad4_turning_flow"))["cycles"][-1]["probes"]["front"]
-    published("Advection", "AD4: u where the step's streamline leaves", 0.5, front, rel=0.05, source="thin-layer limit")
+    published("Advection", "AD4: u where the step's streamline leaves", 0.5, front, rel=0.05, source=sources.THIN_LAYER)
     centre = mpi(2, summary_of, example("ad5_strip"))["cycles"][-1]["probes"]["centre"]
     spread = math.erf(0.05 / (2 * math.sqrt(0.001)))
     published(
-        "Advection", "AD5: u where the strip's middle leaves", spread, centre, rel=0.02, source="thin-layer limit"
+        "Advection", "AD5: u where the strip's middle leaves", spread, centre, rel=0.02, source=sources.THIN_LAYER
     )
 
 

@@ -10,7 +10,7 @@ from parfem.case.cracks import read_cracks
 from parfem.mesh.roots.root_mesh import CellBlock, MeshSet, RootMesh
 from parfem.mesh.roots.scatter import scatter
 from parfem.mesh.sets.facet_sets import with_boundary_set
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, sources
 from tests.support.cases import cycles_of, unit_box
 
 PLATE = parfem.Case.load(EXAMPLES / "cracked_plate" / "cracked_plate.toml").as_dict()
@@ -21,16 +21,23 @@ def opening(mpi, ranks, case, *overrides):
     return mpi(ranks, cycles_of, case, "adapt.tolerance=0.005", *overrides)[-1]["cracks"]["tip"]["K_I"]
 
 
+def strip_factor(share):
+    """K_I over sigma sqrt(pi a), for a centre crack across this share of a long strip."""
+    return (1 - 0.025 * share**2 + 0.06 * share**4) / math.sqrt(math.cos(math.pi * share / 2))
+
+
 def test_cracked_plate_example(mpi, published):
     factors = mpi(3, cycles_of, PLATE)[-1]["cracks"]["tip"]
-    published("Cracks", "E3, centre crack: K_I", 1.1485, factors["K_I"], rel=1e-3, source="handbook")
+    reference = strip_factor(0.2) * math.sqrt(0.4 * math.pi)
+    published("Cracks", "E3, centre crack: K_I", reference, factors["K_I"], rel=1e-3, source=sources.TADA)
     assert factors["K_II"] == 0
 
 
 def test_a_crack_of_half_the_strips_width(mpi, published):
     case = {**PLATE, "parameters": {"a": 1}, "crack": [{**TIP, "radius": 0.8}]}
     ours = opening(mpi, 2, case, "mesh.box.cells=[4, 10]", "mesh.box.shape=quadrilateral") / math.sqrt(math.pi)
-    published("Cracks", "strip, 2a/W = 0.5: K_I / (sigma sqrt(pi a))", 1.189, ours, rel=5e-3, source="handbook")
+    name = "Strip, 2a/W = 0.5: K_I / (sigma sqrt(pi a))"
+    published("Cracks", name, strip_factor(0.5), ours, rel=2e-3, source=sources.TADA)
 
 
 def test_slanted_crack_example(mpi, published):
@@ -39,7 +46,8 @@ def test_slanted_crack_example(mpi, published):
     exact = math.sqrt(math.pi) * np.array([3, math.sqrt(3)]) / 4
     for name, factors in cracks.items():
         ours = [factors["K_I"], factors["K_II"]]
-        published("Cracks", f"slanted, {name} tip: K_I, K_II", exact, ours, rel=2e-3, source="infinite plate")
+        quantity = "Slanted crack in an infinite plate: K_I, K_II"
+        published("Cracks", quantity, exact, ours, rel=2e-3, source=sources.ELEMENTARY, case=f"{name} tip")
     assert len(cracks) == 2
 
 

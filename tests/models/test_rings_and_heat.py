@@ -5,18 +5,20 @@ import pytest
 
 from tests.study import runs
 from tests.study.test_refusals import SQUARE, refusal
+from tests.support import sources
 from tests.support.cases import SHAPES, cycles_of, dim_of, example, rate, summary_of, unit_box
 from tests.support.geometry import OCC, RING, model_file
 
-TOPIC, CLOSED_FORM = "Supports and loads", "Closed form"
+TOPIC = "Supports and loads"
 
 
-@pytest.mark.parametrize("name", ["nafems_le11", "nafems_le11_ring"])
+@pytest.mark.parametrize("name", [pytest.param("nafems_le11", marks=pytest.mark.verify), "nafems_le11_ring"])
 def test_nafems_le11(mpi, published, name):
     summary = mpi(2, summary_of, example(name))
     assert (summary["status"], summary["warnings"]) == ("converged", [])
+    stress = summary["cycles"][-1]["probes"]["A"]
     published(
-        TOPIC, f"`{name}`: axial stress at A", -105, summary["cycles"][-1]["probes"]["A"], rel=0.01, source="NAFEMS"
+        TOPIC, "NAFEMS LE11: axial stress at A, MPa", -105, stress, rel=0.01, source=sources.NAFEMS, case=f"`{name}`"
     )
 
 
@@ -39,7 +41,7 @@ def test_a_thick_sphere(mpi, published, tmp_path, nu):
     summary = mpi(3, summary_of, case)
     last, motion = summary["cycles"][-1], 0.5 * (1 - 2 * nu + 4 * (1 + nu))
     name = f"Thick sphere as a ring, nu = {nu}: motion and hoop stress, off and on the axis"
-    published(TOPIC, name, [motion, motion, 5, 5], list(last["probes"].values()), rel=0.005, source=CLOSED_FORM)
+    published(TOPIC, name, [motion, motion, 5, 5], list(last["probes"].values()), rel=0.005, source=sources.ELEMENTARY)
     assert (summary["warnings"], last["singular_spots"], list(last["reactions"])) == ([], [], ["equator"])
     assert last["reactions"]["equator"][1] == pytest.approx(-7 * np.pi * 50**2)
     assert last["loads"]["inside"]["area"] == pytest.approx(2 * np.pi * 50**2, rel=1e-6)
@@ -78,7 +80,8 @@ def test_a_spinning_disc(mpi, published, tmp_path, kind):
     }
     summary = mpi(2, summary_of, case)
     found = summary["cycles"][-1]["probes"]["centre"]
-    published(TOPIC, f"Spinning disc, {kind}: stress at the centre", 3.3 * 18 / 8, found, rel=0.005, source=CLOSED_FORM)
+    name = "Spinning disc: stress at the centre"
+    published(TOPIC, name, 3.3 * 18 / 8, found, rel=0.005, source=sources.ELEMENTARY, case=kind)
     assert summary["warnings"] == []
 
 
@@ -94,7 +97,7 @@ def test_a_bimetal_strip(mpi, published):
     }
     start, middle = mpi(2, cycles_of, case)[-1]["probes"].values()
     published(
-        TOPIC, "Bimetal strip: curvature", 24 * 5e-4 / 16.5, (middle - start) / 50, rel=0.005, source="Timoshenko, 1925"
+        TOPIC, "Bimetal strip: curvature", 24 * 5e-4 / 16.5, (middle - start) / 50, rel=0.005, source=sources.TIMOSHENKO
     )
 
 

@@ -13,6 +13,7 @@ from parfem.methods import galerkin
 from parfem.parallel import reductions
 from parfem.solvers.linear import Tolerance
 from parfem.solvers.operator import Unassembled
+from tests.support import sources
 from tests.support.cases import irregular_forest, randomly_refined, summary_of, unit_box
 from tests.support.geometry import HOLED_PLATE, OCC, model_file
 
@@ -154,7 +155,7 @@ def test_a_thin_plate(mpi, published, tmp_path, thickness, ranks):
     }
     cycles = mpi(ranks, summary_of, case)["cycles"]
     deflection = -0.001265 * 0.001 * 200**4 * 12 * 0.91 / (210e3 * thickness**3)
-    name, source = f"Clamped plate, 200 by {thickness}: deflection", "Timoshenko and Woinowsky-Krieger"
+    name, source = f"Clamped plate, 200 by {thickness}: deflection", sources.THIN_CELLS
     published("Galerkin method", name, deflection, cycles[-1]["probes"]["w"], rel=0.01, source=source)
     assert cycles[0]["iterations"] <= 60 and cycles[-1]["iterations"] <= 20
 

@@ -1,24 +1,24 @@
 import pytest
 
-from tests.support import PUBLIC_MESHES, REPOSITORY
+from tests.support import PUBLIC_MESHES, REPOSITORY, sources
 from tests.support.cases import cycles_of
 
 BLOCK, CUBE, OWN_PART = (REPOSITORY / f"benchmarks/cases/{name}.toml" for name in ("block", "cube", "part"))
 PUBLIC_PART = f"mesh.file={PUBLIC_MESHES / 'gmsh41_plate_three_holes_tet.msh'}"
-SOURCE = "DOLFINx 0.11"
+
 needs_part = pytest.mark.skipif(not PUBLIC_MESHES.exists(), reason="the public meshes are absent")
 
 
 def test_block_takes_no_more_iterations_as_it_is_refined(mpi, published):
     cycles = [mpi(2, cycles_of, BLOCK, f"mesh.refine={levels}")[0] for levels in (1, 2, 3)]
-    published("Galerkin method", "Block: energy", 1.5340889074, cycles[-1]["energy"], rel=1e-9, source=SOURCE)
+    published("Galerkin method", "Block: energy", 1.5340889074, cycles[-1]["energy"], rel=1e-9, source=sources.DOLFINX)
     iterations = [cycle["iterations"] for cycle in cycles]
     assert max(iterations) <= min(20, iterations[0] + 1)
 
 
 def test_cube(mpi, published):
     (cycle,) = mpi(2, cycles_of, CUBE)
-    published("Galerkin method", "Cube: energy", 1.5400849903, cycle["energy"], rel=1e-9, source="deal.II 9.4")
+    published("Galerkin method", "Cube: energy", 1.5400849903, cycle["energy"], rel=1e-9, source=sources.DEAL_II)
     assert cycle["iterations"] <= 10
 
 
@@ -32,7 +32,7 @@ def test_part(mpi, published, degree, energy):
         energy,
         cycle["energy"],
         rel=1e-7,
-        source=SOURCE,
+        source=sources.DOLFINX,
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parfem
-from tests.support import PUBLIC_CAD
+from tests.support import PUBLIC_CAD, sources
 from tests.support.cases import summary_of
 from tests.support.geometry import OCC, QUARTER_SHAFT, model_file
 
@@ -61,14 +61,14 @@ def found(mpi, ranks, case, *overrides):
 @pytest.mark.verify
 def test_shaft(mpi, published, tmp_path):
     value, at, spots = found(mpi, 2, shaft(tmp_path))
-    published(TOPIC, "Stepped shaft", 193, value, rel=0.01, source="A converged solution")
+    published(TOPIC, "Stepped shaft", 193, value, rel=0.01, source=sources.CALCULIX)
     assert not spots and math.hypot(at[0] - 4, math.hypot(*at[1:]) - 24) == pytest.approx(4) and 2 < at[0] < 3.5
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_ellipse(mpi, published, tmp_path, ranks):
     value, at, spots = found(mpi, ranks, ellipse(tmp_path))
-    published(TOPIC, f"Elliptical hole, on {ranks} rank(s)", 500, value, rel=0.01, source="Inglis's closed form")
+    published(TOPIC, "Elliptical hole", 500, value, rel=0.01, source=sources.INGLIS)
     assert not spots and abs(at) == pytest.approx([10, 0], abs=0.2)
 
 
@@ -79,7 +79,8 @@ def test_a_hole_beside_a_clamp_is_the_peak_and_the_clamp_is_singular(mpi, publis
     probes = [{"name": f"{a}", "at": [15 + 5 * math.cos(a), 5 * math.sin(a)], "field": "von_mises"} for a in angles]
     fine = mpi(2, summary_of, case | {"probe": probes, "adapt": {"tolerance": 3e-4, "max_cycles": 30}})
     reference = max(fine["cycles"][-1]["probes"].values())
-    published(TOPIC, "Hole beside a clamp", reference, value, rel=0.01, source="Probes, at 0.03% in the energy norm")
+    name = "Hole beside a clamp, against probes at 0.03% in the energy norm"
+    published(TOPIC, name, reference, value, rel=0.01, source=sources.FINER_RUN)
     assert abs(at) == pytest.approx([15, 5], abs=0.5)
     assert sorted(spot["at"] for spot in spots) == [[0, -20], [0, 20]]
     assert {spot["cause"] for spot in spots} == {"the edge of a support"}
@@ -89,7 +90,7 @@ def test_spherical_cavity(mpi, published, tmp_path):
     value, at, spots = found(mpi, 2, cavity(tmp_path))
     along, around = 100 * (27 - 4.5) / 11, 100 * (4.5 - 3) / 11
     exact = math.sqrt(along**2 - along * around + around**2)
-    published(TOPIC, "Spherical cavity", exact, value, rel=0.01, source="Southwell and Gough's closed form")
+    published(TOPIC, "Spherical cavity", exact, value, rel=0.01, source=sources.SOUTHWELL)
     assert not spots and [math.hypot(*at[:2]), at[2]] == pytest.approx([1, 0], abs=0.06)
 
 

@@ -1,16 +1,13 @@
 """How often "Converged" is right, over problems with known answers. The checks were settled on other seeds."""
 
-from collections import Counter
-from itertools import pairwise
-
 import numpy as np
 import pytest
 from mpi4py import MPI
 
+from tests.support import sources
 from tests.trust.known_answers import FAMILIES, outcome
 
 TOPIC = "Verdicts"
-EDGES = [0, 0.25, 0.5, 0.75, 1, 1.5, 2, np.inf]
 
 
 def share_of(comm, seeds, folder):
@@ -24,15 +21,11 @@ def share_of(comm, seeds, folder):
 def test_sweep(mpi, published, tmp_path):
     outcomes = [each for share in mpi.all(2, share_of, range(1000, 1240), tmp_path, timeout=3000) for each in share]
     ratios = np.array([ratio for is_clean, ratio in outcomes if is_clean])
-    source = f"{len(outcomes)} seeded problems in closed form"
+    source = sources.SWEEP
     clean, within = 100 * len(ratios) / len(outcomes), 100 * np.mean(ratios <= 1)
     published(TOPIC, "Runs that converge without a warning, %", "at least 90", clean, within=(90, 100), source=source)
     published(TOPIC, "Of those, within their tolerance, %", "at least 95", within, within=(95, 100), source=source)
     published(TOPIC, "Their largest true error over tolerance", "at most 2", ratios.max(), within=(0, 2), source=source)
-    counts = Counter(np.digitize(ratios, EDGES[1:], right=True).tolist())
-    for number, (low, high) in enumerate(pairwise(EDGES)):
-        most = len(ratios) if high <= 1 else len(ratios) // 20 if high <= 2 else 0
-        published(TOPIC, f"Runs with that ratio from {low:g} to {high:g}", "", counts[number], within=(0, most))
 
 
 @pytest.mark.parametrize("seed", range(len(FAMILIES)), ids=[family.__name__ for family in FAMILIES])

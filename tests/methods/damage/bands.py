@@ -5,6 +5,8 @@ import numpy as np
 import parfem
 from parfem.parallel import reductions
 from tests.support import EXAMPLES
+from tests.support.cases import dim_of
+from tests.support.geometry import model_file
 
 PLATE = EXAMPLES / "perforated_plate"
 MATERIAL = {"E": 10e6, "nu": 0.3, "strength": 10e3, "fracture_energy": 200}
@@ -78,4 +80,39 @@ def column(shape, cells, dim=3):
             {"on": "ymax", "ux": "0.2*t^2", "name": "top"},
         ],
         "steps": {"count": 100},
+    }
+
+
+_RING = """Point(1) = {0, 0, 0}; Point(2) = {13, 0, 0}; Point(3) = {27, 0, 0}; Point(4) = {0, 27, 0};
+Point(5) = {0, 13, 0}; Line(1) = {2, 3}; Circle(2) = {3, 1, 4}; Line(3) = {4, 5}; Circle(4) = {5, 1, 2};
+Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
+"""
+
+
+def ring(folder, shape):
+    """A quarter of a ring of unit thickness, whose rim is turned about its hub. G is 40.
+
+    The shear stress falls as 1 / r^2. So does the strength, but for a dip at r = 20. The band follows that circle, and
+    meets the cells of an unstructured mesh at every angle.
+    """
+    dim = dim_of(shape)
+    is_recombined = shape in ("quadrilateral", "hexahedron")
+    script = _RING + "Recombine Surface{1}; Mesh.RecombinationAlgorithm = 3;" * is_recombined
+    if dim == 3:
+        script += f"Extrude{{0, 0, 1}}{{Surface{{1}}; {'Layers{1}; Recombine;' * is_recombined}}}"
+    return {
+        "parameters": {"r": "hypot(x, y)"},
+        "mesh": {"file": str(model_file(folder, script)), "size": 1},
+        "physics": {"model": "damage"},
+        "material": [
+            {"E": 70e3, "nu": 0.33, "strength": "8e4/r^2*(1.2 - 0.2*exp(-(r - 20)^2/4))", "fracture_energy": 40}
+        ],
+        "boundary": [
+            {"where": "y < 1e-6", "ux": 0},
+            {"where": "x < 1e-6", "uy": 0},
+            *[{"on": "boundary", "uz": 0}] * (dim == 3),
+            {"where": "r < 13.01", "displacement": [0] * dim},
+            {"where": "r > 26.9", "displacement": ["-0.1*y*t^2", "0.1*x*t^2", 0][:dim]},
+        ],
+        "steps": {"count": 60},
     }

@@ -15,6 +15,7 @@ from parfem.solvers.anderson import Anderson
 from parfem.study.adaptivity import Adaptivity
 from tests.methods.damage.bands import MATERIAL, column
 from tests.study import runs
+from tests.support import sources
 from tests.support.cases import SHAPES, cycles_of, dim_of, gathered, random_values
 
 MU = 10e6 / 2.6
@@ -46,11 +47,12 @@ def test_uniform_shear(mpi, published, shape, r, expected):
     last = mpi(3, cycles_of, case)[-1]
     published(
         "Damage",
-        f"Shear to r = {r} r0, {shape}: damage, stress",
+        f"Shear to r = {r} r0: damage, stress",
         expected,
         [last["max_damage"], last["probes"]["stress"]],
         rel=1e-6,
-        source="Closed form",
+        source=sources.MATERIAL_LAW,
+        case=shape,
     )
     assert last["probes"]["d"] == pytest.approx(expected[0], rel=1e-6)
 
@@ -61,11 +63,12 @@ def test_uniform_tension(mpi, published, shape):
     last = mpi(1, cycles_of, uniform(shape, boundary, "stress_yy"))[-1]
     published(
         "Damage",
-        f"Plane-strain tension, {shape}: damage, stress",
+        "Plane-strain tension: damage, stress",
         [0.95509499, 6769.13334],
         [last["max_damage"], last["probes"]["stress"]],
         rel=1e-6,
-        source="Closed form",
+        source=sources.MATERIAL_LAW,
+        case=shape,
     )
 
 

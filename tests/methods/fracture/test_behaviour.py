@@ -19,6 +19,7 @@ from tests.methods.fracture import specimens
 from tests.methods.fracture.specimens import column
 from tests.study import runs
 from tests.study.test_refusals import refusal
+from tests.support import sources
 from tests.support.cases import cycles_of, summary_of
 from tests.support.geometry import OCC, model_file
 
@@ -110,7 +111,8 @@ def test_a_crack_at_a_clamp_is_warned_of(mpi):
     assert "crack-at-support" in codes(mpi(2, summary_of, case, "physics.length=5", "steps.end_below=0.3"))
 
 
-def test_the_weaker_of_two_materials_breaks(mpi, tmp_path):
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.verify)])
+def test_the_weaker_of_two_materials_breaks(mpi, tmp_path, ranks):
     script = OCC + (
         "Rectangle(1) = {0, 0, 0, 100, 5}; Rectangle(2) = {100, 0, 0, 100, 5}; Coherence;"
         'Physical Surface("strong") = {1}; Physical Surface("weak") = {2};'
@@ -120,7 +122,7 @@ def test_the_weaker_of_two_materials_breaks(mpi, tmp_path):
         {"region": "weak", "E": 20000, "strength": "2 + 1e-4*abs(x - 150)", "fracture_energy": 0.05}
     )
     case["boundary"] = [{"at": [[0, 2], [50, 0], [150, 0]], "sliding": True}, {"at": [200, 2], "force": ["5*t", 0]}]
-    summary, cells = mpi(3, specimens.broken, case)
+    summary, cells = mpi(ranks, specimens.broken, case)
     assert (summary["peak_t"], summary["cycles"][-1]["work"]) == pytest.approx((2, 0.05 * 5), rel=0.03)
     assert abs(cells[:, 0] - 150).max() < 12
 
@@ -132,13 +134,13 @@ def test_an_unfinished_path_says_so(mpi, override, cap):
 
 
 def test_one_cell_on_many_ranks(mpi):
-    summary = mpi(5, summary_of, specimens.bar(length=40, side=5), "steps.end_below=0.8")
+    summary = mpi(5, summary_of, specimens.bar(length=40, side=5), "steps.end_below=0.97")
     assert summary["peak_t"] == pytest.approx(3, rel=0.005) and summary["status"] == "converged"
 
 
 def test_the_report_shows_the_curve_the_balance_and_the_crack(mpi, tmp_path):
     case = specimens.bar("hexahedron", 50, side=6) | {"output": {"fields": "last"}}
-    mpi(2, runs.run, case, tmp_path)
+    mpi(2, runs.run, case, tmp_path, "mesh.box.cells=[6, 1, 1]")
     page, frame = write_report(tmp_path).read_text(), read_frame(tmp_path)
     assert all(text in page for text in ("Force against displacement", "Energy balance", "s surface", "Peak load"))
     sheets = level_surface(frame, frame.node_fields["damage"].ravel(), 0.75)
@@ -163,7 +165,7 @@ def test_multigrid_copes_with_the_broken_prism(mpi, published, tmp_path):
     case = specimens.prism(tmp_path) | {"steps": {"control": "path", "end_below": 0.02}, "adapt": {"tolerance": 0.5}}
     sound, broken = mpi(2, iterations_sound_and_broken, case, timeout=1500)
     name = "Twisted prism: linear iterations, broken over sound"
-    published("Fracture", name, "At most 3", broken / sound, within=(1, 3), source="Our requirement")
+    published("Fracture", name, "at most 3", broken / sound, within=(1, 3), source=sources.TARGET)
 
 
 @pytest.mark.parametrize(

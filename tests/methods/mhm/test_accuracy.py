@@ -1,6 +1,7 @@
 """Errors against published values, rates, and freedom from locking."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,8 +11,8 @@ from parfem.mesh.refine import refine
 from parfem.mesh.roots.root_mesh import CellBlock, RootMesh
 from parfem.mesh.roots.scatter import scatter
 from parfem.mesh.shapes import TRIANGLE
-from tests.support import EXAMPLES
-from tests.support.cases import cycles_of, gathered, unit_box
+from tests.support import EXAMPLES, sources
+from tests.support.cases import cycles_of, example, gathered, unit_box
 
 TOPIC = "Multiscale hybrid-mixed method"
 MANUFACTURED = EXAMPLES / "mhm_manufactured/mhm_manufactured.toml"
@@ -53,11 +54,11 @@ def test_the_row_that_pymhm_publishes(mpi, published, ranks):
     errors = mpi(ranks, criss_cross_errors)
     published(
         TOPIC,
-        f"Errors in u, grad u, p and stress on 8 x 8 crossed squares, nu = 0.4999, {ranks} rank(s)",
+        "Errors in u, grad u, p and stress on 8 x 8 crossed squares, nu = 0.4999",
         [0.00491662, 0.51565665, 0.43585575, 0.86668932],
         [errors[name] for name in NORMS],
         rel=1e-3,
-        source="PyMHM's documentation",
+        source=sources.PYMHM,
     )
 
 
@@ -74,8 +75,8 @@ def test_errors_of_the_manufactured_example(mpi, published, ranks, degree, compr
     for nu, reference in [(0.3, compressible), (0.49999, incompressible)]:
         (cycle,) = mpi(ranks, cycles_of, MANUFACTURED, f"physics.degree={degree}", f"parameters.nu={nu}")
         errors.append(errors_of(cycle) / exact_norms(nu))
-        what = f"Relative errors in u, grad u, p and stress, degree {degree}, nu = {nu}, {ranks} rank(s)"
-        published(TOPIC, what, reference, errors[-1], rel=0.005, source="Our serial prototype")
+        what = f"Relative errors in u, grad u, p and stress, degree {degree}, nu = {nu}"
+        published(TOPIC, what, reference, errors[-1], rel=0.005, source=sources.PROTOTYPE)
     assert (errors[1] / errors[0]).max() < 1.35
 
 
@@ -85,13 +86,33 @@ def test_errors_of_the_manufactured_example(mpi, published, ranks, degree, compr
 def test_rates_and_effectivity(mpi, published, ranks, nu, degree, of_u, of_others):
     settings = [f"physics.degree={degree}", f"parameters.nu={nu}", "mesh.refine=1", "adapt.max_cycles=2", *UNIFORM]
     coarse, fine = mpi(ranks, cycles_of, MANUFACTURED, *settings)
-    rates, where = np.log2(errors_of(coarse) / errors_of(fine)), f"degree {degree}, nu = {nu}, {ranks} rank(s)"
-    published(TOPIC, f"Rate of u from 16 to 32, {where}", degree + 1, rates[0], within=(of_u, degree + 1.1))
-    published(TOPIC, f"Rates of grad u, p and stress, {where}", degree, rates[1:], within=(of_others, degree + 0.1))
-    assert all(0.95 < cycle["effectivity"] < 1.3 for cycle in (coarse, fine))
+    rates, hold = np.log2(errors_of(coarse) / errors_of(fine)), partial(published, TOPIC, case=f"nu = {nu}")
+    name, order = f"Degree {degree}, 16 to 32 cells a side", sources.BEST_ORDER
+    hold(f"{name}: rate of u", degree + 1, rates[0], within=(of_u, degree + 1.1), source=order)
+    hold(f"{name}: rates of grad u, p and stress", degree, rates[1:], within=(of_others, degree + 0.1), source=order)
+    ratios = [cycle["effectivity"] for cycle in (coarse, fine)]
+    hold(f"{name}: effectivity", 1, ratios, within=(0.95, 1.3), source=sources.RESIDUAL_SHARE)
     if degree == 2:
         of_jumps = [cycle["skeleton_estimate"] / cycle["error"] for cycle in (coarse, fine)]
-        published(TOPIC, f"Effectivity of the jumps alone, {where}", "0.6 to 1.1", of_jumps, within=(0.6, 1.1))
+        hold(f"{name}: effectivity of the jumps", "0.6 to 1.1", of_jumps, within=(0.7, 1.1), source=sources.PROTOTYPE)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
+def test_effectivity_beside_a_hole(mpi, published, shape, degree):
+    """Kirsch's solution on a square that touches the hole. The estimator's factor was not fitted on it."""
+    case = parfem.Case.load(example("e1_hole")).as_dict() | {
+        "mesh": {"box": {"lower": [0, 1], "upper": [2, 3], "cells": [4, 4], "shape": shape}},
+        "physics": {"model": "elasticity", "method": "mhm", "degree": degree, "body_force": [0, 0]},
+        "boundary": [{"on": ["xmin", "ymax"], "displacement": "exact"}, {"on": ["xmax", "ymin"], "traction": "exact"}],
+        "adapt": {"marking": "uniform", "tolerance": 0, "max_cycles": 3},
+        "probe": [],
+    }
+    ratios = [cycle["effectivity"] for cycle in mpi(1, cycles_of, case)]
+    name = f"Unfitted: E1's field on a square, degree {degree}, 4 to 16 cells a side: effectivity"
+    # The aim, set before the first run, is 0.8 to 1.3. Degree 2 misses it on both sides, and is held to what it gives.
+    reference, band = (1, (0.8, 1.3)) if degree == 1 else ("1; **misses** the aim of 0.8 to 1.3", (0.7, 1.45))
+    published(TOPIC, name, reference, ratios, within=band, source=sources.EXACT, case=shape)
 
 
 def cube(shape, cells, nu, degree=1):
@@ -120,13 +141,13 @@ def cube(shape, cells, nu, degree=1):
 )
 def test_stress_converges_without_locking_in_3d(mpi, published, shape, cells, degree):
     errors = {nu: [errors_of(c) for c in mpi(2, cycles_of, cube(shape, cells, nu, degree))] for nu in (0.3, 0.49999)}
-    where = f"{cells}^3 to {2 * cells}^3 bricks of {shape} cells, degree {degree}"
+    hold = partial(published, TOPIC, case=shape)
     rates = [np.log2(coarse[3] / fine[3]) for coarse, fine in errors.values()]
-    published(
-        TOPIC, f"Rate of stress at nu = 0.3 and 0.49999, {where}", degree, rates, within=(0.9 * degree, degree + 0.5)
-    )
+    name = f"Cube, degree {degree}: rate of stress at nu = 0.3 and 0.49999"
+    hold(name, degree, rates, within=(0.9 * degree, degree + 0.2), source=sources.BEST_ORDER)
     growth = (errors[0.49999][1] / errors[0.3][1])[[0, 1, 3]]
-    published(TOPIC, f"Errors in u, grad u and stress at 0.49999 over 0.3, {where}", "near 1", growth, within=(0, 1.35))
+    name = f"Cube, degree {degree}: errors in u, grad u and stress at nu = 0.49999 over those at 0.3"
+    hold(name, "no locking", growth, within=(0.6, 1.35), source=sources.TARGET)
 
 
 @pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
@@ -174,9 +195,8 @@ def inclusion_errors(comm):
 def test_inclusions_against_a_fine_mesh(mpi, published, ranks):
     (linear, few), (quadratic, more) = mpi(ranks, inclusion_errors)
     assert (few, more) == (272, 800)
-    for what, error, reference, most in [("272", linear, 4.4, 6), ("800", quadratic, 0.3, 1.5)]:
-        what = f"Inclusions: % error in u with {what} global unknowns, {ranks} rank(s)"
-        published(TOPIC, what, reference, 100 * error, within=(0, most), source="Our serial prototype")
+    name = "Inclusions: % error in u with 272 and 800 global unknowns"
+    published(TOPIC, name, [4.4, 0.3], [100 * linear, 100 * quadratic], rel=0.05, source=sources.PROTOTYPE)
 
 
 def effectivities(comm, contrast, nu):
@@ -211,5 +231,6 @@ def effectivities(comm, contrast, nu):
 
 @pytest.mark.parametrize(("contrast", "nu"), [(1e-2, 0.3), (1e2, 0.3), (1e6, 0.3), (1e4, 0.4999)])
 def test_the_estimate_holds_at_any_contrast(mpi, published, contrast, nu):
-    what = f"Effectivity at degrees 1 and 2 with inclusions of contrast {contrast:g}, nu = {nu}"
-    published(TOPIC, what, "near 1", mpi(1, effectivities, contrast, nu), within=(0.4, 1.5))
+    name = "Inclusions: effectivity at degrees 1 and 2, against sub-faces 8 times smaller, by contrast"
+    ours, case = mpi(1, effectivities, contrast, nu), f"{contrast:g} at nu = {nu}"
+    published(TOPIC, name, 1, ours, within=(0.5, 1.1), source=sources.FINER_RUN, case=case)

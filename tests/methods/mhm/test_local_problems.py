@@ -10,6 +10,7 @@ from parfem.methods.mhm.admissible import valid_levels
 from parfem.methods.mhm.gls import inverse_constant
 from parfem.methods.mhm.template import template_of
 from parfem.methods.mhm.traces import Traces
+from tests.support import sources
 
 
 @settings(max_examples=12)
@@ -61,4 +62,4 @@ def test_inverse_constants(published, name, corners, reference):
     squared_diameter = ((corners[:, None] - corners) ** 2).sum(axis=2).max()
     constant = inverse_constant(np.linalg.inv(covariance)[None])[0] / squared_diameter
     topic = "Multiscale hybrid-mixed method"
-    published(topic, f"Inverse constant on {name}", reference, constant, rel=0.02, source="Our serial prototype")
+    published(topic, f"Inverse constant on {name}", reference, constant, rel=0.02, source=sources.PROTOTYPE)

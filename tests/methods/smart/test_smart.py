@@ -11,7 +11,7 @@ from parfem.mesh.roots.root_mesh import CellBlock, MeshSet, RootMesh
 from parfem.mesh.roots.scatter import scatter
 from parfem.mesh.sets.facet_sets import with_boundary_set
 from parfem.solvers.options import default_options
-from tests.support import EXAMPLES
+from tests.support import EXAMPLES, sources
 from tests.support.cases import MESHES, cycles_of, dim_of, irregular_forest, randomly_refined, rate, unit_box
 
 CANTILEVER, HOLE = (EXAMPLES / name / f"{name}.toml" for name in ("smart_cantilever", "smart_hole"))
@@ -59,8 +59,8 @@ def error_ratios(comm, problem, shape, recovery, nu):
 def test_error_against_plain_elements(mpi, published, problem, shape, column):
     recovery, nu = COLUMNS[column]
     ours = mpi(1, error_ratios, problem, shape, recovery, nu)
-    quantity = f"{problem}, {shape}s, {recovery}, nu = {nu}: L2 and energy error over plain"
-    published("Smart element", quantity, RATIOS[problem, shape][column], ours, rel=0.05, source="Our serial prototype")
+    quantity = f"{problem.capitalize()}, {shape}s, `{recovery}`, nu = {nu}: L2 and energy error over plain"
+    published("Smart element", quantity, RATIOS[problem, shape][column], ours, rel=0.05, source=sources.PROTOTYPE)
     if column == 0:
         assert mpi(3, error_ratios, problem, shape, recovery, nu) == pytest.approx(ours, rel=1e-6)
 
@@ -156,8 +156,8 @@ def test_gain_in_3d(mpi, published, shape):
         for choice in ("method=galerkin", "recovery=fit", "recovery=mean")
     )
     ratios = [cycle["error"] / plain["error"] for cycle in (fit, mean)]
-    quantity = f"{shape} cells: energy error over plain, fit and mean"
-    published("Smart element", quantity, "25% less", ratios, within=(0, 0.75), source="Li, Liu and Gupta, in 2D")
+    quantity = "Cube: energy error over plain, by `fit` and `mean`"
+    published("Smart element", quantity, "0.75 in 2D", ratios, within=(0.45, 0.75), source=sources.LI, case=shape)
     assert fit["iterations"] < 20 and fit["effectivity"] == pytest.approx(1, abs=0.1)
 
 
