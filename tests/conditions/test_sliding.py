@@ -9,6 +9,7 @@ from mpi4py import MPI
 import parfem
 from parfem.mesh.curved.recognition import recognised_surface
 from parfem.mesh.sets.facet_sets import with_boundary_set
+from tests.study.test_refusals import refusal
 from tests.support import sources
 from tests.support.cases import SHAPES, cycles_of, dim_of, randomly_refined, summary_of, unit_box
 from tests.support.geometry import OCC, model_file
@@ -147,12 +148,6 @@ def test_a_round_wall_does_not_stop_turning(mpi, tmp_path, suffix, dim, words):
     if dim == 3:
         case["boundary"].append({"at": [1.5, 0, 0], "sliding": True})
         assert "it can rotate about z" in mpi(2, refusal, case)
-
-
-def refusal(comm, case):
-    with pytest.raises(parfem.InputError) as error:
-        summary_of(comm, case)
-    return str(error.value)
 
 
 def test_a_slanted_wall_leaves_a_motion_along_it(mpi, tmp_path):

@@ -9,7 +9,6 @@ from parfem.estimators.equilibrated import equilibrated
 from parfem.estimators.erm import erm
 from parfem.estimators.srm import srm
 from parfem.mesh.sets.facet_sets import with_boundary_set
-from tests.support import EXAMPLES
 from tests.support.cases import dim_of, irregular_forest
 
 ESTIMATORS = {
@@ -22,10 +21,6 @@ ESTIMATORS = {
     "equilibrated": equilibrated,
 }
 SMOOTH = ["sin(2*x + y - z)", "exp(x/2)*cos(2*y + z)", "cos(x - y + 2*z)"]
-
-
-def example(name):
-    return EXAMPLES / name / f"{name}.toml"
 
 
 def uniformly(cycles, estimator):

@@ -12,9 +12,9 @@ from parfem.estimators.bounds.lifting import _Lifting
 from parfem.estimators.equilibrated import equilibrated
 from parfem.fem.rules import facet_rule
 from parfem.mesh.sides import Sides
-from tests.estimators.problems import ESTIMATORS, disturbed, error_at_a_corner, example, irregular_study
+from tests.estimators.problems import ESTIMATORS, disturbed, error_at_a_corner, irregular_study
 from tests.support import sources
-from tests.support.cases import cycles_of, dim_of, randomly_refined, unit_box
+from tests.support.cases import cycles_of, dim_of, example, randomly_refined, unit_box
 
 ADAPTIVE = ["physics.degree=1", "adapt.estimator=equilibrated", "adapt.tolerance=0", "adapt.max_cycles=40"]
 

@@ -5,8 +5,18 @@ import numpy as np
 import pytest
 
 import parfem
-from tests.estimators.problems import ESTIMATORS, example, irregular_study
-from tests.support.cases import MESHES, cycles_of, dim_of, gathered, randomly_refined, rate, summary_of, unit_box
+from tests.estimators.problems import ESTIMATORS, irregular_study
+from tests.support.cases import (
+    MESHES,
+    cycles_of,
+    dim_of,
+    example,
+    gathered,
+    randomly_refined,
+    rate,
+    summary_of,
+    unit_box,
+)
 
 POLYNOMIALS = {
     1: ["1 + x - 2*y + z", "3*x + y - z", "x - y + 2*z"],

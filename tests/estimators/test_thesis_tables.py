@@ -14,9 +14,9 @@ from parfem.mesh.roots.scatter import scatter
 from parfem.mesh.shapes import TRIANGLE
 from parfem.methods.galerkin import Galerkin
 from parfem.methods.problem import Problem
-from tests.estimators.problems import ESTIMATORS, error_at_a_corner, example, uniformly
+from tests.estimators.problems import ESTIMATORS, error_at_a_corner, uniformly
 from tests.support import sources
-from tests.support.cases import cycles_of
+from tests.support.cases import cycles_of, example
 
 # The thesis integrates its loads by the four-point rule of degree 3, whose first weight is negative.
 FOUR_POINTS = Rule(

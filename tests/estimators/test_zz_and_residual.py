@@ -1,8 +1,8 @@
 """Effectivities on problem P1 of ElSheikh's thesis, from our serial prototype."""
 
-from tests.estimators.problems import example, uniformly
+from tests.estimators.problems import uniformly
 from tests.support import sources
-from tests.support.cases import cycles_of
+from tests.support.cases import cycles_of, example
 
 MESHES = "on P1, 25 to 4225 nodes"
 

@@ -8,9 +8,9 @@ from parfem.estimators.erm import erm
 from parfem.methods.flow import Flow
 from parfem.methods.stabilized import Stabilized
 from parfem.solvers.options import default_options
-from tests.estimators.problems import example, irregular_study, uniformly
+from tests.estimators.problems import irregular_study, uniformly
 from tests.support import sources
-from tests.support.cases import MESHES, cycles_of, dim_of, gathered, randomly_refined, summary_of, unit_box
+from tests.support.cases import MESHES, cycles_of, dim_of, example, gathered, randomly_refined, summary_of, unit_box
 
 MODEL = "advection-diffusion"
 POLYNOMIALS = {1: ["1 + x - 2*y + z"], 2: ["x^2 + x*y - z^2"]}
