@@ -27,7 +27,11 @@ _ROUNDING = 1e-8
 
 
 def equilibrated(solution: Solution) -> Estimate:
-    """eta_K = (||sigma + k grad u|| + h / pi ||f - div sigma|| + the like for the inflow) / sqrt(k). Collective.
+    """Guaranteed bounds on the error of diffusion at degree 1, from a flux that balances the loads. Collective.
+
+    The indicator of a cell K is:
+
+        eta_K = (||sigma + k grad u|| + h / pi ||f - div sigma|| + the like for the inflow) / sqrt(k)
 
     sigma is the sum of the fluxes nearest to -phi k grad u that are in equilibrium on the patch of each hat phi. The
     errors from the linear solver and from prescribed values are orthogonal to the rest, so their squares are added.

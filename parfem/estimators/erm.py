@@ -22,7 +22,11 @@ _NUMBERS_AT_ONCE = 1 << 19
 
 
 def erm(solution: Solution, local_levels: int = 0) -> Estimate:
-    """eta_K is the norm of the e that is zero at K's nodes and has B_K(e, v) = (r, v)_K + (j / sides, v)_dK.
+    """The error by the element residual method, which solves a small problem in each cell K.
+
+    The indicator is the norm of the e that is zero at K's nodes and, with r and j the residuals in K and on its facets:
+
+        B_K(e, v) = (r, v)_K + (j / sides, v)_dK
 
     e is sought among bubbles, or on K refined `local_levels` times, which gives a lower bound too. Collective.
     """

@@ -14,7 +14,10 @@ from parfem.parallel import reductions
 
 @dataclass(frozen=True)
 class Estimate:
-    """The estimated error, `total`, and the `indicators (cells,)` of the cells of the solution's space."""
+    """The estimated error, `total`, and the `indicators (cells,)` of the cells of the solution's space.
+
+    `total` is absolute, and the same on all ranks. `lower_bound` and `upper_bound` are None unless guaranteed.
+    """
 
     indicators: np.ndarray
     total: float

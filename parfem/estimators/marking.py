@@ -16,7 +16,7 @@ _BINS = 1 << 11
 
 
 def mark(comm: MPI.Intracomm, indicators: np.ndarray, strategy: str = "dorfler", fraction: float = 0.5) -> np.ndarray:
-    """Flags `(leaves,)` of the leaves to refine.
+    """Flags `(leaves,)` of the leaves to refine, by one of these strategies. Collective.
 
     - dorfler: the fewest leaves that hold `fraction` of the squared estimate
     - maximum: those with at least `fraction` of the largest indicator
@@ -41,7 +41,10 @@ def mark(comm: MPI.Intracomm, indicators: np.ndarray, strategy: str = "dorfler",
 
 
 def mark_small(comm: MPI.Intracomm, indicators: np.ndarray, share: float = 0.1) -> np.ndarray:
-    """Flags `(leaves,)` of the leaves to coarsen: those below `share` of the indicators' root mean square."""
+    """Flags `(leaves,)` of the leaves to coarsen: those below `share` of the indicators' root mean square.
+
+    Collective.
+    """
     return indicators <= share * _root_mean_square(comm, indicators) * (1 + _TIE)
 
 

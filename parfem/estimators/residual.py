@@ -10,8 +10,11 @@ from parfem.parallel.errors import collective
 
 
 def residual(solution: Solution) -> Estimate:
-    """eta_K^2 = (h_K^2 ||r||_K^2 + sum_F h_F ||j||_F^2 / sides of F) / k, where h is a diameter over the degree.
+    """The error from the size of the residuals. The indicator eta of a cell K with the facets F is:
 
+        eta_K^2 = (h_K^2 ||r||_K^2 + sum_F h_F ||j||_F^2 / sides of F) / k
+
+    h is a diameter over the degree.
     r and j are the residuals in the cell and on its facets, and k is the model's modulus; on a facet, the larger of
     its two cells'. The constant is 1, so this ranks cells well but overstates the error several times. With
     advection, h is cut to the length at which the norm's other terms take over, as Verfuerth does. Collective.

@@ -24,7 +24,9 @@ _MOST_GROWTH = 2.0
 
 
 def srm(solution: Solution, local_levels: int | None = None) -> Estimate:
-    """For each vertex with the hat phi, find e with B(e, phi v) = R(phi v) on its patch refined `local_levels` times.
+    """The error by the subdomain residual method, which also gives it as a field, and a lower bound.
+
+    For each vertex with the hat phi, find e with B(e, phi v) = R(phi v) on its patch refined `local_levels` times.
 
     e and v vanish at the mesh's free vertices. eta_K^2 is the mean of B_K(e, e) over K's patches, and the sum of
     phi e is the error field, which gives the lower bound. Where this is unstable, as it mostly is on quadrilaterals and

@@ -24,7 +24,7 @@ DELTA0, GAMMA, JUMP_WEIGHT = 0.5, 2.0, 0.2
 
 
 def oss(solution: MixedSolution, form: str = "projection") -> Estimate:
-    """Orthogonal subscales.
+    """The error of the mixed method, as the size of its orthogonal subscales.
 
     Those on cell boundaries come from a "projection" of the stress or from its "jump". Collective.
     """
@@ -32,7 +32,7 @@ def oss(solution: MixedSolution, form: str = "projection") -> Estimate:
 
 
 def asgs(solution: MixedSolution, form: str = "projection") -> Estimate:
-    """Algebraic subscales, with `form` as for `oss`. Collective."""
+    """The error of the mixed method by algebraic subscales, with `form` as for `oss`. Collective."""
     return _estimate(solution, False, form)
 
 

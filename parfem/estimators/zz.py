@@ -9,7 +9,10 @@ from parfem.parallel.errors import collective
 
 
 def zz(solution: Solution) -> Estimate:
-    """eta_K^2 is the energy in K of the recovered gradient less the computed one. Collective."""
+    """The error by Zienkiewicz and Zhu's recovery of the gradient. Collective.
+
+    The square of a cell's indicator is the energy in it of the recovered gradient less the computed one.
+    """
     space, recovered, target = solution.space, solution.recovered_gradient(), solution.region_space
     squares = np.zeros(len(space.forest))
     batches = cell_batches(space, 2 * space.degree)

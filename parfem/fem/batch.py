@@ -252,7 +252,11 @@ def _batches(
 
 
 def cell_batches(space: Space, order: Order, cells: np.ndarray | None = None) -> Iterator[Batch]:
-    """Batches for integrating over cells."""
+    """This rank's `cells`, or all, a few thousand at a time, at the points of a rule exact to the degree `order`.
+
+    A batch has its `cells` and their `diameters`, the points `x (cells, points, dim)`, and `integrate(values)`, which
+    gives a number for each cell.
+    """
     return batches(space, lambda shape: cell_rule(shape, order(shape) if callable(order) else order), cells)
 
 

@@ -15,7 +15,7 @@ from parfem.parallel.errors import collective
 
 @dataclass(frozen=True)
 class Field:
-    """`values (nodes, components)` at all of this rank's nodes, the hanging ones too."""
+    """A function on a `space`: its `values (nodes, components)` at all of this rank's nodes, the hanging ones too."""
 
     space: Space
     values: np.ndarray
@@ -30,15 +30,15 @@ class Field:
 
     @property
     def cell_values(self) -> np.ndarray:
-        """`(leaves, nodes, components)`."""
+        """The values at each leaf's nodes, `(leaves, nodes, components)`."""
         return self.values.take(self.space.cell_nodes, axis=0)
 
     def at(self, batch: Batch) -> np.ndarray:
-        """`(cells, points, components)`."""
+        """The values at a batch's points, `(cells, points, components)`."""
         return batch.interpolate(self.values.take(batch.nodes_in(self.space), axis=0))
 
     def gradient(self, batch: Batch) -> np.ndarray:
-        """`(cells, points, components, dim)`."""
+        """The gradient at a batch's points, `(cells, points, components, dim)`."""
         return batch.differentiate(self.values.take(batch.nodes_in(self.space), axis=0))
 
     def transferred(self, transfer: Transfer, space: Space) -> Field:

@@ -40,7 +40,7 @@ class Space(Nodes):
 
     @cached_property
     def coordinates(self) -> np.ndarray:
-        """`(nodes, dim)`. Hanging nodes lie on their coarse neighbour. Collective on first use."""
+        """The nodes' places `(nodes, dim)`. Hanging nodes lie on their coarse neighbour. Collective on first use."""
         forest = self.forest
         x = np.empty((self.size, self.dim))
         for shape, cells in forest.by_shape():

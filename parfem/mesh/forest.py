@@ -55,6 +55,7 @@ class Forest:
 
     @property
     def dim(self) -> int:
+        """2 or 3."""
         return self.shapes[0].dim
 
     @property

@@ -8,7 +8,10 @@ from parfem.parallel.sharing import Sharing
 
 
 class Ghosts:
-    """A layer of ghost leaves, in the forest's order. It may hold a few leaves that are merely near. Collective."""
+    """The other ranks' leaves that touch this rank's, in the forest's order. Collective.
+
+    It may hold a few leaves that are merely near.
+    """
 
     def __init__(self, forest: Forest) -> None:
         vertices, interfaces = forest.vertices, forest.interfaces

@@ -34,8 +34,9 @@ _SPOILS_ENERGY = 1e7  # times that rounding's norm, as the energy is a differenc
 
 @dataclass
 class Solution:
-    """The field `u` with `energy` = B(u, u). In 2D the energy and `reactions` are per unit thickness.
+    """The result of one solve: the field `u`, its `energy` B(u, u), and the supports' `reactions` by name.
 
+    In 2D the energy and the reactions are per unit thickness.
     Methods that take a batch are not collective; the others are.
     """
 
@@ -58,6 +59,7 @@ class Solution:
 
     @property
     def space(self) -> Space:
+        """The nodes that `u` has its values at."""
         return self.u.space
 
     @property
@@ -135,6 +137,7 @@ class Solution:
 
     @property
     def dofs(self) -> int:
+        """The number of unknowns on all ranks."""
         return self.space.free.total * self.u.values.shape[1]
 
     @property
@@ -179,6 +182,7 @@ class Solution:
         return self.state()
 
     def material(self, batch: Batch) -> Material:
+        """The value `(cells, points)` of each property, by name."""
         return self.problem.materials.at(batch, self.t)
 
     def gradient(self, batch: Batch) -> np.ndarray:
@@ -186,7 +190,7 @@ class Solution:
         return self.problem.kinematics.gradient(self.u, batch, self.t)
 
     def flux(self, batch: Batch) -> np.ndarray:
-        """`(cells, points, components, dim)`."""
+        """The model's flux, for a solid the stress, `(cells, points, components, dim)`."""
         return self.problem.model.flux(self.gradient(batch), self.material(batch))
 
     def flow(self, batch: Batch) -> Flow | None:

@@ -34,7 +34,7 @@ class Solid(Model):
         return 0.0
 
     def full_stress(self, gradient: np.ndarray, material: Material) -> np.ndarray:
-        """`(cells, points, 3, 3)`, in 2D too."""
+        """The stress `(cells, points, 3, 3)`, in 2D too."""
         if gradient.shape[-1] == 3:
             return self.flux(gradient, material)
         stress = np.zeros((*gradient.shape[:2], 3, 3))

@@ -95,7 +95,10 @@ class Study:
             self.estimator = estimator or self._estimator(allowed_estimators(self.record, case.physics.degree, shapes))
 
     def solve(self, forest: Forest, start: State | None = None, t: float = 1.0) -> Solution:
-        """Solve at load factor `t` on a forest adapted from the first, from an earlier solution's transferred state."""
+        """Solve at load factor `t` on a forest adapted from the first, from an earlier solution's transferred state.
+
+        Collective.
+        """
         with about(self.case.path):
             self.select(forest)
             return self.method.solve(forest, start, t, Tolerance(self.case.solver.rtol))
