@@ -3,7 +3,7 @@ export OMPI_ALLOW_RUN_AS_ROOT = 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 BIN = .venv/bin
 
-.PHONY: setup run test verify test-slurm test-hosts test-install test-recent lint bench
+.PHONY: setup run test verify test-slurm test-hosts test-install test-recent lint bench docs gallery
 
 setup: .venv/installed
 
@@ -40,3 +40,14 @@ lint: setup
 
 bench: setup
 	bash benchmarks/run.sh $(ONLY)
+
+# The site is made from the source's text, so it needs neither MPI nor PETSc.
+.venv-docs/installed: pyproject.toml scripts/setup_docs.sh
+	bash scripts/setup_docs.sh
+	touch $@
+
+docs: .venv-docs/installed
+	.venv-docs/bin/mkdocs build --strict
+
+gallery: setup
+	$(BIN)/python -m scripts.gallery $(ONLY)

@@ -4,8 +4,6 @@ import time
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import parfem
 from benchmarks.measuring import print_table
 from parfem.estimators.equilibrated import equilibrated
@@ -100,40 +98,15 @@ def effectivity_rows():
         ]
 
 
-def cheap_rows():
-    sizes = {"triangle": (4, 6), "quadrilateral": (4, 6), "tetrahedron": (3, 3), "hexahedron": (4, 3)}
-    for model in ("diffusion", "elasticity"):
-        for degree in (1, 2):
-            for shape, (cells, levels) in sizes.items():
-                solution, unit = solved(study_of(model, shape, degree, cells), levels + 1 - degree)
-                costs = [seconds(partial(estimate_anew, ESTIMATORS[n], solution)) / unit for n in ("zz", "erm")]
-                yield [f"{model}, {shape}, degree {degree}", f"{solution.dofs:,}", *(f"{cost:.2f}" for cost in costs)]
-
-
-def scaling_rows():
-    for shape, cells, levels in [("triangle", 6, (2, 3, 4)), ("tetrahedron", 4, (0, 1, 2))]:
-        study = study_of("diffusion", shape, 1, cells)
-        solutions, units = zip(*(solved(study, level) for level in levels))
-        counts = np.array([solution.forest.cell_count for solution in solutions])
-        for name, estimator in ESTIMATORS.items():
-            times = np.array(
-                [seconds(partial(estimate_anew, estimator, s), 1 + (s is not solutions[-1])) for s in solutions]
-            )
-            exponent = np.log(times[-1] / times[-2]) / np.log(counts[-1] / counts[-2])
-            per_cell = ", ".join(f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in 1e6 * times / counts)
-            yield [
-                name,
-                f"{shape}: {', '.join(f'{n:,}' for n in counts)}",
-                per_cell,
-                f"{exponent:.2f}",
-                f"{float(f'{times[-1] / units[-1]:.2g}'):g}",
-            ]
+def cost_rows():
+    for shape, cells, levels in [("triangle", 6, 4), ("tetrahedron", 4, 2)]:
+        solution, unit = solved(study_of("diffusion", shape, 1, cells), levels)
+        costs = [seconds(partial(estimate_anew, estimator, solution)) / unit for estimator in ESTIMATORS.values()]
+        yield [f"{shape}: {solution.forest.cell_count:,}", *(f"{float(f'{cost:.2g}'):g}" for cost in costs)]
 
 
 if __name__ == "__main__":
     print("Estimate over true error, with the lower bound over the true error in brackets:\n")
     print_table(["Problem", *ESTIMATORS], effectivity_rows())
-    print("CPU time over that of assembly plus solve:\n")
-    print_table(["Problem", "Unknowns", "zz", "erm"], cheap_rows())
-    print("Growth with the mesh, for diffusion. The exponent is that of time against cells between the last two:\n")
-    print_table(["Estimator", "Cells", "Microseconds a cell", "Exponent", "Over assembly plus solve"], scaling_rows())
+    print("CPU time over that of assembly plus solve, for diffusion at degree 1:\n")
+    print_table(["Cells", *ESTIMATORS], cost_rows())

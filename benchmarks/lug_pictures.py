@@ -11,8 +11,9 @@ from benchmarks.measuring import REPOSITORY
 from parfem.io.pictures import draw, draw_crack, read_frame
 from parfem.study.load_curve import curve_of
 
-if __name__ == "__main__":
-    folder, figure = Path(sys.argv[1]), Figure((12, 3.8), layout="constrained")
+
+def picture_of_lug(folder):
+    figure = Figure((12, 3.8), layout="constrained")
     frame, (whole, cut, curve) = read_frame(folder), figure.subplots(1, 3, width_ratios=[1.35, 1, 1])
     draw_crack(whole, frame, view=(-118, 22), pixels=900)
     above = frame.cell_means(frame.points)[:, 2] > 20
@@ -32,3 +33,7 @@ if __name__ == "__main__":
     curve.plot(conjugate, force, ".-")
     curve.set(xlabel="the pin's travel, µm", ylabel="force, kN")
     figure.savefig(REPOSITORY / "docs/images/lug.png", dpi=125)
+
+
+if __name__ == "__main__":
+    picture_of_lug(Path(sys.argv[1]))

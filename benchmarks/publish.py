@@ -12,7 +12,7 @@ PLACE = r"(<!-- measured: ({}) -->\n).*?(<!-- end -->)"
 def main():
     pages = {
         name: page
-        for page in sorted((REPOSITORY / "docs").glob("*.md"))
+        for page in sorted((REPOSITORY / "docs").rglob("*.md"))
         for _, name, _ in re.findall(PLACE.format(r"\w+"), page.read_text(), re.S)
     }
     for name in sys.argv[1:] or pages:

@@ -2,7 +2,7 @@
 install_system_packages() {
     local missing=() package as_root=()
     if ! command -v apt-get > /dev/null; then
-        echo "This set-up needs Debian's apt. For other systems see docs/clusters.md." >&2
+        echo "This set-up needs Debian's apt. For other systems see docs/reference/installing.md." >&2
         return 1
     fi
     for package in "$@"; do

@@ -58,4 +58,4 @@ daemons=($! "${daemons[@]}")
 
 wait_for_nodes
 
-.venv/bin/python -m pytest -q -m slurm tests/slurm "$@"
+.venv/bin/python -m pytest -q -m slurm tests/slurm tests/study/test_manual.py "$@"

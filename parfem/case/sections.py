@@ -1,4 +1,4 @@
-"""The case: every section and key of a case file. `docs/case-file.md` explains them."""
+"""The case: every section and key of a case file. `docs/reference/case-file.md` explains them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path

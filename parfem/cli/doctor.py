@@ -15,7 +15,9 @@ def doctor(options: Namespace) -> int:
         from mpi4py import MPI
         from petsc4py import PETSc
     except (ImportError, RuntimeError, ValueError) as error:
-        raise InputError(f"MPI or PETSc does not load: {error}; run make setup, or see docs/clusters.md") from None
+        raise InputError(
+            f"MPI or PETSc does not load: {error}; run make setup, or see docs/reference/installing.md"
+        ) from None
     from parfem.cli.job_guard import guarded
     from parfem.solvers.options import has_package
 

@@ -1,6 +1,6 @@
 """Checkpoints: the leaves in forest order with their state, so that any number of ranks can read slices of them.
 
-`docs/formats.md` describes the layout.
+`docs/reference/formats.md` describes the layout.
 """
 
 import base64

@@ -13,7 +13,7 @@ from parfem.models.elasticity import shear_modulus
 from parfem.models.mixed_elasticity import MixedElasticity
 from parfem.models.properties import Material, Property
 
-# l over |K|^(1/d). Smoothing widens the band past one cell; docs/damage.md has the calibration.
+# l over |K|^(1/d). Smoothing widens the band past one cell; docs/methods/damage.md has the calibration.
 BAND_WIDTHS = {"triangle": 4.0, "quadrilateral": 3.1, "tetrahedron": 4.7, "hexahedron": 3.1}
 # With a larger Hbar l, smoothing carries damage past a band's tip, and the band may run straight on like a crack.
 WIDEST_BAND = 0.03

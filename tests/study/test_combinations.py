@@ -76,4 +76,4 @@ def test_the_manual_has_the_table():
         for model, method, degrees, shapes, names in combinations()
     ]
     table = "|---|---|---|---|---|\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows) + "\n"
-    assert table in (REPOSITORY / "docs/methods.md").read_text()
+    assert table in (REPOSITORY / "docs/methods/index.md").read_text()
