@@ -144,7 +144,7 @@ def follow(tutorial, folder):
         elif language == "text":
             quoted += block.splitlines()
         else:
-            (name,) = re.findall(r"ave this as `(.*?)`", words)
+            (name,) = re.findall(r"ave\s+this\s+as\s+`(.*?)`", words)
             script.append(f"cat > {name} << 'END'\n{block}END")
     (folder / "output.txt").write_text(output := shell("\n".join(script), folder))
     assert [line for line in quoted if wording(line) not in wording(output)] == [], output
