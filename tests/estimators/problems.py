@@ -9,11 +9,8 @@ from parfem.estimators.equilibrated import equilibrated
 from parfem.estimators.erm import erm
 from parfem.estimators.srm import srm
 from parfem.mesh.sets.facet_sets import with_boundary_set
-from tests.support import EXAMPLES
 from tests.support.cases import dim_of, irregular_forest
 
-THESIS = "ElSheikh (2007)"
-PROTOTYPE = "Our serial prototype"
 ESTIMATORS = {
     "erm": erm,
     "erm 1": lambda solution: erm(solution, 1),
@@ -24,10 +21,6 @@ ESTIMATORS = {
     "equilibrated": equilibrated,
 }
 SMOOTH = ["sin(2*x + y - z)", "exp(x/2)*cos(2*y + z)", "cos(x - y + 2*z)"]
-
-
-def example(name):
-    return EXAMPLES / name / f"{name}.toml"
 
 
 def uniformly(cycles, estimator):
