@@ -13,7 +13,7 @@ from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import EXTERIOR
 from parfem.mesh.sides import Sides, facet_views
 from parfem.models.materials import Materials
-from parfem.parallel.scatter import add_rows
+from parfem.parallel.scatter import add_rows, largest_around
 
 # Where several apply, the later one is named.
 CAUSES = (
@@ -46,7 +46,7 @@ def corner_causes(boundary: AppliedConditions, materials: Materials, forest: For
     causes, outer = np.full(len(forest.vertices), -1), _uses(boundary, forest, *forest.facets_in([EXTERIOR]))
 
     def blame(vertices: np.ndarray, cause: np.ndarray | int) -> None:
-        np.maximum.at(causes, vertices, cause)
+        np.maximum(causes, _largest(forest, vertices, np.broadcast_to(cause, len(vertices))), out=causes)
 
     normal = _mean_normals(forest, outer)[outer.vertices]
     turn = 2 * np.degrees(np.arcsin(np.clip((normal * outer.inward).sum(axis=1), -1, 1)))
@@ -75,7 +75,7 @@ def corner_causes(boundary: AppliedConditions, materials: Materials, forest: For
         cosine = (_mean_normals(forest, dividing)[dividing.vertices] * dividing.normals).sum(axis=1)
         turn = 2 * np.degrees(np.arccos(np.clip(cosine, -1, 1)))
         blame(dividing.vertices, _by_turn(boundary, forest, dividing, turn, MATERIALS))
-        exposed = _around(forest, outer.vertices, ~mirrors & (boundary.components > 1), np.logical_or)
+        exposed = _flagged(forest, outer.vertices[~mirrors & (boundary.components > 1)])
         blame(dividing.vertices[exposed[dividing.vertices]], MATERIALS)
     return forest.vertices.sharing.reduce(causes, np.maximum)
 
@@ -83,19 +83,17 @@ def corner_causes(boundary: AppliedConditions, materials: Materials, forest: For
 def _by_turn(boundary: AppliedConditions, forest: Forest, uses: _Uses, turn: np.ndarray, corner: int) -> np.ndarray:
     """The cause at each use, from the degrees by which the surface turns. Refining removes a true shape's kinks."""
     guides = forest.guides
-    followed = _around(forest, uses.vertices, guides.guided[uses.labels], np.logical_or)[uses.vertices]
+    followed = _flagged(forest, uses.vertices[guides.guided[uses.labels]])[uses.vertices]
     least = _LEAST_ON_TRUE_SHAPE[min(boundary.space.degree, forest.geometry_degree)]
-    on_curve = _around(forest, uses.vertices, guides.curved[uses.labels], np.logical_or)[uses.vertices]
+    on_curve = _flagged(forest, uses.vertices[guides.curved[uses.labels]])[uses.vertices]
     # Seen from a facet's centre, a crease in 3D looks flatter than it is.
     is_corner = turn / (0.7 if forest.dim == 3 else 1) > np.where(
         on_curve, least, np.where(followed, _LEAST_KINK, _LEAST_CORNER)
     )
     if forest.cad is not None:
         faces = guides.entity[uses.labels]
-        one_face = _around(forest, uses.vertices, faces + 1, np.maximum)[uses.vertices] == faces + 1
-        is_corner &= _around(forest, uses.vertices, ~one_face | (faces < 0), np.logical_or)[uses.vertices] | (
-            corner == SUPPORT
-        )
+        last = _largest(forest, uses.vertices, faces)[uses.vertices]
+        is_corner &= _flagged(forest, uses.vertices[(faces != last) | (faces < 0)])[uses.vertices] | (corner == SUPPORT)
     return np.where(is_corner, corner, np.where(~followed & (turn > _LEAST_KINK), KINK, -1))
 
 
@@ -134,11 +132,15 @@ def _between_regions(forest: Forest, regions: np.ndarray) -> tuple[np.ndarray, n
     return sides.cells[later], sides.facets[later]
 
 
-def _around(forest: Forest, vertices: np.ndarray, values: np.ndarray, op: np.ufunc) -> np.ndarray:
-    """At each vertex, `op` over all ranks' `values` there, from zero."""
-    result = np.zeros((len(forest.vertices), *values.shape[1:]), values.dtype)
-    op.at(result, vertices, values)
-    return forest.vertices.sharing.reduce(result, op)
+def _flagged(forest: Forest, vertices: np.ndarray) -> np.ndarray:
+    """Flags of all ranks' `vertices`."""
+    return forest.vertices.sharing.reduce(np.bincount(vertices, minlength=len(forest.vertices)) > 0, np.logical_or)
+
+
+def _largest(forest: Forest, vertices: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """At each vertex, the largest of all ranks' integer `values` there, or -1."""
+    around = largest_around(len(forest.vertices), vertices[:, None], values, -1)
+    return forest.vertices.sharing.reduce(around, np.maximum)
 
 
 def _mean_normals(forest: Forest, uses: _Uses, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parfem.estimators.corners import CAUSES, corner_causes
 from parfem.fem.batch import Batch, cell_batches
-from parfem.mesh.measures import cell_sizes, diagonal
+from parfem.mesh.measures import cell_sizes, diagonal, flat_cells, longest_edges
 from parfem.mesh.shapes import TETRAHEDRON
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
@@ -49,7 +49,10 @@ class HotSpots:
         self.highest = self.values[self.nodes].max(axis=1, initial=0)
         self.errors, of_energy = solution.derived(_flux_errors)
         if energy_errors is not None:
-            self.errors = np.maximum(self.errors, of_energy * energy_errors)
+            # Alone in its local problem a flat cell bends like a plate, which only a large one may really do.
+            is_small = longest_edges(self.forest) < _SLOPE_RADIUS * diagonal(self.forest)
+            ceiling = np.where(flat_cells(self.forest) & is_small, self.highest, np.inf)
+            self.errors = np.maximum(self.errors, np.minimum(of_energy * energy_errors, ceiling))
         # The peak's error over a cell's mean one. On tetrahedra the worst of a hot spot's many cells is margin enough.
         self.margin = 1 if self.forest.shapes == (TETRAHEDRON,) else solution.space.degree
 
@@ -197,7 +200,7 @@ def _flux_errors(solution: Solution) -> np.ndarray:
     space, fields, model = solution.space, solution.results, solution.problem.model
     dim = space.dim + solution.problem.kinematics.has_third_strain
     smooth = (
-        fields["stress"][:, np.array(_PACKED)[:dim, :dim]]
+        fields["stress"].take(np.array(_PACKED)[:dim, :dim], axis=1)
         if "stress" in fields
         else -fields["flux"].reshape(-1, model.components, dim)
     )

@@ -8,6 +8,8 @@ from mpi4py import MPI
 from parfem.mesh.forest import Forest
 from parfem.parallel import reductions
 
+_FLAT = 0.06  # of the cube on the longest edge; a regular tetrahedron has 0.71
+
 
 def bounding_box(forest: Forest) -> np.ndarray:
     """The least and the greatest coordinates of all ranks' nodes, `(2, dim)`. Collective."""
@@ -35,6 +37,16 @@ def longest_edges(forest: Forest) -> np.ndarray:
     for cells, squares in _squared_edges(forest):
         lengths[cells] = np.sqrt(np.max(squares, axis=0))
     return lengths
+
+
+def flat_cells(forest: Forest) -> np.ndarray:
+    """Flags of the slivers and needles, by the box on the edges at their first corner. Not collective."""
+    boxes = np.empty(len(forest))
+    for shape, cells in forest.by_shape():
+        ends = [max(entity) for entity in shape.entities if len(entity) == 2 and 0 in entity]
+        corners = forest.leaves.geometry[cells[:, None], [0, *ends]]
+        boxes[cells] = abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+    return boxes < _FLAT * longest_edges(forest) ** forest.dim
 
 
 def _squared_edges(forest: Forest) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:

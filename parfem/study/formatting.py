@@ -79,7 +79,8 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
     for key in ("crack_area", "dissipation", "work"):
         if key in record:
             yield key.replace("_", " "), shown(record[key])
-    if peak := record.get("peak"):
+    # Once a part has begun to fail, its largest stress is where the damage ends, and says nothing.
+    if (peak := record.get("peak")) and not record.get("dissipation"):
         yield "peak von Mises stress", f"{shown(peak['value'])} at {shown_point(peak['at'])}{_checked(peak)}"
     for spot in record.get("singular_spots", ())[:_MOST_SPOTS_SHOWN]:
         cure = "; give mesh.geometry" if "faceted" in spot["cause"] else ""

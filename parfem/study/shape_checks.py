@@ -6,7 +6,7 @@ from parfem.fem.space import Space
 from parfem.mesh.curved import jacobians
 from parfem.mesh.curved.snapping import mean_jacobians
 from parfem.mesh.forest import Forest
-from parfem.mesh.measures import cell_sizes, diagonal
+from parfem.mesh.measures import cell_sizes, diagonal, flat_cells
 from parfem.parallel import reductions
 from parfem.parallel.errors import shown_point, warn
 
@@ -17,10 +17,14 @@ _DEEP_DENT = {1: 0.1, 2: 0.02}
 
 
 def dented(forest: Forest) -> np.ndarray:
-    """Flags of the leaves at dents that refining can mend, by giving their nodes room to reach the faces."""
+    """Flags of the leaves at dents that refining can mend, by giving their nodes room to reach the faces.
+
+    The children of a flat cell are flat, and have no more room.
+    """
     if not forest.follows_curves:
         return np.zeros(len(forest), bool)
-    return (forest.leaves.gap > _DENT * diagonal(forest)) & (forest.leaves.gap < cell_sizes(forest))
+    flags = forest.leaves.gap > _DENT * diagonal(forest)
+    return flags & (forest.leaves.gap < cell_sizes(forest)) & ~flat_cells(forest) if flags.any() else flags
 
 
 def warn_of_dents(forest: Forest) -> None:

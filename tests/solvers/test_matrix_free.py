@@ -12,7 +12,7 @@ from parfem.fem import cell_operator, cell_products
 from parfem.methods import galerkin
 from parfem.parallel import reductions
 from parfem.solvers.linear import Tolerance
-from parfem.solvers.operator import Unassembled
+from parfem.solvers.operator import Unassembled, for_rigid_motions
 from tests.support import sources
 from tests.support.cases import irregular_forest, randomly_refined, summary_of, unit_box
 from tests.support.geometry import HOLED_PLATE, OCC, model_file
@@ -166,3 +166,21 @@ def test_flat_cells_of_any_degree_are_factored(mpi):
     case["physics"]["degree"] = 1
     _, iterations, kind = mpi(3, solved, case)
     assert kind == "factorisation" and iterations <= 60
+
+
+def rigid_images(comm, shape):
+    """The error in the products with motions that are rigid but at the supports, and the share of the cells used."""
+    study = parfem.Study(parfem.Case.from_dict(block(shape, cells=8 if shape == "hexahedron" else 7)), comm)
+    problem = study.method.problem
+    boundary = problem.boundary(parfem.Space(randomly_refined(study.forest, 1, share=0.05), 2), 1.0)
+    whole = galerkin.operator_and_load(problem, boundary)[0]
+    part = for_rigid_motions(whole, boundary.constraints)
+    motion = boundary.constraints.free_part(galerkin.rigid_modes(problem, boundary) @ np.arange(1, 7))
+    used, stored = (reductions.count(comm, sum(len(g.nodes) for g in each.groups)) for each in (part, whole.cells))
+    return reductions.largest(comm, abs(part @ motion - whole @ motion)), used / stored
+
+
+@pytest.mark.parametrize(("shape", "ranks"), [("tetrahedron", 1), ("hexahedron", 3)])
+def test_rigid_motions_need_only_the_cells_at_the_supports(mpi, shape, ranks):
+    error, share = mpi(ranks, rigid_images, shape)
+    assert error < 1e-11 and share < 0.5

@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 
 import parfem
+from parfem.estimators import hot_spots
+from parfem.estimators.hot_spots import HotSpots
+from parfem.mesh.measures import flat_cells
+from parfem.parallel import reductions
 from tests.support import PUBLIC_CAD, sources
-from tests.support.cases import summary_of
+from tests.support.cases import cycles_of, summary_of, unit_box
 from tests.support.geometry import OCC, QUARTER_SHAFT, model_file
 
 TOPIC = "Peak stresses at 1%"
@@ -237,3 +241,30 @@ def test_sharp_corners_do_not_hide_a_bend_between_them(mpi):
     }
     value, at, _ = found(mpi, 2, case, "physics.body_force=[0, 0, -1]", "adapt.tolerance=0.03")
     assert value == pytest.approx(1061, rel=0.03) and at[[0, 2]] == pytest.approx([46.7, 39], abs=2)
+
+
+def errors_in_slivers(comm):
+    """Over the peak: the worst stress error of the flat cells as the hot spots take it, and by `erm` alone."""
+    forest = parfem.box(comm, [0, 0, 0], [100, 3, 3], [100, 3, 3], "tetrahedron")
+    corners = forest.leaves.geometry
+    corners[np.isclose(corners, [80, 1, 1]).all(axis=2)] = [80.499, 0.501, 1]
+    case = SOLID | {"boundary": [{"on": "xmin", "displacement": [0, 0, 0]}], "mesh": unit_box("tetrahedron")}
+    case["physics"] = SOLID["physics"] | {"body_force": [0, 0, 1]}
+    solution = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest).method.solve(forest)
+    energies, flat = parfem.erm(solution).indicators, flat_cells(forest)
+    spots, of_energy = HotSpots(solution, energies), solution.derived(hot_spots._flux_errors)[1]
+    return [reductions.largest(comm, each[flat]) / spots.summit for each in (spots.errors, of_energy * energies)]
+
+
+def test_a_sliver_far_from_the_peak_cannot_hold_it(mpi):
+    heeded, by_local_problem = mpi(2, errors_in_slivers)
+    assert 0 < heeded < 0.2 and by_local_problem > 1
+
+
+def test_a_peak_takes_few_solves_unless_the_case_has_its_own_marking(mpi, tmp_path):
+    own, given = (
+        mpi(1, cycles_of, clamped_hole(tmp_path), "adapt.tolerance=0.002", *more)
+        for more in ([], ["adapt.marking=maximum", "adapt.fraction=0.9"])
+    )
+    assert len(own) <= 5 < len(given)
+    assert own[-1]["goal"] == pytest.approx(given[-1]["goal"], rel=0.002)
