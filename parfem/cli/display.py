@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from numba.core import event
 
+from parfem.io.files import discard_printing
 from parfem.study.folder import Folder
 from parfem.study.formatting import run_readings, solution_norm, verdict
 from parfem.study.progress import Record
@@ -122,4 +123,4 @@ def _say(line: str) -> None:
         print(line, flush=True)
     except BrokenPipeError:
         # The reader has left, as `head` does. The run goes on unheard.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_printing()

@@ -14,7 +14,7 @@ from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_st
 from pathlib import Path
 
 import parfem
-from parfem.io.files import printable
+from parfem.io.files import discard_printing, printable
 from parfem.parallel.errors import InputError, ParfemError
 
 # The variables in which launchers tell a process its rank.
@@ -28,6 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, module: str, summary: str, settable: bool = False) -> argparse.ArgumentParser:
+        """It runs the function `name` of `parfem.cli.<module>`. If `settable` it takes --set."""
         sub = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         sub.set_defaults(module=module)
         if settable:
@@ -108,7 +109,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {printable(error)}", file=sys.stderr)
         return error.exit_code
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_printing()
         return 1
 
 

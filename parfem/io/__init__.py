@@ -1,1 +1,1 @@
-"""Mesh readers, result files and checkpoints."""
+"""Mesh readers, result files, checkpoints and pictures."""

@@ -1,7 +1,8 @@
-"""Writing files so that a crash or a full disk never leaves half of one under its name."""
+"""Writing files so that a crash or a full disk never leaves half of one under its name, and printing safely."""
 
 import errno
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -66,6 +67,11 @@ def replace_text(path: Path, text: str | Iterable[str], durable: bool = False) -
             with suppress(OSError):
                 partial_name(path).unlink()
             raise
+
+
+def discard_printing() -> None:
+    """After a broken pipe, which would fail every later print and the last flush as well."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def printable(text: object) -> str:

@@ -45,7 +45,7 @@ def describe(report: dict[str, Any]) -> str:
                 solid["name"],
                 ", ".join(solid["parts"]),
                 f"{solid['measure']:.6g}",
-                f"{solid['cad_measure'] or 0:.6g}" * bool(solid["cad_measure"]),
+                f"{solid['cad_measure']:.6g}" if solid["cad_measure"] else "",
             ]
             for solid in report["solids"]
         )

@@ -99,7 +99,7 @@ def _plots(case: Case, summary: dict[str, Any]) -> Iterator[str]:
         "Effectivity": plots.effectivity,
         "Energy balance": plots.energy_balance,
         "Time by phase": plots.time_by_phase,
-        **({"Rank balance": plots.balance} if summary["ranks"] > 1 else {}),
+        **({"Rank balance": plots.rank_balance} if summary["ranks"] > 1 else {}),
     }
     for caption, plot in wanted.items():
         drawing = Figure((6, 3.6), layout="constrained")

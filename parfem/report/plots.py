@@ -114,7 +114,7 @@ def time_by_phase(axes: Axes, case: Case, records: Sequence[Record]) -> bool:
     return True
 
 
-def balance(axes: Axes, case: Case, records: Sequence[Record]) -> bool:
+def rank_balance(axes: Axes, case: Case, records: Sequence[Record]) -> bool:
     imbalance = _column(records, "imbalance")
     _line(axes, np.arange(len(records)) + 1, imbalance, "o-")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -132,6 +132,7 @@ def _column(records: Sequence[Record], key: str) -> np.ndarray:
 
 
 def _abscissa(axes: Axes, case: Case, records: Sequence[Record]) -> np.ndarray:
+    """The solves' places along x: steps, load factors or unknowns. This also labels and scales that axis."""
     key, label = (
         ("step", "step") if case.follows_path else ("t", "load factor t") if case.steps else ("dofs", "unknowns")
     )
@@ -156,6 +157,7 @@ def _series(records: Sequence[Record], kind: str, name: str) -> np.ndarray:
 
 
 def _largest(records: Sequence[Record], kind: str, names: Sequence[str]) -> tuple[str, np.ndarray]:
+    """Of all components of these probes or reactions, the one that grows largest: its label and its values."""
     series = {name: _series(records, kind, name) for name in names}
     columns = {
         f"{name} ({axis})" if values.shape[1] > 1 else name: column

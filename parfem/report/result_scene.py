@@ -19,7 +19,7 @@ from parfem.report.verdict import checked
 from parfem.study.formatting import shown
 from parfem.study.progress import Record
 
-# In the order of their worth.
+# Their titles, in the order of the menu. The viewer opens with the first that a frame has.
 FIELDS = {
     "damage": "Damage",
     "von_mises": "Von Mises stress",

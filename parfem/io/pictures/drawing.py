@@ -17,6 +17,7 @@ from parfem.parallel.errors import InputError
 PLAIN, INK = np.array([0.80, 0.85, 0.92]), np.array([0.08, 0.10, 0.15])
 _LIGHT = np.array([-0.35, 0.55, 0.76])
 _CREASE = 0.7  # the cosine between two faces
+_OUTLINE = 20  # the step in depth, in pixels, from which two faces do not adjoin
 # Pixels are averaged in squares of this side, which smooths the lines.
 _OVERSAMPLING = 2
 
@@ -113,7 +114,7 @@ def shown_lines(raster: Raster, surface: Surface, edges: bool, normals: np.ndarr
     lines = np.zeros(faces.shape, bool)
     for axis in (0, 1):
         new_face = faces != np.roll(faces, 1, axis)
-        lines |= new_face if edges else new_face & (abs(raster.depth - np.roll(raster.depth, 1, axis)) > 20)
+        lines |= new_face if edges else new_face & (abs(raster.depth - np.roll(raster.depth, 1, axis)) > _OUTLINE)
         if normals is not None:
             seen = (normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300))[raster.triangle]
             lines |= new_face & (abs((seen * np.roll(seen, 1, axis)).sum(axis=2)) < _CREASE)

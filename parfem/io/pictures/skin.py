@@ -16,7 +16,7 @@ _FINER_ON_OUTLINES = 3
 
 @dataclass(frozen=True)
 class Skin:
-    """Whatever made it, `vertex_rows` and `triangle_rows` say where each vertex and triangle stood in its source."""
+    """`vertex_rows` and `triangle_rows` are the rows of its vertices and triangles in the arrays it was made of."""
 
     points: np.ndarray  # (vertices, 3)
     triangles: np.ndarray  # (triangles, 3)

@@ -20,11 +20,18 @@ _SIGNS_OF_DAMAGE = re.compile(
 
 
 def machine_memory() -> int:
+    """In bytes, or the lower limit that this process runs under."""
     return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *host.memory_limits().values()])
 
 
 def damaged(what: str) -> InputError:
     return InputError(f"{what}. {EXPORT_AGAIN}")
+
+
+def require_data(needed: int, left: int) -> None:
+    """Check a count that a file announces before anything of that size is made."""
+    if not 0 <= needed <= left:
+        raise damaged("there is less data than the counts announce")
 
 
 @contextmanager

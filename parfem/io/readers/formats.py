@@ -7,6 +7,7 @@ from parfem.io.readers.text import read_bytes
 from parfem.parallel.errors import InputError
 
 GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
+# Each reader is a module of this package with a `read(path)`, but for "geometry". It is imported when it is needed.
 READER_OF_SUFFIX = {
     ".msh": "gmsh.file",
     ".inp": "abaqus.deck",

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from parfem.io.readers.raw_mesh import FAMILIES, Elements, RawMesh, runs
+from parfem.io.readers.raw_mesh import FAMILIES, Elements, RawMesh
 from parfem.mesh.roots.node_sets import HALVES, distinct_corners, distinct_entities, entities_among, entity_corners
 from parfem.mesh.roots.root_mesh import CellBlock, MeshSet, RootMesh
 
@@ -50,7 +50,7 @@ class Entities:
         for dimension, (owners, entities) in self.tables.items():
             for name, elements in groups.items():
                 first = np.searchsorted(owners, elements)
-                members = entities[runs(first, np.searchsorted(owners, elements, side="right") - first)]
+                members = entities[_runs(first, np.searchsorted(owners, elements, side="right") - first)]
                 if len(members):
                     distinct = np.unique(members) if dimension == self.mesh.dim else distinct_entities(members)
                     sets.append(MeshSet(name, dimension, distinct))
@@ -68,6 +68,11 @@ class Entities:
         return +counts
 
 
+def _runs(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The `counts` whole numbers from each of `firsts`. Importing `exchange.expand_ranges` for it would start MPI."""
+    return np.arange(counts.sum()) + np.repeat(firsts - np.cumsum(counts) + counts, counts)
+
+
 def _belong_to_cells(mesh: RootMesh, dimension: int, corners: np.ndarray) -> np.ndarray:
     marked = np.zeros(len(mesh.points), bool)
     marked[corners] = True
@@ -81,6 +86,7 @@ def _belong_to_cells(mesh: RootMesh, dimension: int, corners: np.ndarray) -> np.
 
 
 def with_node_sets(raw: RawMesh, used: np.ndarray, sets: list[MeshSet]) -> list[MeshSet]:
+    """The `sets` and the file's groups of nodes, of which only those count that are `used` by a cell."""
     by_key = {(each.name, each.dimension): each for each in sets}
     for name in raw.node_groups:
         # A name may be used once in a dimension, so a node set absorbs a set of points of the same name.

@@ -59,7 +59,7 @@ class Elements:
 
     @property
     def family(self) -> str:
-        return self.cell_type.rstrip("0123456789")
+        return family_of(self.cell_type)
 
     @property
     def dimension(self) -> int:
@@ -68,7 +68,7 @@ class Elements:
 
 @dataclass
 class RawMesh:
-    """Each group is a list of index arrays. Element indices count through `blocks` in order."""
+    """Each group is a list of index arrays. Element indices count through the `blocks`, which begin at `starts`."""
 
     points: np.ndarray
     node_labels: np.ndarray | None = None
@@ -137,9 +137,9 @@ def _members(parts: list[np.ndarray], count: int, listing: str) -> np.ndarray:
     return members
 
 
-def runs(firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The `counts` whole numbers from each of `firsts`, one run after another."""
-    return np.arange(counts.sum()) + np.repeat(firsts - np.cumsum(counts) + counts, counts)
+def family_of(cell_type: str) -> str:
+    """The type of first order, such as "tetra" for "tetra10"."""
+    return cell_type.rstrip("0123456789")
 
 
 def type_name(family: str, node_count: int) -> str:

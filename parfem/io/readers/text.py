@@ -12,6 +12,8 @@ from parfem.parallel.errors import InputError
 _NOT_AN_INTEGER = re.compile(rb"(?<!\S)(?![-+]?\d+(?!\S))\S+")
 _NOT_A_REAL = re.compile(rb"(?<!\S)(?![-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf)(?!\S))\S+", re.I)
 _CORRECT_IT = "Correct it, or export the mesh again."
+# For `bytes.translate`: Fortran writes 1.5e3 as 1.5D3.
+PLAIN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 
 
 def read_bytes(path: Path) -> bytes:

@@ -10,11 +10,10 @@ from parfem.io.readers.faults import damaged, reading
 from parfem.io.readers.numbering import Numbering
 from parfem.io.readers.raw_mesh import USE_PLAIN_CELLS, Elements, RawMesh, group_by, type_name
 from parfem.io.readers.remarks import Remark
-from parfem.io.readers.text import decode, parse_numbers, read_lines, record_starts, whole_numbers
+from parfem.io.readers.text import PLAIN_EXPONENTS, decode, parse_numbers, read_lines, record_starts, whole_numbers
 from parfem.parallel.errors import InputError
 
 _DELIMITER = re.compile(rb"\n {0,4}-1 *(?=\n)")
-_TO_PLAIN_NUMBERS = bytes.maketrans(b"dD", b"ee")
 # For each dataset of elements, the length of an element's first record, and of the one that a beam adds.
 _ELEMENT_DATASETS = {2412: (6, 3), 780: (8, 5), 71: (7, 0)}
 # For each dataset of groups, the numbers to a member.
@@ -50,7 +49,7 @@ def read(path: Path) -> RawMesh:
     datasets = _datasets(path)
     with reading("the nodes"):
         values = parse_numbers(
-            b"\n".join(datasets[2411] + datasets[781] + datasets[15]).translate(_TO_PLAIN_NUMBERS), float
+            b"\n".join(datasets[2411] + datasets[781] + datasets[15]).translate(PLAIN_EXPONENTS), float
         )
         if not len(values):
             raise InputError("there are none (dataset 2411), so this is no mesh. Export the nodes and elements.")
@@ -94,7 +93,7 @@ def _add_elements(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Returns the labels and the indices of each kind, with -1 for elements that are no part of a body."""
     values, added = parse_numbers(body, np.int64), []
-    kind_at = 2 if head == 7 else 1
+    kind_at = 2 if head == 7 else 1  # dataset 71 has one more number before the kind
     counts = values[head - 1 :]
     is_beam = (values >= _BEAMS.start) & (values < _BEAMS.stop)
     starts, end = record_starts((head + counts + of_beam * is_beam[kind_at:][: len(counts)]) * (counts > 0))

@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from parfem.io.readers.faults import damaged
-from parfem.io.readers.text import decode, parse_numbers, read_lines
+from parfem.io.readers.text import PLAIN_EXPONENTS, decode, parse_numbers, read_lines
 from parfem.parallel.errors import InputError
 
 _COMMAND = re.compile(rb"\n[ \t]*([A-Za-z/*][^\n!]*)")
 _FORMAT = re.compile(rb"[^\n]*\n[ \t]*\(([^\n]*)\)[^\n]*")
 _COLUMNS = re.compile(r"(\d{0,2})([IEFGDA])(\d{1,2})(?:\.\d+(?:E\d)?)?")
 _END_OF_TABLE = re.compile(rb"\n[ \t]*(?:-1[ \t]*(?=\n)|[A-Za-z/*!])")
-_TO_PLAIN_NUMBERS = bytes.maketrans(b"dD", b"ee")
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Command:
     def numbers(self, dtype: type, start: int, stop: int) -> np.ndarray:
         """A blank field is zero."""
         text = " ".join(self.word(position).replace(" ", "") or "0" for position in range(start, stop))
-        return parse_numbers(text.encode().translate(_TO_PLAIN_NUMBERS), dtype)
+        return parse_numbers(text.encode().translate(PLAIN_EXPONENTS), dtype)
 
     def table(self, dtype: type, columns: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The first `columns` of the block, with zero for a blank, and how many fields each line has."""
@@ -52,7 +51,7 @@ class Command:
         given = np.logical_or.reduceat(characters > ord(" "), ends - widths, axis=1)
         # Numbers may fill their columns, so blanks go between them.
         spaced = np.insert(np.maximum(characters, ord(" ")), ends, ord(" "), axis=1)
-        values = parse_numbers(spaced.tobytes().translate(_TO_PLAIN_NUMBERS), dtype)
+        values = parse_numbers(spaced.tobytes().translate(PLAIN_EXPONENTS), dtype)
         if len(values) != given.sum():
             raise InputError("its numbers do not stand in the columns that its format gives. Export it again.")
         table: np.ndarray = np.zeros(given.shape, dtype)

@@ -7,7 +7,7 @@ import numpy as np
 from parfem.io.readers.conversion import to_root_mesh
 from parfem.io.readers.geometry.curving import curve
 from parfem.io.readers.geometry.mesher import Meshed
-from parfem.io.readers.raw_mesh import RawMesh
+from parfem.io.readers.raw_mesh import RawMesh, family_of
 from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshedSolid, RootMesh
 
 
@@ -56,7 +56,5 @@ def _nodes_of_group(raw: RawMesh, name: str) -> np.ndarray:
 
 
 def _corners_only(mesh: RootMesh) -> RootMesh:
-    blocks = [
-        CellBlock(b.cell_type.rstrip("0123456789"), b.nodes[:, : CELL_TYPES[b.cell_type][1]]) for b in mesh.blocks
-    ]
+    blocks = [CellBlock(family_of(b.cell_type), b.nodes[:, : CELL_TYPES[b.cell_type][1]]) for b in mesh.blocks]
     return replace(mesh, blocks=blocks)

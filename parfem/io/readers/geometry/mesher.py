@@ -57,10 +57,9 @@ def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
     except InputError:
         raise
     except Exception as error:
-        failed = [solid for tag, solid in solids.items() if not len(gmsh.model.mesh.getElementTypes(dim, tag))]
-        which = _listed(failed or list(solids.values()))
+        which = _listed(_without_cells(gmsh, dim, solids) or list(solids.values()))
         raise MeshingFailed(f"Gmsh did not mesh {which} ({' '.join(str(error).split()).rstrip('.')})") from None
-    if empty := [solid for tag, solid in solids.items() if not len(gmsh.model.mesh.getElementTypes(dim, tag))]:
+    if empty := _without_cells(gmsh, dim, solids):
         raise MeshingFailed(f"Gmsh left {_listed(empty)} without cells")
     _add_groups(gmsh, dim, solids)
     raw = _saved(gmsh)
@@ -68,6 +67,10 @@ def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
     scale = gmsh.option.getNumber("Mesh.ScalingFactor") ** dim
     scaled = [Solid(each.name, each.parts, each.measure and each.measure * scale) for each in solids.values()]
     return Meshed(raw, capture(gmsh, dim) if has_cad else None, scaled, script_order, by_script, opened.loose_faces)
+
+
+def _without_cells(gmsh: Any, dim: int, solids: dict[int, Solid]) -> list[Solid]:
+    return [solid for tag, solid in solids.items() if not len(gmsh.model.mesh.getElementTypes(dim, tag))]
 
 
 def _listed(solids: list[Solid]) -> str:

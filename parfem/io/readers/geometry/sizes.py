@@ -17,7 +17,7 @@ _BOUNDARY_BUDGET = {2: 1500, 3: 6000}
 _SMALLEST_SHARE = {2: 1e-5, 3: 2e-3}  # of the diagonal, at the fewest cells to a circle
 # How fast sizes may grow with the distance from a tight curve.
 _GROWTH = {2: 0.2, 3: 0.6}
-# A part is thin from this ratio of extent to thickness. Its size is a share of their mean, within a budget of facets.
+# A part is thin from this ratio of extent to thickness. Cells get a share of their geometric mean, within a budget.
 _THIN, _WALL_SIZE, _MOST_ON_WALLS = 30, 0.33, 40_000
 _NO_SIZE = 1e22  # Gmsh's value for none
 _FRONTAL, _TETRAHEDRON = 6, 4  # Gmsh's numbers

@@ -5,7 +5,7 @@ A kind of number is "int", "size" or "double". No count is believed before the d
 
 import numpy as np
 
-from parfem.io.readers.faults import damaged
+from parfem.io.readers.faults import damaged, require_data
 from parfem.io.readers.text import parse_numbers, whole_numbers
 
 
@@ -24,11 +24,6 @@ class Stream:
     def skip(self, kind: str, count: int) -> None:
         self.table(count, (kind, 1))
 
-    @staticmethod
-    def _require(needed: int, left: int) -> None:
-        if not 0 <= needed <= left:
-            raise damaged("there is less data than the counts announce")
-
 
 class TextStream(Stream):
     def __init__(self, text: bytes, dtype: type) -> None:
@@ -36,7 +31,7 @@ class TextStream(Stream):
 
     def table(self, rows: int, *columns: tuple[str, int]) -> list[np.ndarray]:
         row_width = sum(width for _, width in columns)
-        self._require(rows * row_width, len(self.values))
+        require_data(rows * row_width, len(self.values))
         records, self.values = self.values[: rows * row_width].reshape(rows, row_width), self.values[rows * row_width :]
         fields = []
         for kind, width in columns:
@@ -56,7 +51,7 @@ class BinaryStream(Stream):
 
     def table(self, rows: int, *columns: tuple[str, int]) -> list[np.ndarray]:
         record = np.dtype([(f"f{i}", self.formats[kind], (width,)) for i, (kind, width) in enumerate(columns)])
-        self._require(rows * record.itemsize, len(self.data))
+        require_data(rows * record.itemsize, len(self.data))
         records, self.data = np.frombuffer(self.data, record, rows), self.data[rows * record.itemsize :]
         return [records[f"f{i}"].astype(float if kind == "double" else np.int64) for i, (kind, _) in enumerate(columns)]
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from parfem.io.readers.jacobians import basis_values, reference_nodes
-from parfem.io.readers.raw_mesh import FAMILIES
+from parfem.io.readers.raw_mesh import FAMILIES, family_of
 from parfem.mesh.roots.node_sets import EDGES, FACETS, distinct_corners
 
 ABSENT = -1
@@ -36,7 +36,7 @@ BRICK_TYPES = {
 
 def as_bricks(cell_type: str, nodes: np.ndarray) -> np.ndarray:
     """The nodes `(cells, 27)` of cells of one of the `BRICK_TYPES`."""
-    family = cell_type.rstrip("0123456789")
+    family = family_of(cell_type)
     bricks = np.pad(nodes, ((0, 0), (0, 1)), constant_values=ABSENT)[:, _columns(family, nodes.shape[1])]
     if nodes.shape[1] == FAMILIES[family][1]:
         # Some programs store a tetrahedron as 0 1 2 3 3 3 3 3, where the first four corners only seem to be a face.

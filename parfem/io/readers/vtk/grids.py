@@ -80,6 +80,7 @@ def _add(raw: RawMesh, block: Elements, earlier: int) -> np.ndarray:
 
 
 def as_tags(name: str, values: np.ndarray, count: int) -> np.ndarray | None:
+    """The `values` of `count` cells or points as the numbers of groups, or None if they are something else."""
     if values.dtype.kind not in "iu" or values.size != len(values) or _NUMBERINGS.fullmatch(name):
         return None
     if len(values) != count:

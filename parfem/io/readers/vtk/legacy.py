@@ -75,7 +75,7 @@ def _shape_arrays(stream: Stream, key: str, words: list[str]) -> dict[str, np.nd
 
 
 def _attributes(stream: Stream, key: str, words: list[str], count: int) -> Iterator[tuple[str, np.ndarray]]:
-    """The arrays of one component. `count` is that of the cells or points."""
+    """Read an attribute, and yield its arrays that have one component. `count` counts the cells or points."""
     if key == "SCALARS":
         stream.take("LOOKUP_TABLE")
         components = int(words[2]) if len(words) > 2 else 1

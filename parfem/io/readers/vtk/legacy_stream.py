@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parfem.io.readers.faults import damaged
+from parfem.io.readers.faults import damaged, require_data
 from parfem.io.readers.text import decode, parse_numbers
 from parfem.parallel.errors import InputError
 
@@ -70,7 +70,7 @@ class Stream:
         return min(most, int(np.diff(np.searchsorted(self._word_ends, [self.at, end], side="right"))[0]))
 
     def _bytes(self, count: int) -> bytes:
-        self._require(count, len(self.data) - self.at)
+        require_data(count, len(self.data) - self.at)
         self.at += count
         return self.data[self.at - count : self.at]
 
@@ -81,14 +81,14 @@ class Stream:
 
     def _numbers(self, count: int, dtype: type) -> np.ndarray:
         first = int(np.searchsorted(self._word_ends, self.at, side="right"))
-        self._require(count, len(self._word_ends) - first)
+        require_data(count, len(self._word_ends) - first)
         values = parse_numbers(self._bytes(int(self._word_ends[first + count - 1]) - self.at if count else 0), dtype)
         if len(values) != count:
             raise damaged("some numbers are incomplete or run together")
         return values
 
     def _skip_strings(self, count: int, with_lengths: bool) -> None:
-        self._require(count, len(self.data) - self.at)
+        require_data(count, len(self.data) - self.at)
         for _ in range(count):
             if with_lengths:
                 # The first two bits say how many bytes the length takes.
@@ -96,8 +96,3 @@ class Stream:
                 self._bytes(int.from_bytes(bytes([first & 63]) + self._bytes((8 >> (first >> 6)) - 1), "big"))
             else:
                 self.at = self.data.find(b"\n", self.at) + 1 or len(self.data)
-
-    @staticmethod
-    def _require(needed: int, left: int) -> None:
-        if not 0 <= needed <= left:
-            raise damaged("there is less data than the counts announce")
