@@ -202,5 +202,6 @@ ESTIMATOR_KEYS = {key.path: key for record in ESTIMATORS.values() for key in rec
 
 
 def load(name: str) -> Any:
+    """The class or function that a record names by its path within parfem."""
     module, _, attribute = name.rpartition(".")
     return getattr(importlib.import_module(f"parfem.{module}"), attribute)

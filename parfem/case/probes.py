@@ -27,7 +27,7 @@ def probe_fields(model: Model) -> dict[str, tuple[str, int | None]]:
 
 
 def check_probes(probes: Sequence[Probe], model: Model, space: Space, resumed: bool = False) -> None:
-    """Collective."""
+    """Refuse a probe that cannot be read. The mesh of a `resumed` run may have been refined. Collective."""
     fields = probe_fields(model)
     for number, probe in enumerate(probes):
         key = f"probe[{number}]"

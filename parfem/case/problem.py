@@ -26,7 +26,7 @@ from parfem.parallel.errors import InputError, about, warn
 
 
 def state_problem(case: Case, forest: Forest, model: Model, parameters: Parameters) -> Problem:
-    """Collective."""
+    """The case's problem on this forest, with its keys checked against the model and the mesh. Collective."""
     physics, solid = case.physics, isinstance(model, Solid)
     is_ring = physics.plane == "axisymmetric"
     if physics.plane is not None and not ((solid or is_ring) and forest.dim == 2):
@@ -59,6 +59,7 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
     has_third_strain = solid and forest.dim == 2 and (is_ring or (thermal is not None and physics.plane != "stress"))
     kinematics = Kinematics(physics.thickness, thermal, is_ring, has_third_strain)
     problem = Problem(model, materials, conditions, source, exact, kinematics, of_mass)
+    # A condition may ask the problem for its exact flux, so the list of conditions is filled afterwards.
     selections = cut_selections(case, forest, parameters)
     for number, entry in enumerate(case.boundary):
         stated = _conditions(entry, number, forest, problem, parameters)

@@ -1,4 +1,4 @@
-"""The facets that a `where` selects. Every function is collective.
+"""The facets that a `where` selects. Functions are collective unless they say otherwise.
 
 Facets with all their corners inside are selected whole. Those that the region's rim cuts across form a second set:
 loads act on their inner part, and their children join the first set as soon as they lie inside.
@@ -15,7 +15,7 @@ from parfem.fem.space import Space
 from parfem.formulas import Expression
 from parfem.mesh.adapt import adapt
 from parfem.mesh.forest import Forest
-from parfem.mesh.measures import diagonal
+from parfem.mesh.measures import corners_of_facets, diagonal
 from parfem.mesh.sets.facet_sets import with_facet_set
 from parfem.mesh.sets.table import EXTERIOR, SetTable
 from parfem.parallel import reductions
@@ -30,13 +30,18 @@ _COVERED, _MOST_LEVELS = 0.95, 5
 
 
 def selection_name(number: int) -> str:
-    """The set that the `where` or `at` of a boundary entry becomes."""
+    """The set that the `where` or `at` of a boundary entry becomes. Not collective."""
     return f"(boundary[{number}])"
+
+
+def _cut_name(number: int) -> str:
+    """The set of the facets that the rim of an entry's `where` cuts across."""
+    return f"(boundary[{number}] in part)"
 
 
 def cut_selection(forest: Forest, number: int, inside: Expression) -> Selection | None:
     """The selection of a boundary entry, if its rim cuts across facets. Not collective."""
-    cut = f"(boundary[{number}] in part)"
+    cut = _cut_name(number)
     return Selection(selection_name(number), cut, inside) if forest.sets.dimensions(cut) else None
 
 
@@ -45,9 +50,8 @@ class Selector:
 
     def __init__(self, forest: Forest) -> None:
         self.space, self.size = Space(forest, forest.geometry_degree), diagonal(forest)
-        self.cells, self.facets = cells, facets = forest.facets_in([EXTERIOR])
-        leaves = forest.leaves
-        self.corners = leaves.geometry[cells[:, None], forest.tables.entity_corners[leaves.kind[cells], facets]]
+        self.cells, self.facets = forest.facets_in([EXTERIOR])
+        self.corners = corners_of_facets(forest, self.cells, self.facets)
         self._samples: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
 
     def with_selection(self, forest: Forest, number: int, inside: Expression, text: object) -> Forest:
@@ -57,7 +61,7 @@ class Selector:
         forest = with_facet_set(forest, [selection_name(number)], cells[whole], facets[whole])
         cut = self._cut(inside, ~whole)
         if reductions.count(comm, cut):
-            return with_facet_set(forest, [f"(boundary[{number}] in part)"], cells[cut], facets[cut])
+            return with_facet_set(forest, [_cut_name(number)], cells[cut], facets[cut])
         if not reductions.count(comm, whole):
             raise InputError(
                 f'{inside.key}: no boundary facet has all its corners where "{text}"; '
@@ -121,8 +125,7 @@ def grow(forest: Forest, selections: Sequence[Selection]) -> None:
             column = np.arange(members.shape[1]) == forest.sets.sets.index((selection.whole, forest.dim - 1))
             joined = np.array([label_of.get((row | column).tobytes(), label) for label, row in enumerate(members)])
             cells, facets = forest.facets_labelled(selection.still_cut(forest.sets, forest.dim))
-            corners = leaves.geometry[cells[:, None], tables.entity_corners[leaves.kind[cells], facets]]
-            within = (selection.inside(corners) != 0).all(axis=1)
+            within = (selection.inside(corners_of_facets(forest, cells, facets)) != 0).all(axis=1)
             rows, entities = np.nonzero(tables.closure[leaves.kind[cells[within]], facets[within]])
             leaves.labels[cells[within][rows], entities] = joined[leaves.labels[cells[within][rows], entities]]
 
@@ -139,9 +142,8 @@ def refined_at_rims(forest: Forest, selections: Sequence[Selection]) -> Forest:
             left = np.zeros(len(cells))
             for batch in dense_facet_batches(space, 4, cells, facets):
                 left[batch.rows] = batch.integrate(selection.inside(batch.x_flush) != 0)
-            if _COVERED * reductions.total(forest.comm, left) > (1 - _COVERED) * reductions.total(
-                forest.comm, np.array(whole)
-            ):
+            uncovered, covered = reductions.total(forest.comm, left), reductions.total(forest.comm, np.array(whole))
+            if _COVERED * uncovered > (1 - _COVERED) * covered:
                 marked[cells[left > 0]] = True
         if not reductions.count(forest.comm, marked):
             break

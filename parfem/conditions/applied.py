@@ -56,7 +56,9 @@ class AppliedConditions:
             self.prescribed[holds.nodes] = holds.motion(self.prescribed[holds.nodes])
         self._cut = self.cut_labels(self.terms)
         self.pieces_along = self._pieces_along()
-        self._scales = [1 / (thickness * self._area(term, True)) if term.is_total else 1.0 for term in self.terms]
+        self._scales = [
+            1 / (thickness * self._area(term, is_divisor=True)) if term.is_total else 1.0 for term in self.terms
+        ]
         self.terms = [term.fitted(partial(self._integral, term, thickness), t) for term in self.terms]
 
     def _pieces_along(self) -> int:
@@ -96,7 +98,7 @@ class AppliedConditions:
         return whole | self.cut_labels(conditions)
 
     def cut_labels(self, conditions: Sequence[Condition]) -> np.ndarray:
-        """Those on which one acts in part. A support holds whole facets only."""
+        """Flags `(labels,)` of the facets on which any acts only in part. A support holds whole facets only."""
         sets, flags = self.space.forest.sets, np.zeros(len(self._exterior), bool)
         for condition in conditions:
             if condition.selection is not None and isinstance(condition, FacetTerm):

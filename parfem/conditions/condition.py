@@ -27,7 +27,7 @@ class Selection:
     inside: Expression
 
     def still_cut(self, sets: SetTable, dim: int) -> np.ndarray:
-        """Flags `(labels,)`."""
+        """Flags `(labels,)` of the facets of the set `cut` that have not yet joined the set `whole`."""
         return sets.labels_in([self.cut], [dim - 1]) & ~sets.labels_in([self.whole], [dim - 1])
 
 

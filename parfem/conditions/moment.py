@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Couple(FacetTerm):
-    """The traction turn x (x - centre). It has no force, and the `moment` plus that of a `force` moved to `through`."""
+    """The traction cross(turn, x - centre), where `centre` is the face's centroid.
+
+    It has no net force. Its moment is the `moment` plus what it takes to move a `force` from the centre to `through`.
+    """
 
     moment: list[Expression]
     force: list[Expression]

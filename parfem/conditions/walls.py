@@ -1,4 +1,4 @@
-"""The directions in which sliding faces hold their nodes. Everything is collective.
+"""The directions in which sliding faces hold their nodes. The functions are collective.
 
 A node takes the normal of the true shape where that is known. Facet normals would turn a round hole into a polygon, in
 which nothing can turn. Where faces meet, the node is held along the normal of each.
@@ -95,7 +95,7 @@ def _normals(space: Space, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def facet_normals(space: Space, name: str) -> tuple[np.ndarray, ...]:
-    """For each node of each of this rank's facets of a set: the node, the normal, a weight, and whether it is true.
+    """For each node of each of this rank's facets of a set: the node, the normal, a weight, and whether it is exact.
 
     Weights that fall with a facet's size make the mean normal exact on a circle, however uneven its facets.
     """

@@ -44,6 +44,5 @@ def _rank_and_leaf(sharing: Sharing, cells: np.ndarray, items: np.ndarray, strid
     """`rank * stride + leaf` for every other rank that shares the item of each of the `cells`."""
     counts = np.bincount(sharing.items, minlength=sharing.size)
     ranks = sharing.ranks[np.argsort(sharing.items, kind="stable")]
-    return ranks[expand_ranges((np.cumsum(counts) - counts)[items], counts[items])] * stride + np.repeat(
-        cells, counts[items]
-    )
+    sharers = ranks[expand_ranges((np.cumsum(counts) - counts)[items], counts[items])]
+    return sharers * stride + np.repeat(cells, counts[items])

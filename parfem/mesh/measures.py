@@ -1,4 +1,4 @@
-"""Sizes of leaves from their corners, and the extent of a forest."""
+"""The corners and sizes of leaves, and the extent of a forest."""
 
 from collections.abc import Iterator
 
@@ -21,6 +21,14 @@ def bounding_box(forest: Forest) -> np.ndarray:
 def diagonal(forest: Forest) -> float:
     """Of the bounding box. Collective."""
     return float(np.linalg.norm(np.ptp(bounding_box(forest), axis=0)))
+
+
+def corners_of_facets(forest: Forest, cells: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    """The coordinates `(facets, corners, dim)` of the entities `facets` of the leaves `cells`. Not collective.
+
+    Each row is as long as a cell has corners, so a facet's corners repeat.
+    """
+    return forest.leaves.geometry[cells[:, None], forest.tables.entity_corners[forest.leaves.kind[cells], facets]]
 
 
 def cell_sizes(forest: Forest) -> np.ndarray:

@@ -99,10 +99,8 @@ def _find_nodes(forest: Forest, degree: int) -> tuple[np.ndarray, np.ndarray, np
     candidates = np.zeros(len(table) + 1, bool)
     candidates[of_vertices[shared]] = True
     sizes = np.where(lattice == np.arange(lattice.shape[1]), tables.entity_sizes[:, : lattice.shape[1]], 0)
-    for nodes, corners, kind in [
-        (cell_nodes, vertices.of_leaves, forest.leaves.kind),
-        (lattices, vertices.of_ancestors, ancestors.kind),
-    ] * (forest.comm.size > 1):
+    holders = [(cell_nodes, vertices.of_leaves, forest.leaves.kind), (lattices, vertices.of_ancestors, ancestors.kind)]
+    for nodes, corners, kind in holders if forest.comm.size > 1 else []:
         between = entities_above(
             corners, kind, np.zeros_like(kind), shared.astype(np.int32), sizes, tables.entity_corners
         )

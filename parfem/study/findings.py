@@ -126,10 +126,8 @@ def warn_of_imbalance(solution: Solution, loads: dict[str, dict[str, Any]]) -> N
         *(np.ravel(load["force"]) for load in loads.values()),
     ]
     # A ring's hoop stress takes up the radial forces.
-    rest, size = (
-        np.linalg.norm((of_source + sum(forces))[-1 if problem.kinematics.is_ring else 0 :]),
-        size.sum() + sum(map(np.linalg.norm, forces)),
-    )
+    rest = np.linalg.norm((of_source + sum(forces))[-1 if problem.kinematics.is_ring else 0 :])
+    size = size.sum() + sum(map(np.linalg.norm, forces))
     # Forces that cancel within each support, as those of a pure moment do, leave no scale but the energy's.
     motion = reductions.largest(space.comm, abs(solution.u.values))
     by_energy = (solution.norm**2 + solution.rounding**2 * 1e12) / (motion or 1)

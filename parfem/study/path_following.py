@@ -19,9 +19,11 @@ from parfem.solvers.linear import Tolerance
 from parfem.study.load_curve import curve_of, load_column, loads_on_path
 from parfem.study.progress import Progress
 
-# What a step aims for: the loss of strength in any one place; a rise, and a fall, over the largest value so far; a fall
-# over the present value; and near the peak, the loss of secant stiffness.
-_WEAKENING, _RISE, _FALL, _LATE_FALL, _SOFTENING, _NEAR_PEAK = 0.15, 0.15, 0.05, 0.3, 0.05, 0.9
+# What a step aims for.
+_WEAKENING = 0.15  # the loss of strength in any one place
+_RISE, _FALL = 0.15, 0.05  # over the largest value so far
+_LATE_FALL = 0.3  # over the present value
+_SOFTENING, _NEAR_PEAK = 0.05, 0.9  # the loss of secant stiffness, which counts above this share of the peak
 _TOO_LONG = 3.0  # times the aim
 _FIRST_GROWTH = 1e-4  # of the energy
 _NEARLY_ELASTIC = 0.01  # a step with less weakening runs straight, however far
@@ -65,10 +67,8 @@ class PathFollowing:
         """Of the step to a solution from this many `earlier` records, over the aim."""
         last, largest = self._last_and_largest(earlier)
         point = np.array([solution.t, solution.problem.kinematics.whole(solution.energy) / solution.t])
-        rises, falls = (
-            (point - last) / (_RISE * largest),
-            (last - point) / np.minimum(_FALL * largest, _LATE_FALL * last),
-        )
+        rises = (point - last) / (_RISE * largest)
+        falls = (last - point) / np.minimum(_FALL * largest, _LATE_FALL * last)
         near_peak = (last > _NEAR_PEAK * largest).all()
         softening = near_peak * abs(math.log(point[1] / point[0] * last[0] / last[1])) / _SOFTENING
         return max(solution.weakening / _WEAKENING, softening, *rises, *falls)

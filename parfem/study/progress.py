@@ -13,7 +13,7 @@ class Progress:
     step: int = 1
     cycle: int = 1
     t_done: float = 0.0
-    cuts: int = 0  # how often the step's length has been halved
+    cuts: int = 0  # how often the step has been shortened: to a half, or on a path to a third
     growth: float = 0.0  # on a path, the energy that the step is to dissipate
     last_estimate: float | None = None  # of the previous cycle of this step, in the energy norm
     hit_limit: bool = False  # whether a cap has ended a step before its tolerance

@@ -122,10 +122,8 @@ class Recorder:
         self._time_to_publish = start + max((time.monotonic() - start) / _TIME_SHARE, 1.0)
 
     def checkpoint_due(self, progress: Progress) -> bool:
-        every, late = (
-            self.case.output.checkpoint_every,
-            time.monotonic() - self._time_of_checkpoint > _CHECKPOINT_SECONDS,
-        )
+        every = self.case.output.checkpoint_every
+        late = time.monotonic() - self._time_of_checkpoint > _CHECKPOINT_SECONDS
         return every > 0 and self.comm.bcast(late or len(progress.records) - self._recorded_at_checkpoint >= every)
 
     def checkpoint(self, forest: Forest, state: State | None, progress: Progress) -> None:

@@ -35,10 +35,9 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "dofs": solution.dofs,
         "energy": kinematics.whole(solution.energy),
         "norm": norm(max(solution.norm, solution.rounding)),
-        **{
-            key: norm(getattr(estimate, name, None))
-            for key, name in [("estimate", "total"), ("lower_bound",) * 2, ("upper_bound",) * 2]
-        },
+        "estimate": norm(getattr(estimate, "total", None)),
+        "lower_bound": norm(getattr(estimate, "lower_bound", None)),
+        "upper_bound": norm(getattr(estimate, "upper_bound", None)),
         "error": None,
         "effectivity": None,
         "iterations": solution.iterations,
@@ -94,12 +93,8 @@ def history_csv(records: Sequence[Record]) -> str:
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(value, list):
-        value = dict(
-            zip(
-                STRESS_COMPONENTS if len(value) == 6 else "xyz" if len(value) <= 3 else map(str, range(len(value))),
-                value,
-            )
-        )
+        names = STRESS_COMPONENTS if len(value) == 6 else "xyz" if len(value) <= 3 else map(str, range(len(value)))
+        value = dict(zip(names, value))
     if isinstance(value, dict):
         for key, part in value.items():
             # A probe named "a.x" must not take the column of a component of "a".

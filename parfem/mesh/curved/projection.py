@@ -46,9 +46,8 @@ class Projector:
     def _evaluated(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The places `(points, 3)` and tangents `(points, dim, 3)` at `parameters (points, dim)`."""
         arguments = self.dim, self.tag, parameters.ravel()
-        return self.model.getValue(*arguments).reshape(-1, 3), self.model.getDerivative(*arguments).reshape(
-            -1, self.dim, 3
-        )
+        places, tangents = self.model.getValue(*arguments), self.model.getDerivative(*arguments)
+        return places.reshape(-1, 3), tangents.reshape(-1, self.dim, 3)
 
     @cached_property
     def _seeds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:

@@ -4,18 +4,19 @@ import numpy as np
 
 from parfem.mesh.curved.surfaces import Surface
 from parfem.mesh.forest import Forest
+from parfem.mesh.measures import corners_of_facets
 from parfem.parallel import reductions
 
 _TOLERANCE = 2e-5  # of the radius; a mesh file may hold six digits
 _WIDEST_FACET = 0.72  # of the radius, which is 42 degrees: a hexagon's corners lie on a circle too
-_FEWEST_FACETS = 2.5  # across the face: so do the three corners of any roof
+_FEWEST_FACETS = 2.5  # across the face: the three corners of any roof lie on a circle as well
 
 
 def recognised_surface(forest: Forest, name: str) -> Surface | None:
     """The simple curved surface on which all corners of the set's facets lie, if there is one."""
     comm, dim = forest.comm, forest.dim
     cells, facets = forest.facets_in([name])
-    corners = forest.leaves.geometry[cells[:, None], forest.tables.entity_corners[forest.leaves.kind[cells], facets]]
+    corners = corners_of_facets(forest, cells, facets)
     points = corners.reshape(-1, dim)
     middle = reductions.combine(comm, points.sum(axis=0)) / reductions.count(comm, len(points))
     scale = reductions.largest(comm, abs(points - middle))

@@ -1,4 +1,4 @@
-"""Keeping the boundary nodes of a forest on its true shape. Every function is collective.
+"""Keeping the boundary nodes of a forest on its true shape. Collective, except for `mean_jacobians`.
 
 A leaf's `gap` says whether it needs that: it is infinite in a new leaf, and positive where a node had to stay behind.
 Hanging nodes lie on their coarse neighbour, and reach the true shape when that is refined.

@@ -35,9 +35,7 @@ def lattice(points: np.ndarray, block: CellBlock) -> tuple[np.ndarray, np.ndarra
 
 
 def _best_diagonal(lattice: np.ndarray) -> np.ndarray:
-    """Node orders `(cells, 10)` for which refinement cuts each tetrahedron's inner octahedron along its shortest
-    diagonal.
-    """
+    """Node orders `(cells, 10)` for which refining cuts each inner octahedron along its shortest diagonal."""
     orders = [[0, 1, 2, 3], [0, 1, 3, 2], [0, 2, 1, 3]]
     costs = []
     for order in orders:

@@ -118,6 +118,7 @@ def _near(blocks: list[CellBlock], marked: np.ndarray) -> list[CellBlock]:
 
 
 def rims_of(faces: np.ndarray) -> np.ndarray:
+    """The ends `(faces * corners, 2)` of the edges of `faces (faces, corners)`, whose corners run around them."""
     return np.stack([faces, np.roll(faces, -1, axis=1)], axis=2).reshape(-1, 2)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from parfem.mesh.forest import Forest
+from parfem.mesh.measures import corners_of_facets
 from parfem.mesh.sets.table import EXTERIOR, SetTable
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
@@ -18,7 +19,7 @@ def with_boundary_set(forest: Forest, name: str, inside: Callable[[np.ndarray], 
     if reductions.count(forest.comm, len(forest.interfaces)):
         raise InputError("a boundary set can be added only while the mesh has no hanging nodes")
     cells, facets = forest.facets_in([EXTERIOR])
-    corners = forest.leaves.geometry[cells[:, None], forest.tables.entity_corners[forest.leaves.kind[cells], facets]]
+    corners = corners_of_facets(forest, cells, facets)
     with collective(forest.comm):
         chosen = np.broadcast_to(inside(corners), corners.shape[:-1]).all(axis=1)
     return with_facet_set(forest, [name], cells[chosen], facets[chosen])
