@@ -21,7 +21,7 @@ class Estimate:
 
     indicators: np.ndarray
     total: float
-    lower_bound: float | None = None  # bounds are set only where they are guaranteed
+    lower_bound: float | None = None
     upper_bound: float | None = None
     reference: float | None = None  # what the tolerance is relative to, if not the solution's energy norm
     extras: dict[str, float] = field(default_factory=dict)  # further entries of the summary
@@ -33,7 +33,7 @@ class Estimate:
 
     @classmethod
     def of_squares(cls, comm: MPI.Intracomm, squares: np.ndarray) -> Estimate:
-        """The estimate whose square is the sum of the leaves' `squares`. Collective."""
+        """The estimate whose square is the sum of the cells' `squares`. Collective."""
         squares = np.maximum(squares, 0)
         return cls(np.sqrt(squares), float(np.sqrt(reductions.total(comm, squares))))
 

@@ -14,9 +14,14 @@ from parfem.parallel import reductions
 def goal(solution: Solution, goal: Quantity) -> Estimate:
     """|J(u+) - J(u_h)|, where u+ is the Galerkin solution in the enriched space. Collective.
 
-    With J(v) = c + j . v there, and the dual solution A z = j, any v with the right prescribed values gives
-    J(u+) = J(v) + z . (b - A v), so u+ is never computed. A node's part of the error is (z - I z) (b - A u_h) +
-    (j - A z) (v - u_h), where I interpolates in the plain space. The indicators share the estimate by those parts.
+    With J(v) = c + j . v there, and the dual solution A z = j, any v with the right prescribed values gives:
+
+        J(u+) = J(v) + z . (b - A v)
+
+    So u+ is never computed. The indicators share the estimate by the nodes' parts of the error, in which I interpolates
+    in the plain space:
+
+        (z - I z) (b - A u_h) + (j - A z) (v - u_h)
     """
     problem, rich = solution.problem, Enrichment(solution.space)
     space, nodes = rich.space, rich.space.free

@@ -19,7 +19,9 @@ _RESIDUAL_SHARE = 1 / 16
 
 
 def mhm(solution: MhmSolution) -> Estimate:
-    """eta^2 = sum_F 2 mu ||[u]||_F^2 / H_F + (h^2 ||r||^2 / 2 mu + h ||[sigma n]||^2 / 2 mu + 2 mu ||d||^2) / 16.
+    """The error of the multiscale method.
+
+        eta^2 = sum_F 2 mu ||[u]||_F^2 / H_F + (h^2 ||r||^2 / (2 mu) + h ||[sigma n]||^2 / (2 mu) + 2 mu ||d||^2) / 16
 
     F is a sub-face, of diameter H. Its mu is a harmonic mean, since stiff parts in a soft matrix close a gap by moving
     whole. The rest is summed over the sub-cells and their facets, where h is a diameter over the degree,
@@ -66,7 +68,7 @@ def _on_facets(solution: MhmSolution, moduli: np.ndarray) -> tuple[np.ndarray, n
             gap = solution.u.at(batch) - (
                 prescribed_at(boundary.supports, numbers, batch.x, solution.t) if held.any() else 0
             )
-            force = boundary.applied(batch) - np.einsum("cqij,cqj->cqi", solution.flux(batch), batch.normals)
+            force = boundary.applied(batch) - batch.through_facets(solution.flux(batch))
             both = np.stack([signs[batch.rows, None, None] * gap * (held | inner), force * ~held], axis=1)
             add_rows(jumps, sides.pieces[batch.rows], both)
             weights[batch.rows], diameters[batch.rows] = batch.weights, batch.facet_diameters

@@ -19,7 +19,7 @@ _POINTS_ON_FACETS, _MOST_PIECES_ALONG = 100_000, {2: 257, 3: 13}
 
 
 def dense_batches(space: Space, order: int) -> Iterator[Batch]:
-    """Over all cells, with many more points than a rule of this order has."""
+    """Over all cells, with many more points than a rule of this order has. Collective."""
     points = space.forest.cell_count * len(cell_rule(space.forest.shapes[0], order).weights)
     levels = min(max(int(np.log2(_POINTS / points) / space.dim), 0), _MOST_LEVELS[space.dim])
     return batches(space, lambda shape: composite_rule(shape, order + 2 * (not levels), levels))

@@ -20,6 +20,7 @@ from parfem.methods.mixed.solution import MixedSolution
 from parfem.models.solid import packed_deviator
 from parfem.parallel.errors import collective
 
+# The weights of the subscales on cell boundaries: DELTA0 times GAMMA for a projection, or times JUMP_WEIGHT for jumps.
 DELTA0, GAMMA, JUMP_WEIGHT = 0.5, 2.0, 0.2
 
 

@@ -6,22 +6,23 @@ Solvers start from it, so that their tolerance is relative to what deforms the b
 import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
+from parfem.methods.bodies import body_count, body_of_free_nodes
 from parfem.methods.problem import Problem
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
-from parfem.parallel.scatter import add_rows, largest_around
+from parfem.parallel.scatter import add_rows
 
 
 def datum(problem: Problem, boundary: AppliedConditions) -> np.ndarray | None:
-    """For each body, the rigid motion `(free nodes, components)` nearest to its prescribed values, or else to the
-    ambient ones; None if that is zero. Collective.
+    """Each body's rigid motion `(free nodes, components)` nearest to its prescribed values, or else to ambient ones.
+
+    None if all prescribed values are zero and no facet is elastic. Collective.
     """
     space, comm = boundary.space, boundary.space.comm
     if not reductions.count(comm, boundary.prescribed != 0) and not boundary.elastic:
         return None
     leaves, free = space.forest.leaves, space.free
-    bodies = int(reductions.largest(comm, leaves.body)) + 1
-    body = space.sharing.reduce(largest_around(space.size, space.cell_nodes, leaves.body), np.maximum)[: free.size]
+    bodies, body = body_count(space), body_of_free_nodes(space)
     x = space.coordinates[: free.size]
     sums = reductions.combine(comm, add_rows(np.zeros((bodies, space.dim + 1)), body, np.insert(x, 0, 1, axis=1)))
     centres = sums[:, 1:] / sums[:, :1]

@@ -38,7 +38,7 @@ def require_steady_body(problem: Problem, model: str) -> None:
 
 
 def require_proportional_loads(problem: Problem, space: Space) -> None:
-    """Collective."""
+    """Refuse a path unless there is a load, and every load and prescribed value is a multiple of t. Collective."""
     if _are_proportional(problem, space):
         if not any(reductions.count(space.comm, part != 0) for part in _loads(problem, space, 1.0)):
             raise InputError('steps.control: "path" needs a load to follow; add one, such as force = ["100*t", 0]')

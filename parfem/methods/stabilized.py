@@ -110,7 +110,7 @@ class Stabilized(Method):
             solution = StabilizedSolution(
                 problem, boundary, u, 0.0, reactions, iterations, stabilization=self.stabilization, norm_name=self.norm
             )
-            solution.energy = _squared_norm(solution)
+            solution.energy = _squared_norm_in_cells(solution) + boundary.stored_in_facets(u)
             return solution
 
     def _assemble(self, boundary: AppliedConditions) -> tuple[BlockMatrix, BlockMatrix, np.ndarray]:
@@ -139,12 +139,6 @@ class Stabilized(Method):
         if self.problem.flux_is_constant(batch.shape, self.degree):
             return 0.0
         return batch.divergence(flow.conductivity[..., None, None] * batch.basis_gradients)
-
-
-def _squared_norm(solution: StabilizedSolution) -> float:
-    boundary, u = solution.boundary, solution.u
-    on_facets = [boundary.energy_of(u.at(batch), batch).sum() for batch in boundary.batches(boundary.elastic)]
-    return _squared_norm_in_cells(solution) + reductions.total(u.space.comm, np.array(on_facets))
 
 
 def _squared_norm_in_cells(solution: StabilizedSolution, level: float = 0.0) -> float:

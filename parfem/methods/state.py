@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,13 @@ class State:
     degree: int
     nodal: dict[str, np.ndarray] = field(default_factory=dict)
     cellwise: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of_history(cls, history: Any, nodal_names: tuple[str, ...]) -> State:
+        """From a dataclass of arrays: the named ones at the nodes of degree 1, and the rest cellwise."""
+        arrays = {entry.name: getattr(history, entry.name) for entry in fields(history)}
+        nodal = {name: arrays.pop(name) for name in nodal_names}
+        return cls(1, nodal, arrays)
 
     def transferred(self, transfer: Transfer) -> State:
         """Collective."""

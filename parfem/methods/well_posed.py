@@ -1,4 +1,4 @@
-"""Refusing boundary conditions that contradict each other or leave a body free. Every function is collective."""
+"""Refusing boundary conditions that contradict each other or leave a body free. The checks are collective."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import EXTERIOR
 from parfem.methods import doubts
+from parfem.methods.bodies import body_count
 from parfem.methods.problem import Problem
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, about, collective, shown_point, warn
@@ -17,6 +18,7 @@ from parfem.parallel.scatter import add_rows, rows_by_bin
 # The weakest hold on a rigid motion, over the strongest. It is the square of a lever's share of the supports' spread.
 _FREE, _NEARLY_FREE = 1e-12, 1e-6
 _FREE_ON_WALLS = 1e-9  # their normals are only as exact as the file's digits
+# The names of the rigid modes, by their number: a ring has one, a plane solid three.
 _MOTIONS = {
     1: ["move along y"],
     3: ["move along x", "move along y", "rotate"],
@@ -117,8 +119,7 @@ def _centres(forest: Forest, labels: np.ndarray, dimension: int) -> tuple[np.nda
 
 def _require_held(problem: Problem, boundary: AppliedConditions) -> None:
     space, comm = boundary.space, boundary.space.comm
-    body = space.forest.leaves.body
-    bodies = int(reductions.largest(comm, body)) + 1
+    body, bodies = space.forest.leaves.body, body_count(space)
 
     # Rotations are taken about the middle of each body's supports and scaled by their spread, to suit all units.
     owner, x, holding = _held_points(boundary)

@@ -1,7 +1,10 @@
 """The damage law.
 
-    sigma = (1 - d) s - p I,    1 - d = q / r,    dq = -2 H q dr,    H = Hbar l / (1 - Hbar l),    Hbar = r0^2 / (6 mu
-    G)
+    sigma = (1 - d) s - p I
+    1 - d = q / r
+    dq = -2 H q dr
+    H = Hbar l / (1 - Hbar l)
+    Hbar = r0^2 / (6 mu G)
 
 r is the largest von Mises value that the smoothed effective stress s has reached, and q is the strength that is left.
 Both are in units of the strength r0, and start at 1. The band's width l makes it dissipate G per unit area.

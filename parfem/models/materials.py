@@ -28,7 +28,7 @@ class MaterialEntry:
 class Materials:
     """The materials of a forest and of all forests adapted from it. A later entry overrides the values it gives.
 
-    Cells with the same values form one *region*. Building this is collective; its methods are not.
+    Cells with the same values form one *region*. Only building this and `region_space` are collective.
     """
 
     def __init__(self, forest: Forest, properties: Sequence[Property], entries: Sequence[MaterialEntry]) -> None:

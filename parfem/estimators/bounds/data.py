@@ -13,7 +13,7 @@ _DATA_ORDER = {2: 8, 3: 6}
 
 
 class CellData:
-    """The leaves' geometry, conductivity and source. Collective, like all its methods."""
+    """The leaves' geometry, conductivity and source. Building this and `inflow` are collective."""
 
     def __init__(self, solution: Solution) -> None:
         self.solution, space, problem = solution, solution.space, solution.problem

@@ -1,7 +1,10 @@
 """Raviart-Thomas fluxes of index 1 on simplices, continuous in their normal component across hanging nodes.
 
-With barycentric coordinates L, a cell's flux is (sum_ij y_ij L_j (x_j - x_i) / dim + sum_j g_j L_j (x - x_j) / (dim +
-1)) / |K|. y_ij is the outward flux at corner j of the facet opposite corner i, times that facet's area. The g_j carry
+With barycentric coordinates L, a cell's flux is:
+
+    (sum_ij y_ij L_j (x_j - x_i) / dim + sum_j g_j L_j (x - x_j) / (dim + 1)) / |K|
+
+y_ij is the outward flux at corner j of the facet opposite corner i, times that facet's area. The g_j carry
 no flux through any facet, and give |K| div the values g_j, less their mean, at the corners.
 """
 

@@ -14,7 +14,7 @@ _DESCENTS = 8
 
 
 def mesh_is_exact(solution: Solution) -> bool:
-    """Whether the cells fill the stated domain.
+    """Whether the cells fill the stated domain, and no wall is slanted. Collective.
 
     Straight cells do not fill a curved one, so nothing is a bound there.
     """

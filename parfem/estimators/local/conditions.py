@@ -54,7 +54,7 @@ def facet_matrices(solution: Solution, batch: Batch, tests: np.ndarray, trials: 
 
 
 def elastic_batches(boundary: AppliedConditions, cells: np.ndarray, order: int) -> Iterator[tuple[Batch, np.ndarray]]:
-    """Batches over the elastic and sliding facets of the leaves `cells`, each with its facets' places among those."""
+    """Batches over the elastic and sliding facets of the leaves `cells`, each with its leaves' places in `cells`."""
     if not boundary.elastic and not boundary.walls:
         return
     forest = boundary.space.forest

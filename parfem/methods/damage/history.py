@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 
 from parfem.fem.batch import cell_batches
+from parfem.fem.cell_means import order_of_means
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.methods.damage.smoothed_stress import SmoothedStress
@@ -28,8 +29,8 @@ class History:
     """The last accepted step, and rates that predict the next solve: in t, or on a path in the dissipation."""
 
     t: np.ndarray
-    r: np.ndarray
-    q: np.ndarray
+    r: np.ndarray  # the largest stress so far, over the first strength, and at least 1
+    q: np.ndarray  # the share of the strength that is left
     dissipated: np.ndarray  # per unit volume
     motion: np.ndarray  # (leaves, nodes, dim + 1): displacement and pressure
     r_rate: np.ndarray
@@ -66,7 +67,7 @@ class History:
         """
         q, dissipated = weakened(self.q, smoothed.softening, r - self.r), self.dissipated.copy()
         lost = stiffness_share(self.integrity) - stiffness_share(q / r)
-        for batch in cell_batches(u.space, lambda shape: 1 if shape.simplex else 2, np.flatnonzero(lost > 0)):
+        for batch in cell_batches(u.space, order_of_means, np.flatnonzero(lost > 0)):
             cells, mu = batch.cells, shear_modulus(problem.materials.at(batch, t))
             earlier = packed_deviator(batch.differentiate(self.motion[cells, : batch.nodes.shape[1], :-1]), mu)
             products = earlier * packed_deviator(u.gradient(batch), mu) / (4 * mu[..., None])
@@ -111,6 +112,4 @@ class History:
         return float(brentq(miss, first, _MOST_OVERLOAD * first, xtol=1e-12 * first))
 
     def as_state(self) -> State:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        nodal = {name: arrays.pop(name) for name in _NODAL}
-        return State(1, nodal, arrays)
+        return State.of_history(self, _NODAL)

@@ -123,7 +123,7 @@ class DamageMethod(Mixed):
             )
 
     def _prepared(self, boundary: AppliedConditions, integrity: np.ndarray) -> tuple[Equilibrium, SmoothedStress]:
-        """The matrices, the solver and the smoothed, which last as long as the mesh does."""
+        """The matrices, the solver and the smoothing of the stress, which last as long as the mesh does."""
         space = boundary.space
         if self._on_mesh is not None and self._on_mesh[1].space is not space:
             self._on_mesh[0].destroy()

@@ -49,8 +49,8 @@ class SmoothedStress(CellMeans):
 def _too_coarse(centre: np.ndarray, ratio: float) -> InputError:
     return InputError(
         f"material: the cell at {centre.round(9).tolist()} stores more energy at its strength than fracture_energy "
-        f"lets it "
-        f"dissipate; make the cells over {ratio:.3g} times smaller, as with mesh.refine, or raise fracture_energy"
+        f"lets it dissipate; make the cells over {ratio:.3g} times smaller, as with mesh.refine, "
+        "or raise fracture_energy"
     )
 
 

@@ -25,7 +25,10 @@ _UNDERSTATED, _MOST_UNDERSTATED = 0.85, 0.6
 
 
 class Band:
-    """The `fine` leaves, and the free nodes whose damage is `held`."""
+    """The `fine` leaves, those of them `at_rim`, beside coarse ones, and the free nodes whose damage is `held`.
+
+    `caution (leaves,)` is the factor on a leaf's stress that makes up for what a coarse one understates.
+    """
 
     def __init__(self, cells: Cells, length: float, size: float) -> None:
         self.cells, self.length, self.size = cells, length, size
@@ -35,9 +38,8 @@ class Band:
         on_coarse[space.cell_nodes[~self.fine]] = 1
         blocked = space.accumulate(on_coarse) > 0
         self.held = blocked | cells.intact_nodes[: space.free.size]
-        self.at_rim = self.fine & (space.expand(blocked & ~cells.intact_nodes[: space.free.size]) > 0)[
-            space.cell_nodes
-        ].any(axis=1)
+        held_by_the_mesh = space.expand(blocked & ~cells.intact_nodes[: space.free.size]) > 0
+        self.at_rim = self.fine & held_by_the_mesh[space.cell_nodes].any(axis=1)
         further_levels = np.maximum(np.ceil(np.log2(cells.sizes / (_SLACK * size))) - 1, 0)
         self.caution = 1 / np.maximum(_UNDERSTATED**further_levels, _MOST_UNDERSTATED)
 

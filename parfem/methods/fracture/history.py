@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,5 +33,4 @@ class History:
         return cls(zeros, sound, at_rest, zeros, zeros, sound, at_rest)
 
     def as_state(self) -> State:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return State(1, {name: arrays.pop(name) for name in _NODAL}, arrays)
+        return State.of_history(self, _NODAL)

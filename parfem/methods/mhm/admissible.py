@@ -11,6 +11,7 @@ from parfem.mesh.forest import Forest
 from parfem.mesh.leaves import deepest_level
 from parfem.mesh.limits import BYTES_PER_CELL, require_room
 from parfem.mesh.sets.table import EXTERIOR
+from parfem.methods.bodies import body_count
 from parfem.methods.mhm.traces import Traces
 from parfem.methods.problem import Problem
 from parfem.models.mhm_elasticity import MhmElasticity
@@ -76,7 +77,7 @@ def require_determined_pressure(problem: Problem, space: Space) -> None:
     """Refuse an incompressible body that no uniform pressure can move. Collective."""
     assert isinstance(problem.model, MhmElasticity)
     comm, body, boundary = space.comm, space.forest.leaves.body, problem.boundary(space, 1.0)
-    yields = np.zeros(int(reductions.largest(comm, body)) + 1)
+    yields = np.zeros(body_count(space))
     for batch in facet_batches(space, 2, *space.forest.facets_in([EXTERIOR])):
         unheld = abs(batch.normals) * ~boundary.fixed_components(batch)[:, None]
         yields[body[batch.cells[unheld.max(axis=(1, 2)) > 1e-9]]] = 1

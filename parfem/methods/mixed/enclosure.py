@@ -4,36 +4,36 @@ import numpy as np
 
 from parfem.fem.batch import cell_batches
 from parfem.fem.constraints import Constraints
+from parfem.methods.bodies import body_count, body_of_free_nodes
 from parfem.methods.mixed.system import MixedSystem
 from parfem.models.mixed_elasticity import compressibility
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
-from parfem.parallel.scatter import add_rows, largest_around
+from parfem.parallel.scatter import add_rows
 
 # Interpolating the supports' motion may change a volume by this share of all that flows in and out.
 _TOLERATED_SWELLING = 0.2
 
 
 class Enclosures:
-    """Every method is collective."""
+    """`enclosed (bodies,)` flags such bodies. Every method is collective."""
 
     def __init__(self, system: MixedSystem, constraints: Constraints) -> None:
         space, regions, comm = system.space, system.pressure_space, system.space.comm
         self.system, body = system, space.forest.leaves.body
-        self._count = int(reductions.largest(comm, body)) + 1
+        self._count = body_count(space)
         soft, volumes = np.zeros(self._count), np.zeros((regions.size, 1))
-        for batch in cell_batches(space, 2 * space.degree):
-            material = system.problem.materials.at(batch, system.t)
-            soft += np.bincount(body[batch.cells], compressibility(material).max(axis=1), self._count)
-            add_rows(volumes, batch.nodes_in(regions), batch.moments(np.ones((*batch.size, 1))))
+        batches = cell_batches(space, 2 * space.degree)
+        with collective(comm):
+            for batch in batches:
+                material = system.problem.materials.at(batch, system.t)
+                soft += np.bincount(body[batch.cells], compressibility(material).max(axis=1), self._count)
+                add_rows(volumes, batch.nodes_in(regions), batch.moments(np.ones((*batch.size, 1))))
         self.enclosed = reductions.combine(comm, soft) == 0
         if not self.enclosed.any():
             return
         self._volumes = regions.accumulate(volumes)
-        self._body, moving = (
-            s.sharing.reduce(largest_around(s.size, s.cell_nodes, body), np.maximum)[: s.free.size]
-            for s in (regions, space)
-        )
+        self._body, moving = body_of_free_nodes(regions), body_of_free_nodes(space)
         # A uniform pressure pushes on the boundary's nodes only, and moves the body unless all of those are held.
         pushes = system.gradient(np.ones((regions.free.size, 1)))
         unheld, total = (

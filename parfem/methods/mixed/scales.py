@@ -56,4 +56,5 @@ class Scales:
 
 
 def stiffness_share(integrity: np.ndarray) -> np.ndarray:
+    """1 - damage, but for the token stiffness that a ruptured cell keeps."""
     return np.maximum(integrity, _LEAST_STIFF)

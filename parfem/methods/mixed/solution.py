@@ -61,9 +61,8 @@ class MixedSolution(Solution):
 
     def _full_stress(self, gradient: np.ndarray, p: np.ndarray, batch: Batch) -> np.ndarray:
         assert isinstance(self.problem.model, Solid)
-        return self.problem.model.full_stress(gradient, as_solved(self.problem.materials, batch, self.t)) - p[
-            ..., None
-        ] * np.eye(3)
+        deviator = self.problem.model.full_stress(gradient, as_solved(self.problem.materials, batch, self.t))
+        return deviator - p[..., None] * np.eye(3)
 
     def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
         return {

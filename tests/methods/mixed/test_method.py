@@ -147,6 +147,13 @@ def test_refusals(mpi, displacement, override, message):
         mpi(2, cycles_of, enclosed(displacement), override)
 
 
+def test_a_material_that_is_impossible_at_one_point_is_refused_on_every_rank(mpi):
+    # The spike is at a point of the first cell's 2 by 2 rule, and the assembly's finer rule misses it.
+    spike = "0.3 + 0.4*exp(-1e6*((x - 0.10566)^2 + (y - 0.10566)^2))"
+    with pytest.raises(parfem.InputError, match="is not possible; nu must be"):
+        mpi(2, cycles_of, {**enclosed([0, 0]), "material": [{"E": 1, "nu": spike}]}, "physics.method=mixed")
+
+
 @pytest.mark.parametrize("nu", [0.3, 0.499, 0.5])
 @pytest.mark.parametrize("sizes", [(7, 1, 2), pytest.param((7, 1, 3), marks=pytest.mark.verify)])
 def test_iterations_do_not_grow(mpi, nu, sizes):
