@@ -1,13 +1,12 @@
 """From a case's [mesh] and its `where` and `at` selections to a forest."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 
 from mpi4py import MPI
 
 from parfem.case.catalogue import MethodRecord
-from parfem.case.sections import Box, Case, Curved
+from parfem.case.sections import Box, Case, Curved, named_file
 from parfem.case.selections import Selector, cut_selection, refined_at_rims, selection_name, with_room_to_grow
 from parfem.case.true_shapes import with_axis, with_round_walls
 from parfem.conditions.condition import Selection
@@ -56,7 +55,7 @@ def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, paramete
         with about(f"mesh.curved[{number}]"):
             forest = with_surface(forest, _surface(forest, surface))
     named_surfaces = len(forest.surfaces)
-    forest = with_round_walls(with_axis(forest, case), case)
+    forest = with_round_walls(with_axis(forest, case), case, by_where=False)
     has_new_curves = mesh.geometry or len(forest.surfaces) > named_surfaces
     forest = curved(forest, 2 if mesh.curved or (has_new_curves and not straight) else forest.geometry_degree)
     with about("mesh.refine"):
@@ -66,7 +65,10 @@ def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, paramete
             )
         require_room(comm, forest.cell_count << forest.dim * mesh.refine)
         forest = refine_uniformly(forest, mesh.refine)
-    forest = _with_selections(forest, case, parameters)
+    selected = _with_selections(forest, case, parameters)
+    forest = with_round_walls(selected, case, by_where=True)
+    if forest is not selected:
+        forest = curved(forest, forest.geometry_degree if straight else 2)
     selections = cut_selections(case, forest, parameters)
     forest = with_room_to_grow(forest, list(selections.values()))
     holding = SUPPORT.keys.keys() | SLIDING.keys.keys()
@@ -85,10 +87,7 @@ def cut_selections(case: Case, forest: Forest, parameters: Parameters) -> dict[i
 
 def _file_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, straight: bool) -> Forest:
     mesh = case.mesh
-    path, geometry = (
-        name and case.path.parent / os.path.expanduser(name.replace("\\", "/")) for name in (mesh.file, mesh.geometry)
-    )
-    path = path or case.path.parent
+    path, geometry = named_file(case, mesh.file or ""), mesh.geometry and named_file(case, mesh.geometry)
     if geometry and is_geometry(path):
         raise InputError("mesh.geometry: mesh.file is a geometry file, and so its own CAD model; remove this key")
 

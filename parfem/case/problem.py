@@ -6,7 +6,7 @@ from functools import partial
 from parfem.case.body_loads import accelerations
 from parfem.case.forest import cut_selections
 from parfem.case.messages import suggestion
-from parfem.case.sections import BoundaryTable, Case, Voxels
+from parfem.case.sections import BoundaryTable, Case, Voxels, named_file
 from parfem.case.selections import selection_name
 from parfem.conditions import KINDS
 from parfem.conditions.condition import Condition, FacetTerm, OnAxis, Sliding
@@ -90,7 +90,7 @@ def _materials(case: Case, forest: Forest, model: Model, parameters: Parameters)
             if name not in properties:
                 continue
             if isinstance(value, Voxels):
-                path = case.path.parent / value.file
+                path = named_file(case, value.file)
                 values[name] = read_voxels(forest, path, value.dataset, value.lower, value.upper, f"{key}.{name}")
             else:
                 values[name] = parse(value, f"{key}.{name}", parameters)

@@ -1,5 +1,6 @@
 """The case: every section and key of a case file. `docs/reference/case-file.md` explains them."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, cast
@@ -288,3 +289,8 @@ class Case(Section):
     def as_dict(self) -> dict[str, Any]:
         """The case as it was written, with its overrides."""
         return self._data if self._data is not None else self.model_dump(exclude_unset=True, exclude_none=True)
+
+
+def named_file(case: Case, name: str) -> Path:
+    """A file that a case names: from its own folder or from `~`, with slashes either way."""
+    return case.path.parent / os.path.expanduser(name.replace("\\", "/"))

@@ -42,10 +42,15 @@ def revolved(forest: Forest, case: Case) -> Forest:
     return forest if forest.is_revolved == is_ring else replace(forest, is_revolved=is_ring)
 
 
-def with_round_walls(forest: Forest, case: Case) -> Forest:
-    """The forest with the true surfaces of those sliding faces that are round, but known by their facets alone."""
+def with_round_walls(forest: Forest, case: Case, by_where: bool) -> Forest:
+    """The forest with the true surfaces of those sliding faces that are round, but known by their facets alone.
+
+    The faces that are selected `by_where` exist only after the first refinements, and the others before.
+    """
     for number, entry in enumerate(case.boundary):
-        for name in (entry.on or [selection_name(number)]) if getattr(entry, "sliding", None) else ():
+        if not getattr(entry, "sliding", None) or (entry.where is not None) != by_where:
+            continue
+        for name in entry.on or [selection_name(number)]:
             labels = forest.sets.labels_in([name], [forest.dim - 1])
             if not reductions.count(forest.comm, len(forest.facets_labelled(labels & ~forest.guides.guided)[0])):
                 continue

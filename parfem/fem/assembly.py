@@ -5,9 +5,7 @@ import numpy as np
 from parfem.fem.batch import Batch
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.space import Space
-from parfem.parallel.compiled import fixed, kernel
-
-Axes = tuple[int, ...]
+from parfem.parallel.compiled import Axes, fixed, kernel
 
 
 class Sparsity:

@@ -9,9 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from parfem.fem.lanes import row_of_blocks
 from parfem.mesh.combination import Combination
-from parfem.parallel.compiled import fixed, kernel
-
-Axes = tuple[int, ...]
+from parfem.parallel.compiled import Axes, fixed, kernel
 
 
 @dataclass(frozen=True)

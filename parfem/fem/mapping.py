@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from parfem.parallel.compiled import fixed, kernel
+from parfem.parallel.compiled import Axes, fixed, kernel
 
-Axes = tuple[int, ...]
 # With few components, one large matrix product beats the loops although most of its factors are zero.
 _MOST_FOR_ONE_PRODUCT = 6
 

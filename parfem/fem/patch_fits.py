@@ -6,9 +6,7 @@ monomials of: 1, the coordinates, their mixed products, their squares. `of_terms
 
 import numpy as np
 
-from parfem.parallel.compiled import kernel
-
-Axes = tuple[int, ...]
+from parfem.parallel.compiled import Axes, kernel
 
 
 @kernel

@@ -36,11 +36,10 @@ def interpolation(source: Space, target: Space) -> Combination:
     tables = stack_padded(
         [shape.tabulate(source.degree, shape.nodes(target.degree))[0] for shape in forest.shapes], (0,)
     )
-    use = np.full(target.size, -1)
-    use[target.cell_nodes.ravel()] = np.arange(target.cell_nodes.size)
-    cells, nodes = np.divmod(use[use >= 0], target.cell_nodes.shape[1])
+    cells, nodes = target.one_use()
+    rows = target.cell_nodes[cells, nodes]
     columns, weights = np.zeros((target.size, tables.shape[2]), np.int32), np.zeros((target.size, tables.shape[2]))
-    columns[use >= 0], weights[use >= 0] = source.cell_nodes[cells], tables[forest.leaves.kind[cells], nodes]
+    columns[rows], weights[rows] = source.cell_nodes[cells], tables[forest.leaves.kind[cells], nodes]
     return Combination.of_table(columns, weights, source.size)
 
 

@@ -48,6 +48,12 @@ class Space(Nodes):
             _place_nodes(x, cells, self.cell_nodes, forest.leaves.geometry, to_nodes)
         return self.expand(self.free.spread(x[: self.free.owned]))
 
+    def one_use(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each node that this rank's leaves have, in order: one such leaf, and the node's number in it."""
+        uses = np.full(self.size, -1)
+        uses[self.cell_nodes.ravel()] = np.arange(self.cell_nodes.size)
+        return np.divmod(uses[uses >= 0], self.cell_nodes.shape[1])
+
     def largest_of_labels(self, values: np.ndarray, default: int) -> np.ndarray:
         """At each node, the entry of `values (labels, ...)` for its entity's label; none is below `default`.
 

@@ -266,12 +266,9 @@ class Solution:
 
     def _at_every_node(self) -> Iterator[Batch]:
         """Each node of `region_space` in one of its cells. Whole cells show whether a material's jump touches them."""
-        nodes = self.region_space.cell_nodes
         if self.problem.materials.jump or len(self.space.forest.shapes) > 1:
             return node_batches(self.space)
-        uses = np.full(self.region_space.size, -1)
-        uses[nodes.ravel()] = np.arange(nodes.size)
-        return single_node_batches(self.space, *np.divmod(uses[uses >= 0], nodes.shape[1]))
+        return single_node_batches(self.space, *self.region_space.one_use())
 
     def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
         """The result fields at a batch of nodes, given the recovered gradient there."""

@@ -5,9 +5,8 @@ import numpy as np
 from parfem.fem.batch import Batch
 from parfem.models.properties import Material, Property
 from parfem.models.solid import Solid
-from parfem.parallel.compiled import fixed, kernel
+from parfem.parallel.compiled import Axes, fixed, kernel
 
-Axes = tuple[int, ...]
 UP_TO_INCOMPRESSIBLE = Property("nu", lambda nu: (nu > -1) & (nu <= 0.5), "above -1 and at most 0.5")
 
 

@@ -8,6 +8,8 @@ import numba
 
 from parfem.parallel.kernel_cache import SharedCache
 
+Axes = tuple[int, ...]  # from `fixed`
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use and keep the result on disk. Division follows IEEE rules, and sums may be reordered.
@@ -20,6 +22,6 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled
 
 
-def fixed(size: int) -> tuple[int, ...]:
+def fixed(size: int) -> Axes:
     """A tuple whose length a kernel knows when it is compiled, so that loops over `len(...)` are unrolled."""
     return (0,) * size

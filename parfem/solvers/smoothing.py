@@ -9,10 +9,9 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from parfem.mesh.combination import Combination
-from parfem.parallel.compiled import fixed, kernel
+from parfem.parallel.compiled import Axes, fixed, kernel
 from parfem.solvers.hierarchy import Level
 
-Axes = tuple[int, ...]
 # The eigenvalues that are damped, as shares of the estimate of the largest.
 _LOWEST, _HIGHEST, _LANCZOS_STEPS = 0.12, 1.2, 6
 

@@ -37,6 +37,8 @@ def verdict(summary: dict[str, Any]) -> str:
         text = f"Solved once, with no tolerance{estimated}."
     elif summary["status"] == "limit" and "cap" in summary:
         text = f"A cap in [adapt] came before the tolerance: {summary['cap']}{estimated}."
+    elif summary["status"] == "limit" and "path-unfinished" in [each["code"] for each in summary.get("warnings", ())]:
+        text = "The path ended early."
     return f"{text[:-1]}, with {count} warning{'s' * (count > 1)}." if count else text
 
 

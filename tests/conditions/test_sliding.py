@@ -160,15 +160,32 @@ def test_a_slanted_wall_leaves_a_motion_along_it(mpi, tmp_path):
     assert "it can move along [0.9801, 0.1987]" in mpi(1, refusal, case | {"boundary": [wall]})
 
 
-def test_a_faceted_wall_that_is_not_round_is_warned_of(mpi, tmp_path):
+@pytest.mark.parametrize("face", [{"on": "boundary"}, {"where": "x < 9"}])
+def test_a_faceted_wall_that_is_not_round_is_warned_of(mpi, tmp_path, face):
     path = model_file(tmp_path, OCC + "Disk(1) = {0, 0, 0, 2, 1}; Mesh.MeshSizeMax = 0.25; Mesh 2;", ".msh")
     case = {
         "mesh": {"file": str(path)},
         "physics": {"model": "elasticity", "body_force": [1, 0]},
         "material": [STEEL],
-        "boundary": [{"on": "boundary", "sliding": True}],
+        "boundary": [face | {"sliding": True}],
     }
     assert "faceted-wall" in [each["code"] for each in mpi(2, summary_of, case)["warnings"]]
+
+
+def test_a_round_wall_is_recognised_however_it_is_selected(mpi, tmp_path):
+    ring = "Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1}; BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}"
+    case = {
+        "mesh": {"file": str(model_file(tmp_path, OCC + ring + "Mesh.MeshSizeMax = 0.4; Mesh 2;", ".msh"))},
+        "physics": {"model": "elasticity", "degree": 2, "body_force": ["-y", "x"]},
+        "material": [STEEL],
+        "adapt": {"marking": "uniform", "max_cycles": 2, "tolerance": 0},
+    }
+    hub = {"where": "x**2 + y**2 < 1.1", "displacement": [0, 0]}
+    by_point, by_where = (
+        mpi(3, summary_of, case | {"boundary": [hub, face | {"sliding": True}]})["cycles"][-1]["energy"]
+        for face in ({"at": [2, 0]}, {"where": "x**2 + y**2 > 3.5"})
+    )
+    assert by_where == pytest.approx(by_point, rel=1e-6)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

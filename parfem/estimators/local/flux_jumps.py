@@ -14,9 +14,7 @@ from parfem.fem.rules import Rule, facet_rule
 from parfem.fem.space import Space
 from parfem.mesh.shapes import Shape
 from parfem.mesh.sides import Sides, facet_views
-from parfem.parallel.compiled import fixed, kernel
-
-Axes = tuple[int, ...]
+from parfem.parallel.compiled import Axes, fixed, kernel
 
 
 class FluxJumps:

@@ -29,5 +29,4 @@ class Surface:
         return points + radial * (self.radius / np.maximum(distance, 1e-12 * self.radius) - 1)
 
     def distance(self, points: np.ndarray) -> np.ndarray:
-        distances = np.linalg.norm(self.nearest(points) - points, axis=-1)
-        return np.where((points == self.center).all(axis=-1), self.radius, distances)
+        return abs(np.linalg.norm(self.radial(points), axis=-1) - self.radius)

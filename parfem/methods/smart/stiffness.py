@@ -12,10 +12,8 @@ from parfem.methods.problem import Problem
 from parfem.methods.smart.eshelby import eshelby
 from parfem.models.elasticity import Elasticity
 from parfem.models.jumps import recovery_space
-from parfem.parallel.compiled import fixed, kernel
+from parfem.parallel.compiled import Axes, fixed, kernel
 from parfem.parallel.errors import collective
-
-Axes = tuple[int, ...]
 
 
 class _Cells(NamedTuple):

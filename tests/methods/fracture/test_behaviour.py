@@ -14,7 +14,7 @@ from parfem.io.pictures.cracks import level_surface
 from parfem.methods.fracture.body import WeakenedBody
 from parfem.models.fracture import SOFTENINGS
 from parfem.report.page import write_report
-from parfem.study.formatting import run_readings
+from parfem.study.formatting import run_readings, verdict
 from tests.methods.fracture import specimens
 from tests.methods.fracture.specimens import column
 from tests.study import runs
@@ -131,6 +131,7 @@ def test_the_weaker_of_two_materials_breaks(mpi, tmp_path, ranks):
 def test_an_unfinished_path_says_so(mpi, override, cap):
     summary = mpi(2, summary_of, STRIP, override)
     assert (summary["status"], summary.get("cap"), codes(summary)) == ("limit", cap, ["path-unfinished"])
+    assert verdict(summary).startswith("A cap in [adapt]" if cap else "The path ended early")
 
 
 def test_one_cell_on_many_ranks(mpi):
