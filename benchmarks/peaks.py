@@ -3,12 +3,13 @@
 import sys
 from functools import partial
 
-from benchmarks.measuring import REPOSITORY, medians, on_ranks, print_table, report_of
+from benchmarks.measuring import REPEATS, REPOSITORY, medians, on_ranks, print_table, report_of
 
-# The model, and the cells to the circle of CalculiX's meshes, of which the last two agree to 1%.
+# The model, the cells to the circle of CalculiX's meshes, and the runs of each side.
 WORKLOADS = {
-    "shaft": (REPOSITORY / "benchmarks/cases/shaft.geo", (12, 20, 32)),
-    "clevis": (REPOSITORY.parent / "shared/cad/bracket.step", (20, 32, 48)),
+    "shaft": (REPOSITORY / "benchmarks/cases/shaft.geo", (12, 20, 32), REPEATS),
+    "clevis": (REPOSITORY.parent / "shared/cad/bracket.step", (20, 32, 48), REPEATS),
+    "knuckle": (REPOSITORY.parent / "shared/cad/knuckle.step", (12, 20, 32), 1),
 }
 
 
@@ -20,17 +21,21 @@ def ours(name):
 
 def calculix(name, model, finenesses):
     report = report_of([sys.executable, "benchmarks/peers/calculix_workloads.py", name, model, *finenesses])
-    return report["meshes"][-1] | {"time": report["wall"]}
+    before, last = report["meshes"][-2:]
+    return last | {"time": report["wall"], "change": last["peak"] / before["peak"] - 1}
 
 
 if __name__ == "__main__":
     rows = []
-    for name, (model, finenesses) in WORKLOADS.items():
+    for name, (model, finenesses, repeats) in WORKLOADS.items():
         if model.exists():
-            own, other = medians(partial(ours, name), partial(calculix, name, model, finenesses))
+            own, other = medians(partial(ours, name), partial(calculix, name, model, finenesses), repeats=repeats)
             both = (
                 " / ".join(format(side[key], form) for side in (own, other))
                 for key, form in [("peak", ".1f"), ("dofs", ","), ("time", ".1f")]
             )
-            rows.append([f"`{name}`", *both, f"**{other['time'] / own['time']:.2f}x**"])
-    print_table(["Workload", "Peak, parfem / CalculiX", "Unknowns at the end", "Seconds", "Lead"], rows)
+            rows.append([f"`{name}`", *both, f"{other['change']:.1%}", f"**{other['time'] / own['time']:.2f}x**"])
+    print_table(
+        ["Workload", "Peak, parfem / CalculiX", "Unknowns at the end", "Seconds", "CalculiX's last change", "Lead"],
+        rows,
+    )
