@@ -39,24 +39,31 @@ def measure(part):
         "solver.rtol=1e-6",
     ]
     adapt = f'adapt={{marking = "fraction", fraction = 0.05, tolerance = 0, max_cycles = {CYCLES}}}'
-    result = parfem.run("benchmarks/cases/block.toml", overrides=[*box, adapt])
+    ever = set()
+
+    def noting_neighbours(solution):
+        ever.update(map(int, solution.space.sharing.ranks))
+        return parfem.zz(solution)
+
+    result = parfem.run("benchmarks/cases/block.toml", overrides=[*box, adapt], estimator=noting_neighbours)
     forest = result.solution.forest
     memory, neighbours = (
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         set(result.solution.space.sharing.ranks),
     )
     ranks = comm.allgather((memory, len(Ghosts(forest)) / len(forest), len(neighbours)))
+    ever_by_rank = comm.allgather(sorted(ever))
     if comm.rank == 0:
-        print(json.dumps({"cycles": result.summary["cycles"], "ranks": ranks}))
+        print(json.dumps({"cycles": result.summary["cycles"], "ranks": ranks, "ever": ever_by_rank}))
 
 
-def traffic(path):
-    """One rank's bytes and messages to other ranks, its partners in those or in collectives, and its collectives."""
+def traffic(path, neighbours):
+    """One rank's bytes, messages, partners, partners that never were its `neighbours`, and collectives."""
     text = path.read_text()
     sent = np.array(re.findall(r"^E\t\d+\t\d+\t(\d+) bytes\t(\d+) msgs", text, re.M), int).reshape(-1, 2)
     collectives = sum(map(int, re.findall(r"^(?:O2A|A2O|A2A)\t\d+\t\d+ bytes\t(\d+) msgs", text, re.M)))
-    partners = {to for sender, to in re.findall(r"^[EI]\t(\d+)\t(\d+)\t", text, re.M) if to != sender}
-    return *sent.sum(axis=0), len(partners), collectives
+    partners = {int(to) for sender, to in re.findall(r"^[EI]\t(\d+)\t(\d+)\t", text, re.M) if to != sender}
+    return *sent.sum(axis=0), len(partners), len(partners - set(neighbours)), collectives
 
 
 def main():
@@ -66,13 +73,15 @@ def main():
             monitoring = {"enable": "2", "enable_output": "3", "filename": f"{folder}/rank"}
             variables = {f"OMPI_MCA_pml_monitoring_{name}": value for name, value in monitoring.items()}
             report = on_ranks(ranks, "scaling", part, OMPI_MCA_mpi_yield_when_idle="1", **variables)
-            size, messages, partners, collectives = np.max([traffic(path) for path in Path(folder).iterdir()], axis=0)
+            each = [traffic(Path(folder, f"rank.{rank}.prof"), ever) for rank, ever in enumerate(report["ever"])]
+        size, messages, partners, strangers, collectives = np.max(each, axis=0)
         (memory, ghosts, neighbours), last = np.array(report["ranks"]).T, report["cycles"][-1]
         counts = [
             f"{size / CYCLES / 1e6:.1f}",
             messages // CYCLES,
             int(neighbours.max()),
             partners,
+            strangers,
             collectives // CYCLES,
         ]
         rows.append(
@@ -97,6 +106,7 @@ def main():
         "Messages",
         "Neighbours",
         "Partners",
+        "Never neighbours",
         "Collectives",
         "Ghosts",
         "Iterations",
