@@ -251,7 +251,8 @@ class LinearSolver:
         directions = [
             self.constraints.free_part(values) for values in (solution if datum is None else solution - datum, *shifts)
         ]
-        at_supports = for_rigid_motions(self.matrix, self.constraints)
+        # Picking the cells costs about one whole product.
+        at_supports = for_rigid_motions(self.matrix, self.constraints) if len(shifts) > 1 else self.matrix
         images = [self.matrix @ directions[0], *(at_supports @ direction for direction in directions[1:])]
         owned = self.nodes.owned
         rows = [
