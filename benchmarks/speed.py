@@ -21,7 +21,7 @@ from benchmarks.measuring import (
 BUILD, PEERS = REPOSITORY / "build", REPOSITORY / "benchmarks/peers"
 RELEASE = "6ff096d"
 FICHERA_LIMIT, FICHERA_GOAL = 0.39797, 0.39793
-ON_HEXAHEDRA = ["mesh.box.shape=hexahedron", "adapt.max_cycles=9"]
+ON_HEXAHEDRA = ["mesh.box.shape=hexahedron", "adapt.max_cycles=8"]
 BRACKET = ["adapt.tolerance=0", "adapt.max_dofs=350000", "output.fields=none"]
 # The fastest PETSc options that we know for DOLFINx.
 TUNING = {
