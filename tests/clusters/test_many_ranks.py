@@ -23,7 +23,8 @@ def solved(comm, case, overrides, few, least_for_mumps):
             patch.setattr(module, "FEW_RANKS", few)
             patch.setattr(module, "on_fewer_ranks", lambda *given: (asked.append(1), on_fewer_ranks(*given))[1])
         patch.setattr(options, "_GATHERED", 2)
-        patch.setattr(root, "_LEAST_FOR_MUMPS", least_for_mumps)
+        patch.setattr(root, "_LEAST_FOR_MUMPS", dict.fromkeys((2, 3), least_for_mumps))
+        patch.setattr(root, "_FOR_EACH_RANK", least_for_mumps)
         cycles = runs.run(comm, case, None, *overrides)["cycles"]
     return [cycle["energy"] for cycle in cycles], [cycle["iterations"] for cycle in cycles], bool(asked)
 
