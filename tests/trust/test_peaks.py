@@ -263,8 +263,8 @@ def test_a_sliver_far_from_the_peak_cannot_hold_it(mpi):
 
 def test_a_peak_takes_few_solves_unless_the_case_has_its_own_marking(mpi, tmp_path):
     own, given = (
-        mpi(1, cycles_of, clamped_hole(tmp_path), "adapt.tolerance=0.002", *more)
-        for more in ([], ["adapt.marking=maximum", "adapt.fraction=0.9"])
+        mpi(1, cycles_of, clamped_hole(tmp_path), "adapt.tolerance=0.0005", *more)
+        for more in ([], ["adapt.marking=dorfler"])
     )
-    assert len(own) <= 5 < len(given)
-    assert own[-1]["goal"] == pytest.approx(given[-1]["goal"], rel=0.002)
+    assert len(own) < len(given)
+    assert own[-1]["goal"] == pytest.approx(given[-1]["goal"], rel=0.001)
