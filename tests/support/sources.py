@@ -66,12 +66,6 @@ INGLIS = Source(
     Kind.CLOSED_FORM,
     "C. E. Inglis, *Stresses in a plate due to the presence of cracks and sharp corners*, 1913",
 )
-SOUTHWELL = Source(
-    "Southwell and Gough",
-    Kind.CLOSED_FORM,
-    "R. V. Southwell and H. J. Gough, *On the concentration of stress in the neighbourhood of a small spherical flaw*, "
-    "1926",
-)
 LEKHNITSKII = Source("Lekhnitskii", Kind.CLOSED_FORM, "S. G. Lekhnitskii, *Anisotropic Plates*, 1968")
 TIMOSHENKO = Source("Timoshenko", Kind.CLOSED_FORM, "S. Timoshenko, *Analysis of bi-metal thermostats*, 1925")
 ERDOGAN = Source(
@@ -169,6 +163,13 @@ THIN_CELLS = Source(
     Kind.CALIBRATION,
     "The default cell size of thin parts was fitted on clamped square plates. The reference is 0.001265 q a^4 / D, "
     "after S. Timoshenko and S. Woinowsky-Krieger, *Theory of Plates and Shells*, 1959",
+)
+PEAK_MARKING = Source(
+    "Marking for the peak",
+    Kind.CALIBRATION,
+    "How far the peak goal refines was tuned on the shaft and the cavity. Their references are CalculiX's on its "
+    "finest mesh, and the closed form of R. V. Southwell and H. J. Gough, *On the concentration of stress in the "
+    "neighbourhood of a small spherical flaw*, 1926",
 )
 
 SOURCES = {source.name: source for source in list(globals().values()) if isinstance(source, Source)}

@@ -65,7 +65,7 @@ def found(mpi, ranks, case, *overrides):
 @pytest.mark.verify
 def test_shaft(mpi, published, tmp_path):
     value, at, spots = found(mpi, 2, shaft(tmp_path))
-    published(TOPIC, "Stepped shaft", 193, value, rel=0.01, source=sources.CALCULIX)
+    published(TOPIC, "Stepped shaft", 193, value, rel=0.01, source=sources.PEAK_MARKING)
     assert not spots and math.hypot(at[0] - 4, math.hypot(*at[1:]) - 24) == pytest.approx(4) and 2 < at[0] < 3.5
 
 
@@ -94,7 +94,7 @@ def test_spherical_cavity(mpi, published, tmp_path):
     value, at, spots = found(mpi, 2, cavity(tmp_path))
     along, around = 100 * (27 - 4.5) / 11, 100 * (4.5 - 3) / 11
     exact = math.sqrt(along**2 - along * around + around**2)
-    published(TOPIC, "Spherical cavity", exact, value, rel=0.01, source=sources.SOUTHWELL)
+    published(TOPIC, "Spherical cavity", exact, value, rel=0.01, source=sources.PEAK_MARKING)
     assert not spots and [math.hypot(*at[:2]), at[2]] == pytest.approx([1, 0], abs=0.06)
 
 
