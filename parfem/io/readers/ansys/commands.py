@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,8 @@ from parfem.io.readers.text import PLAIN_EXPONENTS, decode, parse_numbers, read_
 from parfem.parallel.errors import InputError
 
 _COMMAND = re.compile(rb"\n[ \t]*([A-Za-z/*][^\n!]*)")
+# A dollar sign parts the commands of one line, but not in a text that is quoted or takes the rest of the line.
+_ONE_COMMAND = re.compile(r"\s*(?:/(?:COM|TIT|STI)|C\*\*\*).*|(?:'[^']*'|[^$])+", re.IGNORECASE)
 _FORMAT = re.compile(rb"[^\n]*\n[ \t]*\(([^\n]*)\)[^\n]*")
 _COLUMNS = re.compile(r"(\d{0,2})([IEFGDA])(\d{1,2})(?:\.\d+(?:E\d)?)?")
 _END_OF_TABLE = re.compile(rb"\n[ \t]*(?:-1[ \t]*(?=\n)|[A-Za-z/*!])")
@@ -64,10 +66,9 @@ def read_commands(path: Path) -> Iterator[Command]:
     at, counted, line = 0, 0, 0
     while found := _COMMAND.search(text, at):
         at, line, counted = found.end(), line + text.count(b"\n", counted, found.start(1)), found.start(1)
-        name, *fields = (word.strip() for word in decode(found[1]).upper().split(","))
-        widths: list[int] = []
-        lines: list[bytes] = []
-        if name in ("NBLOCK", "EBLOCK", "CMBLOCK", "ETBLOCK"):
+        *others, last = (_command(each, line) for each in _ONE_COMMAND.findall(decode(found[1]).rstrip("$ \t")))
+        yield from others
+        if (name := last.name) in ("NBLOCK", "EBLOCK", "CMBLOCK", "ETBLOCK"):
             layout, end = _FORMAT.match(text, at), None
             if layout:
                 end = _END_OF_TABLE.search(text, layout.end())
@@ -75,7 +76,13 @@ def read_commands(path: Path) -> Iterator[Command]:
                 raise damaged(f"line {line}: the {name} has no {'end' if layout else 'format'}")
             widths, at = _widths(decode(layout[1]), line + 1), end.start() if end else len(text)
             lines = [each for each in text[layout.end() : at].split(b"\n") if each.strip()]
-        yield Command(name, fields, line, widths, lines, decode(found[1]))
+            last = replace(last, widths=widths, lines=lines)
+        yield last
+
+
+def _command(text: str, line: int) -> Command:
+    name, *fields = (word.strip() for word in text.upper().split(","))
+    return Command(name, fields, line, [], [], text)
 
 
 def _widths(layout: str, line: int) -> list[int]:
