@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from numba.core import event
 
-from parfem.io.files import discard_printing
+from parfem.io.files import heard_or_not
 from parfem.study.folder import Folder
 from parfem.study.formatting import run_readings, solution_norm, verdict
 from parfem.study.progress import Record
@@ -51,8 +51,9 @@ class Display:
 
     def __exit__(self, *_: object) -> None:
         if self._live is not None:
-            self._live.update(self._table(self._rows))
-            self._live.stop()
+            with heard_or_not(sys.stdout):
+                self._live.update(self._table(self._rows))
+                self._live.stop()
         if not self.silent:
             event.unregister("numba:compile", self._notice)
 
@@ -63,7 +64,8 @@ class Display:
         new_columns = not self._rows or row.keys() != self._rows[-1].keys()
         self._rows.append(row)
         if self._live is not None:
-            self._live.update(self._table(self._rows[-max(self._live.console.height - 6, 1) :]), refresh=True)
+            with heard_or_not(sys.stdout):
+                self._live.update(self._table(self._rows[-max(self._live.console.height - 6, 1) :]), refresh=True)
             return
         for line in [{name: name for name in row}] * new_columns + [row]:
             _say(" ".join(text.rjust(max(_WIDTHS.get(name, 8), len(name))) for name, text in line.items()))
@@ -119,8 +121,5 @@ def _on_terminal() -> bool:
 
 
 def _say(line: str) -> None:
-    try:
+    with heard_or_not(sys.stdout):
         print(line, flush=True)
-    except BrokenPipeError:
-        # The reader has left, as `head` does. The run goes on unheard.
-        discard_printing()

@@ -14,7 +14,7 @@ from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_st
 from pathlib import Path
 
 import parfem
-from parfem.io.files import discard_printing, printable
+from parfem.io.files import discard_printing, heard_or_not, printable
 from parfem.parallel.errors import InputError, ParfemError
 
 # The variables in which launchers tell a process its rank.
@@ -109,8 +109,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {printable(error)}", file=sys.stderr)
         return error.exit_code
     except BrokenPipeError:
-        discard_printing()
+        discard_printing(sys.stdout)
         return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
 
 
 def _leave_an_ascii_locale() -> None:
@@ -123,9 +126,13 @@ def _leave_an_ascii_locale() -> None:
 @contextmanager
 def _own_process(command: str, first: bool) -> Iterator[None]:
     """Set up a process that is parfem's alone. The block imports the command."""
-    warnings.showwarning = lambda message, *_, **__: (
-        print(f"warning: {message}", file=sys.stderr, flush=True) if first else None
-    )
+
+    def show_warning(message: object, *_: object, **__: object) -> None:
+        if first:
+            with heard_or_not(sys.stderr):
+                print(f"warning: {message}", file=sys.stderr, flush=True)
+
+    warnings.showwarning = show_warning
     # Notices of progress go to the error stream, so that JSON on the output stays whole.
     logging.getLogger("parfem").addHandler(logging.StreamHandler())
     logging.getLogger("parfem").setLevel(logging.INFO)

@@ -2,10 +2,10 @@
 
 import errno
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
 from parfem.parallel.errors import InputError
 
@@ -69,9 +69,18 @@ def replace_text(path: Path, text: str | Iterable[str], durable: bool = False) -
             raise
 
 
-def discard_printing() -> None:
+def discard_printing(stream: TextIO) -> None:
     """After a broken pipe, which would fail every later print and the last flush as well."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextmanager
+def heard_or_not(stream: TextIO) -> Iterator[None]:
+    """For printing that a run can do without, once its reader has left, as `head` does, or its terminal has closed."""
+    try:
+        yield
+    except OSError:
+        discard_printing(stream)
 
 
 def printable(text: object) -> str:

@@ -24,6 +24,7 @@ from parfem.methods.state import State
 from parfem.models.model import Model
 from parfem.parallel.arrival import all_arrive
 from parfem.parallel.errors import InputError, NumericalError, ParfemError, about, collective, warn
+from parfem.parallel.stop_signals import stop_signals_noted
 from parfem.study.caveats import warnings_kept
 from parfem.study.changes import edits_since_start, require_same_discretisation
 from parfem.study.folder import Folder
@@ -78,7 +79,8 @@ def run(
             edits = comm.bcast(edits_since_start(folder, case, overrides) if comm.rank == 0 else None)
             return _resume(output, overrides, comm, model, estimator, on_record, edits)
     progress = Progress()
-    with StopRequests(comm) as stops, warnings_kept(progress.warnings):
+    with stop_signals_noted() as signals, warnings_kept(progress.warnings):
+        stops = StopRequests(comm, signals)
         study = Study(load_case(comm, case, tuple(overrides)), comm, model=model, estimator=estimator)
         with _locked(comm, output) as locked:
             if locked is not None:
@@ -123,8 +125,9 @@ def _resume(
         return Result(finished)
     case = Case.from_dict(data, path, overrides)
     require_same_discretisation(Case.from_dict(data, path), case)
-    with StopRequests(comm) as stops, _locked(comm, output) as locked:
+    with stop_signals_noted() as signals, _locked(comm, output) as locked:
         assert locked is not None
+        stops = StopRequests(comm, signals)
         require_seen_by_all(comm, locked.path)
         forest, state, progress = _last_checkpoint(comm, locked)
         with warnings_kept(progress.warnings):

@@ -10,7 +10,7 @@ import parfem
 from parfem.io.readers.isolation import call_in_child
 from parfem.mesh import limits
 from parfem.parallel import host
-from parfem.study.stop_requests import StopRequests
+from parfem.parallel.stop_signals import stop_signals_noted
 from tests.clusters.cases import materials
 from tests.study.runs import stored_summary
 from tests.support import launching
@@ -27,7 +27,7 @@ faults.seen = lambda: (MPI.Is_initialized(), [name for name in os.environ if nam
 
 
 def seen_by_a_child(comm, folder):
-    with pytest.MonkeyPatch.context() as patch, StopRequests(comm):
+    with pytest.MonkeyPatch.context() as patch, stop_signals_noted():
         patch.setenv("SLURM_PROCID", "0")
         patch.setattr("parfem.io.readers.isolation._CHILD", f"{LIBRARY}\n{parfem.io.readers.isolation._CHILD}")
         patch.chdir(folder)

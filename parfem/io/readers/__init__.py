@@ -11,6 +11,7 @@ from parfem.io.readers.faults import reading
 from parfem.io.readers.formats import GEOMETRY_SUFFIXES, READER_OF_SUFFIX, file_and_mesh_name, reader_of
 from parfem.mesh.roots.root_mesh import RootMesh
 from parfem.parallel.errors import InputError, warn
+from parfem.parallel.stop_signals import abandoned_on_stop
 
 __all__ = ["GEOMETRY_SUFFIXES", "READER_OF_SUFFIX", "is_geometry", "read_mesh", "with_geometry"]
 
@@ -43,7 +44,8 @@ def read_mesh(
 def _read(path: Path, mesh_name: str, size: float | None, order: int | None, merge: bool) -> RootMesh:
     reader = reader_of(path)
     if reader == "geometry":
-        return import_module(f"{__name__}.geometry.attempts").mesh_geometry(path, size, order, merge)
+        with abandoned_on_stop(f"{path} was being meshed"):
+            return import_module(f"{__name__}.geometry.attempts").mesh_geometry(path, size, order, merge)
     if size is not None or order not in (None, 1):
         raise InputError(
             f"size and order apply only to geometry files ({', '.join(GEOMETRY_SUFFIXES)}), and this is a mesh, which "
@@ -61,7 +63,8 @@ def with_geometry(mesh: RootMesh, path: Path) -> RootMesh:
     with reading(path), np.errstate(all="ignore"):
         if reader_of(path) != "geometry":
             raise InputError(f"this is a mesh, not a CAD model. Give one of {', '.join(GEOMETRY_SUFFIXES)}.")
-        return import_module(f"{__name__}.geometry.matching").matched(mesh, path)
+        with abandoned_on_stop(f"{path} was being read"):
+            return import_module(f"{__name__}.geometry.matching").matched(mesh, path)
 
 
 def is_geometry(path: Path) -> bool:

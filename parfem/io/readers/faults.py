@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from parfem.parallel import host
-from parfem.parallel.errors import InputError
+from parfem.parallel.errors import InputError, ParfemError
 
 EXPORT_AGAIN = "The file is cut short or damaged: export or copy it again."
 TRY_ANOTHER_FORMAT = (
@@ -42,6 +42,8 @@ def reading(place: object = None) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{prefix}{error}") from error.__cause__
+    except ParfemError:
+        raise
     except MemoryError as error:
         raise InputError(
             f"{prefix}reading needs more memory than there is. Unless the mesh is that large, a count in the file is "

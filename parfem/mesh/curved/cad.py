@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import locale
 import tempfile
 import zlib
 from collections.abc import Iterator
@@ -13,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from parfem.mesh.curved.gmsh_library import started_gmsh
 from parfem.mesh.curved.projection import Projector
-from parfem.parallel.errors import InputError
 
 # The set of the model's vertices, which never move.
 CAD_POINTS = "(CAD points)"
@@ -127,18 +126,3 @@ def load_brep(gmsh: Any, name: str, brep: bytes) -> None:
         path.write_bytes(zlib.decompress(brep))
         gmsh.model.occ.importShapes(str(path), highestDimOnly=False)
     gmsh.model.occ.synchronize()
-
-
-def started_gmsh() -> Any:
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:
-        raise InputError(
-            f"a geometry file needs the gmsh module, which did not load ({error}). Install it with "
-            "`pip install gmsh` (it needs the system's libGLU), or give a mesh file."
-        ) from None
-    if not gmsh.isInitialized():
-        own_locale = locale.setlocale(locale.LC_ALL)
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        locale.setlocale(locale.LC_ALL, own_locale)
-    return gmsh

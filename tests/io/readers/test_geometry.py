@@ -6,7 +6,7 @@ import pytest
 from parfem.io.inspection import inspect_mesh
 from parfem.io.readers import read_mesh
 from parfem.io.readers.geometry import attempts
-from parfem.mesh.curved.cad import started_gmsh
+from parfem.mesh.curved.gmsh_library import started_gmsh
 from parfem.parallel.errors import InputError
 from tests.io.readers.support import FIXTURES, places, refusal, sizes
 

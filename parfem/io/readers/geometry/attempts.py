@@ -10,6 +10,7 @@ import numpy as np
 
 from parfem.io.readers.faults import machine_memory
 from parfem.io.readers.geometry.candidate import Candidate, candidate_of
+from parfem.io.readers.geometry.loading import refuse_if_unreadable
 from parfem.io.readers.geometry.mesher import Meshed, MeshingFailed
 from parfem.io.readers.geometry.sizes import Sizing
 from parfem.io.readers.isolation import ChildFailed, call_in_child
@@ -40,6 +41,7 @@ def mesh_geometry(path: Path, size: float | None, order: int | None, merge: bool
         try:
             meshed = _mesh_in_child(path, sizing, order, clock)
         except (MeshingFailed, ChildFailed) as error:
+            refuse_if_unreadable(error)
             failure = str(error) if isinstance(error, MeshingFailed) else failure or f"Gmsh {error}"
             sizing = replace(sizing, fineness=sizing.fineness * _FINER, other_algorithm=clock.attempt % 3 == 2)
             sizing = replace(sizing, optimise=False) if isinstance(error, ChildFailed) else sizing
@@ -85,6 +87,8 @@ def _report_losses(path: Path, best: Candidate, meshed: Meshed) -> None:
         warn("solid-volume", f"{path}: {text}. Check it with parfem inspect, or give a smaller size")
     if meshed.loose_faces:
         warn("loose-faces", f"{path}: {meshed.loose_faces} of its surfaces bound no solid, and are left out")
+    for name in meshed.options_run:
+        warn("gmsh-options", f"{path}: as it merges a file, Gmsh has also run {name}; if that is not meant, remove it")
     if meshed.cad is not None and best.mesh.cad is None:
         warn("off-cad", f"{path}: its mesh does not lie on its CAD faces, so new nodes will not follow them")
 

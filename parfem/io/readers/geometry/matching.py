@@ -8,6 +8,7 @@ import numpy as np
 from parfem.io.readers.faults import machine_memory
 from parfem.io.readers.geometry.attempts import FIRST_ATTEMPT_SECONDS
 from parfem.io.readers.geometry.capture import capture
+from parfem.io.readers.geometry.loading import refuse_if_unreadable
 from parfem.io.readers.geometry.opening import is_discrete, open_geometry
 from parfem.io.readers.isolation import ChildFailed, call_in_child
 from parfem.io.readers.raw_mesh import group_by
@@ -36,6 +37,7 @@ def matched(mesh: RootMesh, path: Path) -> RootMesh:
     try:
         cad, dim = call_in_child("geometry.matching.read_model", (path,), FIRST_ATTEMPT_SECONDS, machine_memory() // 2)
     except ChildFailed as error:
+        refuse_if_unreadable(error)
         raise InputError(f"Gmsh {error} while reading it. Export it again.") from None
     if dim != mesh.dim:
         raise InputError(f"it is a {dim}D model, and the mesh is {mesh.dim}D. Give the model that was meshed.")

@@ -9,10 +9,12 @@ import numpy as np
 
 from parfem.io.readers.geometry.capture import capture
 from parfem.io.readers.geometry.opening import ENTITY_NAMES, Opened, Solid, is_discrete, open_geometry, set_options
+from parfem.io.readers.geometry.room import script_watched
 from parfem.io.readers.geometry.sizes import Sizing, generate
 from parfem.io.readers.gmsh import file as gmsh_file
 from parfem.io.readers.raw_mesh import RawMesh
 from parfem.mesh.curved.cad import CAD_POINTS, CadEntity, CadModel
+from parfem.mesh.curved.gmsh_library import started_gmsh
 from parfem.mesh.roots.root_mesh import solid_title
 from parfem.parallel.errors import InputError
 
@@ -36,10 +38,12 @@ class Meshed:
     order: int | None
     by_script: bool  # whether the script made the mesh, so that no other sizes can be tried
     loose_faces: int
+    options_run: list[str]
 
 
 def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
-    opened = open_geometry(path)
+    with script_watched(started_gmsh()):
+        opened = open_geometry(path)
     gmsh, dim = opened.gmsh, opened.dim
     script_order = int(gmsh.option.getNumber("Mesh.ElementOrder")) or None
     # A script that meshes for itself may go on to refine or recombine, and meshing again would undo that.
@@ -66,7 +70,8 @@ def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
     _name_parts(raw, list(solids.values()))
     scale = gmsh.option.getNumber("Mesh.ScalingFactor") ** dim
     scaled = [Solid(each.name, each.parts, each.measure and each.measure * scale) for each in solids.values()]
-    return Meshed(raw, capture(gmsh, dim) if has_cad else None, scaled, script_order, by_script, opened.loose_faces)
+    cad = capture(gmsh, dim) if has_cad else None
+    return Meshed(raw, cad, scaled, script_order, by_script, opened.loose_faces, opened.options_run)
 
 
 def _without_cells(gmsh: Any, dim: int, solids: dict[int, Solid]) -> list[Solid]:

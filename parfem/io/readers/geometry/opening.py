@@ -2,13 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from parfem.mesh.curved.cad import started_gmsh
+from parfem.io.readers.geometry.loading import failure_explained, load
+from parfem.mesh.curved.gmsh_library import started_gmsh
 from parfem.parallel.errors import InputError
 
 ENTITY_NAMES = ("point", "curve", "surface", "volume")
@@ -39,6 +38,7 @@ class Opened:
     dim: int
     solids: dict[int, Solid]  # by tag
     loose_faces: int  # surfaces of a CAD file that bound no solid, and have been removed
+    options_run: list[str]  # the files of options that a script has had Gmsh run
 
 
 def set_options(gmsh: Any, options: dict[str, Any]) -> None:
@@ -59,10 +59,7 @@ def is_discrete(gmsh: Any) -> bool:
 def open_geometry(path: Path) -> Opened:
     gmsh, script = started_gmsh(), path.suffix.lower() == ".geo"
     set_options(gmsh, DEFAULTS | UNSET | _ONE_THREAD)
-    with _failure_explained(
-        f"Gmsh failed to {'run' if script else 'read'} it", "Correct the script." if script else "Export it again."
-    ):
-        gmsh.open(str(path))
+    options_run = load(gmsh, path)
     set_options(gmsh, _ONE_THREAD)
     if not script and gmsh.model.getDimension() == 2 and not _is_plane(gmsh):
         _sew(gmsh)
@@ -82,15 +79,7 @@ def open_geometry(path: Path) -> Opened:
         )
         for _, tag in gmsh.model.getEntities(dim)
     }
-    return Opened(gmsh, dim, solids, loose_faces)
-
-
-@contextmanager
-def _failure_explained(what: str, cure: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        raise InputError(f"{what}: {str(error).rstrip('.')}. {cure}") from None
+    return Opened(gmsh, dim, solids, loose_faces, options_run)
 
 
 def _is_plane(gmsh: Any) -> bool:
@@ -102,7 +91,7 @@ def _is_plane(gmsh: Any) -> bool:
 def _sew(gmsh: Any) -> None:
     """IGES files, and some STEP files, hold the faces of a solid one by one."""
     cure = "Shells are not supported: export it as a solid, or turn a plane part into the xy plane."
-    with _failure_explained("it has surfaces only, and Gmsh failed to join them", cure):
+    with failure_explained("it has surfaces only, and Gmsh failed to join them", cure):
         gmsh.model.occ.healShapes([], _SEWING_TOLERANCE * diagonal(gmsh), False, False, False, True, True)
         gmsh.model.occ.synchronize()
     uses = [
@@ -139,7 +128,7 @@ def _remove_loose_entities(gmsh: Any, dim: int) -> int:
 
 def _join_touching_solids(gmsh: Any, dim: int, parts: dict[int, tuple[str, ...]]) -> dict[int, tuple[str, ...]]:
     """Give solids common faces where they touch, so that their meshes match there. Returns the new solids' parts."""
-    with _failure_explained(
+    with failure_explained(
         "Gmsh failed to join its solids where they touch", "Unite them in the CAD program, or export them one by one."
     ):
         pieces = gmsh.model.occ.fragment([(dim, tag) for tag in parts], [])[1]

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from parfem.io.readers.faults import machine_memory
 from parfem.io.readers.geometry.opening import DEFAULTS, UNSET, Opened, diagonal, set_options
-from parfem.parallel.errors import InputError
+from parfem.io.readers.geometry.room import CELLS_PER_UNIT_MEASURE, NO_SIZE, require_room
 
 # Cells to a full circle: the fewest, and by dimension the most that a simple part gets.
 _FEWEST_TO_A_CIRCLE, _MOST_TO_A_CIRCLE = 12, {2: 96, 3: 32}
@@ -19,11 +18,8 @@ _SMALLEST_SHARE = {2: 1e-5, 3: 2e-3}  # of the diagonal, at the fewest cells to 
 _GROWTH = {2: 0.2, 3: 0.6}
 # A part is thin from this ratio of extent to thickness. Cells get a share of their geometric mean, within a budget.
 _THIN, _WALL_SIZE, _MOST_ON_WALLS = 30, 0.33, 40_000
-_NO_SIZE = 1e22  # Gmsh's value for none
 _FRONTAL, _TETRAHEDRON = 6, 4  # Gmsh's numbers
 _MOST_TO_OPTIMISE = 40_000
-_CELLS_PER_UNIT_MEASURE = {2: 2.3, 3: 4.5}
-_BYTES_PER_CELL = 500
 
 
 @dataclass(frozen=True)
@@ -44,10 +40,10 @@ def generate(opened: Opened, sizing: Sizing, by_curvature: bool) -> None:
         set_options(
             gmsh, {"Mesh.MeshSizeMax": sizing.size, "Mesh.MeshSizeMin": min(option("Mesh.MeshSizeMin"), sizing.size)}
         )
-    _require_room(opened, option("Mesh.MeshSizeMax"))
     if option("Mesh.Algorithm") == DEFAULTS["Mesh.Algorithm"] and (dim == 3) != sizing.other_algorithm:
         set_options(gmsh, {"Mesh.Algorithm": _FRONTAL})
     set_options(gmsh, {"Mesh.ElementOrder": 1})
+    require_room(opened, sizing.size, by_curvature)
     if by_curvature:
         _size_by_curvature(opened, sizing)
     gmsh.model.mesh.generate(dim)
@@ -82,10 +78,10 @@ class _Rule:
     def __init__(self, opened: Opened, sizing: Sizing) -> None:
         self.gmsh, self.dim, self.sizing = opened.gmsh, opened.dim, sizing
         mesh, option, length = self.gmsh.model.mesh, self.gmsh.option.getNumber, diagonal(self.gmsh)
-        at_points = [size for size in mesh.getSizes(self.gmsh.model.getEntities(0)) if 0 < size < _NO_SIZE]
+        at_points = [size for size in mesh.getSizes(self.gmsh.model.getEntities(0)) if 0 < size < NO_SIZE]
         has_field = len(mesh.field.list()) > 0
         self.script_grades = bool(at_points) or has_field
-        bounded = option("Mesh.MeshSizeMax") < _NO_SIZE or option("Mesh.MeshSizeMin") > 0
+        bounded = option("Mesh.MeshSizeMax") < NO_SIZE or option("Mesh.MeshSizeMin") > 0
         self.user_gives_sizes = self.script_grades or bounded or option("Mesh.MeshSizeFactor") != 1
         self.smallest = 0 if has_field else min([_SMALLEST_SHARE[self.dim] * length, *at_points])
         self.largest = length / 10 / sizing.fineness if sizing.fineness > 1 else math.inf
@@ -133,9 +129,7 @@ def _size_for_walls(opened: Opened) -> float:
     thickness, extent = 2 * sum(filter(None, volumes)) / area, math.sqrt(area / 2)
     if extent < _THIN * thickness:
         return math.inf
-    return max(
-        _WALL_SIZE * math.sqrt(thickness * extent), math.sqrt(_CELLS_PER_UNIT_MEASURE[2] * area / _MOST_ON_WALLS)
-    )
+    return max(_WALL_SIZE * math.sqrt(thickness * extent), math.sqrt(CELLS_PER_UNIT_MEASURE[2] * area / _MOST_ON_WALLS))
 
 
 def _graded(sources: np.ndarray, growth: float) -> Callable[[float, float, float], float]:
@@ -154,18 +148,3 @@ def _graded(sources: np.ndarray, growth: float) -> Callable[[float, float, float
         return float((sizes + np.sqrt(abs(table @ [*x, x @ x, 1]))).min())
 
     return size_at
-
-
-def _require_room(opened: Opened, size: float) -> None:
-    if size <= 0:
-        raise InputError("the script sets Mesh.MeshSizeMax to zero or less. Give it a length.")
-    measures = [solid.measure for solid in opened.solids.values()]
-    box = opened.gmsh.model.getBoundingBox(-1, -1)
-    of_box = math.prod(sorted(box[3 + axis] - box[axis] for axis in range(3))[-opened.dim :])
-    measure = of_box if None in measures else sum(filter(None, measures))
-    cells = math.prod([_CELLS_PER_UNIT_MEASURE[opened.dim] * measure, *[1 / size] * opened.dim])
-    if cells * _BYTES_PER_CELL > machine_memory() / 2:
-        raise InputError(
-            f"size = {size:g} would make about {cells:.1e} cells, more than the memory holds. Give a larger size, in "
-            "the geometry's units (millimetres for STEP)."
-        )
