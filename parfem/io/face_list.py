@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from parfem.io.readers.raw_mesh import group_by
 from parfem.mesh.keys import scramble
 from parfem.mesh.roots.cells import lattice, shape_of
 from parfem.mesh.roots.node_sets import entity_keys
 from parfem.mesh.roots.root_mesh import CellBlock, RootMesh
 from parfem.mesh.sets.faces import Facets, Peers, find_faces
+from parfem.readers.raw_mesh import group_by
 
 _MOST_FACES_BY_ANGLES = 1000
 _FIT = 1e-3  # how far the corners may lie off a plane, cylinder or sphere, as a share of the face's size

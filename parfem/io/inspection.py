@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from parfem.io.mesh_description import POOR_QUALITY, describe
-from parfem.io.readers.jacobians import SIMPLICES, cell_measures, determinants, jacobians, sample_points
-from parfem.io.readers.raw_mesh import group_by
 from parfem.mesh.roots.adjacency import Adjacency
 from parfem.mesh.roots.node_sets import covered_sets, entity_corners, quadrilaterals_halved
 from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh, Split
+from parfem.readers.jacobians import SIMPLICES, cell_measures, determinants, jacobians, sample_points
+from parfem.readers.raw_mesh import group_by
 
 __all__ = ["describe", "inspect_mesh"]
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from parfem.cad import attempts
 from parfem.io.inspection import describe, inspect_mesh
 from parfem.io.readers import read_mesh
-from parfem.io.readers.geometry import attempts
-from parfem.io.readers.isolation import ChildFailed
 from parfem.parallel.errors import ParfemWarning
-from tests.io.readers.support import refusal, sizes
+from parfem.readers.isolation import ChildFailed
+from tests.readers.support import refusal, sizes
 from tests.support.geometry import HOLED_PLATE, OCC, PIN, RING, hollow_ball, model_file
 
 # A slender bar through the two posts of a frame.

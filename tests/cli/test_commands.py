@@ -104,7 +104,7 @@ def test_check(square, command):
 
 
 def test_inspect_speaks_once_under_mpi(command):
-    mesh = REPOSITORY / "tests/io/readers/fixtures/plane.inp"
+    mesh = REPOSITORY / "tests/readers/fixtures/plane.inp"
     report = json.loads(launching.parfem("inspect", mesh, "--json", ranks=2).stdout)
     assert report["dimension"] == 2 and report.keys() >= {"cells", "vertices", "measure"}
     assert all(entry["name"] in command("inspect", mesh).stdout for entry in report["sets"])

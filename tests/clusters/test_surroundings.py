@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import parfem
-from parfem.io.readers.isolation import call_in_child
 from parfem.mesh import limits
 from parfem.parallel import host
 from parfem.parallel.stop_signals import stop_signals_noted
+from parfem.readers.isolation import call_in_child
 from tests.clusters.cases import materials
 from tests.study.runs import stored_summary
 from tests.support import launching
@@ -21,7 +21,7 @@ import os, signal, sys
 from mpi4py import MPI
 os.kill(os.getpid(), signal.SIGUSR1)
 os.kill(os.getpid(), signal.SIGTERM)
-from parfem.io.readers import faults
+from parfem.readers import faults
 faults.seen = lambda: (MPI.Is_initialized(), [name for name in os.environ if name.endswith(("_RANK", "_PROCID"))])
 """
 
@@ -29,9 +29,9 @@ faults.seen = lambda: (MPI.Is_initialized(), [name for name in os.environ if nam
 def seen_by_a_child(comm, folder):
     with pytest.MonkeyPatch.context() as patch, stop_signals_noted():
         patch.setenv("SLURM_PROCID", "0")
-        patch.setattr("parfem.io.readers.isolation._CHILD", f"{LIBRARY}\n{parfem.io.readers.isolation._CHILD}")
+        patch.setattr("parfem.readers.isolation._CHILD", f"{LIBRARY}\n{parfem.readers.isolation._CHILD}")
         patch.chdir(folder)
-        seen = call_in_child("faults.seen", (), 60, 2**32) if comm.rank == 0 else None
+        seen = call_in_child("readers.faults.seen", (), 60, 2**32) if comm.rank == 0 else None
         return seen, signal.pthread_sigmask(signal.SIG_BLOCK, []), any(name.endswith("_RANK") for name in os.environ)
 
 

@@ -16,7 +16,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 from parfem.cli.main import main
-from tests.io.readers.mutate import mutant as damaged
+from tests.readers.mutate import mutant as damaged
 
 VALUES = [
     *[

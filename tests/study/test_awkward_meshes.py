@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import parfem
-from tests.io.readers.mixed_meshes import random_cells, write_mixed_deck
+from tests.readers.mixed_meshes import random_cells, write_mixed_deck
 from tests.study.runs import FIXTURES, run
 from tests.study.test_public_meshes_solve import patch_test
 

@@ -9,10 +9,10 @@ from parfem.io.face_list import FacesOf
 from parfem.io.pictures.drawing import INK, averaged, brightness, raster_of, shown_lines
 from parfem.io.pictures.raster import camera
 from parfem.io.pictures.surface import Surface
-from parfem.io.readers.raw_mesh import group_by
 from parfem.mesh.roots.adjacency import Adjacency
 from parfem.mesh.roots.node_sets import covered_sets, entity_keys
 from parfem.mesh.roots.root_mesh import RootMesh, solid_title
+from parfem.readers.raw_mesh import group_by
 
 NO_FACE, INSIDE = -1, -2  # too small to be listed; the cells of a plane mesh
 # A plane mesh's curves are ribbons of this share of its size, so that one can point at them.

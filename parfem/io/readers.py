@@ -1,0 +1,71 @@
+"""Mesh files of every supported format, read into a checked `RootMesh`. Not collective."""
+
+from collections.abc import Collection
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from parfem.mesh.roots.root_mesh import RootMesh
+from parfem.parallel.errors import InputError, warn
+from parfem.parallel.stop_signals import abandoned_on_stop
+from parfem.readers.conversion import to_root_mesh
+from parfem.readers.faults import reading
+from parfem.readers.formats import GEOMETRY_SUFFIXES, READER_OF_SUFFIX, file_and_mesh_name, reader_of
+
+__all__ = ["GEOMETRY_SUFFIXES", "READER_OF_SUFFIX", "is_geometry", "read_mesh", "with_geometry"]
+
+# These call libraries that can print, hang or crash on a damaged file.
+_ISOLATED_READERS = {"exodus.file", "med", "vtk.meshio_formats"}
+
+
+def read_mesh(
+    path: Path,
+    *,
+    size: float | None = None,
+    order: int | None = None,
+    merge: bool = False,
+    settled: Collection[str] = (),
+) -> RootMesh:
+    """Read a mesh file, or mesh a geometry file with cells of the given largest `size` and `order`.
+
+    `order` = 1 straightens a mesh file's cells, and `merge` joins nodes that coincide. Each of the mesh's `caveats` is
+    given as a warning, unless its code is `settled`. Every failure is an `InputError` that starts with the path.
+    """
+    path = Path(path)
+    with reading(path), np.errstate(all="ignore"):
+        mesh = _read(*file_and_mesh_name(path), size, order, merge)
+    for caveat in mesh.caveats:
+        if caveat.code not in settled:
+            warn(caveat.code, f"{path}: {caveat.message}")
+    return mesh
+
+
+def _read(path: Path, mesh_name: str, size: float | None, order: int | None, merge: bool) -> RootMesh:
+    reader = reader_of(path)
+    if reader == "geometry":
+        with abandoned_on_stop(f"{path} was being meshed"):
+            return import_module("parfem.cad.attempts").mesh_geometry(path, size, order, merge)
+    if size is not None or order not in (None, 1):
+        raise InputError(
+            f"size and order apply only to geometry files ({', '.join(GEOMETRY_SUFFIXES)}), and this is a mesh, which "
+            "order = 1 can only straighten. Remove them; use refine for smaller cells and degree for a higher order."
+        )
+    if reader in _ISOLATED_READERS:
+        raw = import_module("parfem.readers.isolation").read_in_child(reader, path, *filter(None, [mesh_name]))
+    else:
+        raw = import_module(f"parfem.readers.{reader}").read(path)
+    return to_root_mesh(raw, merge=merge, straight=order == 1)
+
+
+def with_geometry(mesh: RootMesh, path: Path) -> RootMesh:
+    """The mesh with the CAD model in the file `path`, which its boundary is to follow."""
+    with reading(path), np.errstate(all="ignore"):
+        if reader_of(path) != "geometry":
+            raise InputError(f"this is a mesh, not a CAD model. Give one of {', '.join(GEOMETRY_SUFFIXES)}.")
+        with abandoned_on_stop(f"{path} was being read"):
+            return import_module("parfem.cad.matching").matched(mesh, path)
+
+
+def is_geometry(path: Path) -> bool:
+    return path.suffix.lower() in GEOMETRY_SUFFIXES
