@@ -17,9 +17,10 @@ from parfem.mesh.adapt import adapt
 from parfem.mesh.forest import Forest
 from parfem.mesh.measures import corners_of_facets, diagonal
 from parfem.mesh.sets.facet_sets import with_facet_set
+from parfem.mesh.sets.strips import Strips
 from parfem.mesh.sets.table import EXTERIOR, SetTable
 from parfem.parallel import reductions
-from parfem.parallel.errors import InputError, collective
+from parfem.parallel.errors import InputError, collective, shown_point, warn
 
 # A strip that is narrower than these shares of the diagonal or of its facet only allows for rounding.
 _STRIP_OF_DIAGONAL, _STRIP_OF_FACET = 2e-3, 0.03
@@ -53,13 +54,18 @@ class Selector:
         self.cells, self.facets = forest.facets_in([EXTERIOR])
         self.corners = corners_of_facets(forest, self.cells, self.facets)
         self._samples: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
+        self._strips: Strips | None = None
 
     def with_selection(self, forest: Forest, number: int, inside: Expression, text: object) -> Forest:
         comm, cells, facets = forest.comm, self.cells, self.facets
         with collective(comm):
-            whole = inside(self.corners).all(axis=1)
+            at_corners = inside(self.corners) != 0
+        whole = at_corners.all(axis=1)
         forest = with_facet_set(forest, [selection_name(number)], cells[whole], facets[whole])
         cut = self._cut(inside, ~whole)
+        if reductions.count(comm, cut) and reductions.count(comm, whole):
+            self._strips = self._strips or Strips(self.space.forest, cells, facets)
+            cut = self._without_strips(cut, self._strips.of(whole, cut | at_corners.any(axis=1)), inside.key, text)
         if reductions.count(comm, cut):
             return with_facet_set(forest, [_cut_name(number)], cells[cut], facets[cut])
         if not reductions.count(comm, whole):
@@ -68,6 +74,20 @@ class Selector:
                 "allow for rounding, as in x < 1e-6, and see the mesh's extent with parfem inspect"
             )
         return forest
+
+    def _without_strips(self, cut: np.ndarray, strips: np.ndarray, key: str, text: object) -> np.ndarray:
+        """A generous allowance, as in x > 3.9 on a beam 4 long, means the end face alone."""
+        if reductions.count(self.space.comm, cut & strips):
+            centres = self.corners.mean(axis=1)
+            # Any order that the ranks do not change.
+            order = np.where(cut & strips, centres @ np.exp(np.arange(self.space.dim)), -np.inf)
+            warn(
+                "strip-left-out",
+                f'{key}: "{text}" takes a whole face, and also a strip of the facets beyond its sharp edge, as at '
+                f"{shown_point(reductions.largest_with(self.space.comm, order, centres)[1])}. The strip is left out. "
+                "If you mean it too, give it an entry of its own; if not, pick the face with at",
+            )
+        return cut & ~strips
 
     def _cut(self, inside: Expression, others: np.ndarray) -> np.ndarray:
         """Flags of those of the `others` that the region's rim cuts across."""

@@ -6,7 +6,8 @@ import signal
 import pytest
 
 from tests.study import runs
-from tests.support.cases import cycles_of, dim_of, unit_box
+from tests.support.cases import cycles_of, dim_of, summary_of, unit_box
+from tests.support.geometry import OCC, model_file
 
 
 def cantilever(shape):
@@ -80,3 +81,43 @@ def test_a_patch_on_an_exact_plane_does_not_flicker_with_rounding(mpi, shape):
     patch = {"where": "x >= 1 and y > 0.3", "flux": 1, "name": "patch"}
     last = mpi(2, cycles_of, heated(shape, {"on": "xmin", "value": 0}, patch, cells=3))[-1]
     assert last["loads"]["patch"]["area"] == pytest.approx(0.7, rel=5e-3)
+
+
+def loaded_by(comm, mesh, where):
+    """The area that a `where` selects, and the codes of the warnings."""
+    case = heated("triangle", {"where": "x < 1e-6", "value": 0}, {"where": where, "flux": 1, "name": "load"})
+    summary = summary_of(comm, case | {"mesh": mesh, "adapt": {"max_cycles": 1}})
+    return summary["cycles"][0]["loads"]["load"]["area"], [warning["code"] for warning in summary["warnings"]]
+
+
+@pytest.mark.parametrize(
+    ("shape", "ranks"), [("quadrilateral", 5), ("triangle", 1), ("tetrahedron", 3), ("hexahedron", 2)]
+)
+def test_a_wide_margin_takes_the_end_face_alone(mpi, shape, ranks):
+    assert mpi(ranks, loaded_by, unit_box(shape), "x > 0.9") == (pytest.approx(1), ["strip-left-out"])
+
+
+@pytest.mark.parametrize(
+    ("where", "area", "warns"),
+    [
+        ("x > 0.9 and y > 0.999", 0.1, False),  # the strip, asked for by itself
+        ("x > 0.7", 1.6, False),  # the strips hold whole facets
+        ("x > 0.9 and y > 0.5", 0.6, False),  # no whole face
+        ("x > 0.9 or (y > 0.999 and abs(x - 0.3) < 0.1)", 1.2, True),  # a patch apart, on the face of a strip
+    ],
+)
+def test_real_patches_stay(mpi, where, area, warns):
+    found = mpi(3, loaded_by, unit_box("triangle", 4), where)
+    assert found == (pytest.approx(area, rel=5e-3), ["strip-left-out"] * warns)
+
+
+def test_a_strip_on_a_cad_part_is_left_out_only_beyond_a_sharp_edge(mpi, tmp_path):
+    pytest.importorskip("gmsh")
+    # One corner of the end is rounded.
+    corner = "Rectangle(1) = {0, 0, 0, 4, 2}; Rectangle(2) = {3, 1, 0, 1, 1}; Disk(3) = {3, 1, 0, 1};\n"
+    cut = "BooleanDifference(4) = {Surface{2}; Delete;}{Surface{3}; Delete;};\n"
+    path = model_file(
+        tmp_path, OCC + corner + cut + "BooleanDifference(5) = {Surface{1}; Delete;}{Surface{4}; Delete;};"
+    )
+    area, codes = mpi(2, loaded_by, {"file": str(path), "size": 0.5}, "x > 3.97")
+    assert area == pytest.approx(1 + math.acos(0.97), rel=5e-3) and codes == ["strip-left-out"]

@@ -17,7 +17,7 @@ from parfem.mesh.shapes import Shape
 from parfem.parallel.keytable import KeyTable
 
 # By the degree of the cells. Straight facets make a round face from nine sides on, and flats up to eight.
-_CREASE_DEGREES = {1: 42.0, 2: 20.0}
+CREASE_DEGREES = {1: 42.0, 2: 20.0}
 _COPLANAR = 1e-3  # radians
 _PIECES_ALONG = {1: 1, 2: 4}
 
@@ -78,6 +78,9 @@ class Facets:
 
     def __len__(self) -> int:
         return len(self.areas)
+
+    def __getitem__(self, rows: np.ndarray) -> Facets:
+        return Facets(*(getattr(self, each.name)[rows] for each in fields(self)))
 
     def nearest(self, point: np.ndarray) -> np.ndarray:
         """The point of each facet that is nearest to `point`, `(facets, dim)`."""
@@ -140,51 +143,53 @@ def _table(shape: Shape, degree: int) -> _Table:
     )
 
 
+class Rims:
+    """The rims of some facets, each once. `of_facets (facets, rims)` numbers them, and `angles` are their creases'."""
+
+    def __init__(self, facets: Facets, peers: Peers) -> None:
+        table, rows = KeyTable(), np.arange(len(facets))[:, None, None]
+        self.of_facets = table.add(facets.corner_keys[rows, facets.rim_corners].sum(axis=2))
+        self._count, self._peers, self._reduce = len(table), peers, peers.reducer(table.keys)
+        self._two_sided = self.sums(np.ones(self.of_facets.shape)) == 2
+        self.angles = 2 * np.arccos(np.minimum(np.linalg.norm(self.sums(facets.rim_normals), axis=1) / 2, 1))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """At each rim, of `values (facets, rims or 1, ...)`."""
+        totals = np.zeros((self._count, *values.shape[2:]))
+        np.add.at(totals, self.of_facets, values)
+        return self._reduce(totals, np.add)
+
+    def on_both_sides(self, flags: np.ndarray) -> np.ndarray:
+        """Flags of the rims between two flagged facets."""
+        return self._two_sided & (self.sums(flags[:, None]) == 2)
+
+    def least_in_patches(self, values: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+        """For each facet, the least of the integer `values` over the facets that open rims join it to."""
+        from scipy.sparse import coo_matrix
+        from scipy.sparse.csgraph import connected_components
+
+        facets, sides = np.nonzero(is_open[self.of_facets])
+        size, ends = len(values) + self._count, (facets, len(values) + self.of_facets[facets, sides])
+        links = coo_matrix((np.ones(len(facets), bool), ends), shape=(size, size))
+        of_facets, of_rims = np.split(connected_components(links, directed=False)[1], [len(values)])
+        least = np.full(size, np.iinfo(np.int64).max)
+        np.minimum.at(least, of_facets, values)
+        while self._peers.anywhere((lowest := self._reduce(least[of_rims], np.minimum)) < least[of_rims]):
+            np.minimum.at(least, of_rims, lowest)
+        return least[of_facets]
+
+
 def find_faces(facets: Facets, degree: int, peers: Peers) -> np.ndarray:
     """A number for each facet that those of one face share."""
-    rim_table, corner_table = KeyTable(), KeyTable()
-    corners = corner_table.add(facets.corner_keys)
-    rows = np.arange(len(facets))[:, None, None]
-    rims = rim_table.add(facets.corner_keys[rows, facets.rim_corners].sum(axis=2))
-    over_rims, over_corners = peers.reducer(rim_table.keys), peers.reducer(corner_table.keys)
-
-    def sums(values: np.ndarray) -> np.ndarray:
-        totals = np.zeros((len(rim_table), *values.shape[2:]))
-        np.add.at(totals, rims, values)
-        return over_rims(totals, np.add)
-
-    def on_both_sides(flags: np.ndarray) -> np.ndarray:
-        return two_sided & (sums(np.broadcast_to(flags[:, None], rims.shape)) == 2)
-
-    def joined_by(open_rims: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        return _least_in_patches(numbers, rims, open_rims, over_rims, peers)
-
-    two_sided = sums(np.ones(rims.shape)) == 2
-    angles = 2 * np.arccos(np.minimum(np.linalg.norm(sums(facets.rim_normals), axis=1) / 2, 1))
+    rims, corner_table = Rims(facets, peers), KeyTable()
+    corners, rows = corner_table.add(facets.corner_keys), np.arange(len(facets))[:, None, None]
     flat = np.ptp(facets.rim_normals, axis=1).max(axis=1, initial=0) < _COPLANAR
-    coplanar = on_both_sides(flat) & (angles < _COPLANAR)
+    coplanar = rims.on_both_sides(flat) & (rims.angles < _COPLANAR)
     # The strips of a faceted cylinder are flat too, but only a real plane has a vertex inside it.
     on_an_outline = np.zeros(len(corner_table), bool)
-    on_an_outline[corners[rows, facets.rim_corners][~coplanar[rims]]] = True
-    surely_plane = flat if degree > 1 else ~over_corners(on_an_outline, np.logical_or)[corners].all(axis=1)
-    in_a_plane = joined_by(coplanar, (~surely_plane).astype(np.int64)) == 0
-    smooth = on_both_sides(~in_a_plane) & (angles < np.radians(_CREASE_DEGREES[degree]))
-    return joined_by(coplanar | smooth, peers.first_facet + np.arange(len(facets)))
-
-
-def _least_in_patches(
-    values: np.ndarray, rims: np.ndarray, is_open: np.ndarray, over_rims: Reduce, peers: Peers
-) -> np.ndarray:
-    """For each facet, the least of the integer `values` over the facets that open rims join it to."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    facets, sides = np.nonzero(is_open[rims])
-    size = len(values) + len(is_open)
-    links = coo_matrix((np.ones(len(facets), bool), (facets, len(values) + rims[facets, sides])), shape=(size, size))
-    of_facets, of_rims = np.split(connected_components(links, directed=False)[1], [len(values)])
-    least = np.full(size, np.iinfo(np.int64).max)
-    np.minimum.at(least, of_facets, values)
-    while peers.anywhere((lowest := over_rims(least[of_rims], np.minimum)) < least[of_rims]):
-        np.minimum.at(least, of_rims, lowest)
-    return least[of_facets]
+    on_an_outline[corners[rows, facets.rim_corners][~coplanar[rims.of_facets]]] = True
+    on_an_outline = peers.reducer(corner_table.keys)(on_an_outline, np.logical_or)
+    surely_plane = flat if degree > 1 else ~on_an_outline[corners].all(axis=1)
+    in_a_plane = rims.least_in_patches((~surely_plane).astype(np.int64), coplanar) == 0
+    smooth = rims.on_both_sides(~in_a_plane) & (rims.angles < np.radians(CREASE_DEGREES[degree]))
+    return rims.least_in_patches(peers.first_facet + np.arange(len(facets)), coplanar | smooth)

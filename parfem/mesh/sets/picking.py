@@ -20,7 +20,7 @@ _TIE_OF_DISTANCE, _TIE_OF_DIAGONAL = 0.01, 1e-7
 _FARTHEST_OUTSIDE = 1.0  # diagonals beyond the bounding box
 
 
-class _Ranks(Peers):
+class Ranks(Peers):
     def __init__(self, comm: MPI.Intracomm, facets: int) -> None:
         self.comm, self.first_facet = comm, int(reductions.offsets(comm, facets)[comm.rank])
 
@@ -51,7 +51,7 @@ class FacePicker:
         self.on_cad = entity_of_label[leaves.labels[self.cells, self.entities]]
         self.faces = -1 - self.on_cad
         if reductions.count(self.comm, self.on_cad < 0):
-            by_angles = find_faces(self.facets, forest.geometry_degree, _Ranks(self.comm, len(self.facets)))
+            by_angles = find_faces(self.facets, forest.geometry_degree, Ranks(self.comm, len(self.facets)))
             self.faces = np.where(self.on_cad < 0, by_angles, self.faces)
 
     def with_faces(self, forest: Forest, name: str, points: Sequence[Sequence[float]]) -> Forest:
