@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field, PlainValidator, PrivateAttr, ValidationE
 from parfem.case.catalogue import ESTIMATOR_KEYS, ESTIMATORS, METHOD_KEYS, METHODS, Key
 from parfem.case.messages import explain
 from parfem.case.text import overridden, read_toml
+from parfem.case.written import as_written, plain
 from parfem.conditions import KINDS
 from parfem.formulas import Parameters
 from parfem.formulas.values import (
@@ -241,7 +242,8 @@ class Case(Section):
     crack: Annotated[list[Crack], LISTED] = []
     output: Output = Output()
     _path: Path = PrivateAttr(Path("case"))
-    _data: dict[str, Any] | None = PrivateAttr(None)
+    _read: dict[str, Any] = PrivateAttr({})
+    _written: dict[str, Any] = PrivateAttr({})
 
     @classmethod
     def load(cls, path: str | Path, overrides: Sequence[str] = ()) -> Self:
@@ -254,14 +256,14 @@ class Case(Section):
     def from_dict(cls, data: Mapping[str, Any], path: str | Path = "case", overrides: Sequence[str] = ()) -> Self:
         """The case with a case file's tables as dictionaries. Its files are found beside `path`. Not collective."""
         with about(path):
-            data = overridden(data, overrides)
+            data = overridden(plain(data), overrides)
             if isinstance(data.get("format"), int) and data["format"] > FORMAT:
                 raise InputError(f"format: {data['format']} is newer than this parfem reads; upgrade parfem")
             try:
                 case = cls.model_validate(data)
             except ValidationError as error:
                 raise explain(error, cls) from None
-        case._path, case._data = Path(path), data
+        case._path, case._read, case._written = Path(path), plain(case), data
         return case
 
     @model_validator(mode="wrap")
@@ -287,8 +289,8 @@ class Case(Section):
         return self._path
 
     def as_dict(self) -> dict[str, Any]:
-        """The case as it was written, with its overrides."""
-        return self._data if self._data is not None else self.model_dump(exclude_unset=True, exclude_none=True)
+        """The case's tables, with each value as it was written, unless that has been changed since."""
+        return as_written(plain(self), self._read, self._written)
 
 
 def named_file(case: Case, name: str) -> Path:

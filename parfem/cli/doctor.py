@@ -16,10 +16,10 @@ def doctor(options: Namespace) -> int:
         from petsc4py import PETSc
     except (ImportError, RuntimeError, ValueError) as error:
         raise InputError(
-            f"MPI or PETSc does not load: {error}; run make setup, or see docs/reference/installing.md"
+            f"MPI or PETSc does not load: {error}; run make install, or see docs/reference/installing.md"
         ) from None
     from parfem.cli.job_guard import guarded
-    from parfem.solvers.options import has_package
+    from parfem.solvers.options import has_package, require_real_petsc
 
     comm = MPI.COMM_WORLD
 
@@ -39,8 +39,7 @@ def doctor(options: Namespace) -> int:
             f"{PETSc.ScalarType.__name__} numbers",
         )
         say("solvers", ", ".join(["mg", "gamg", "lu", *filter(has_package, ["mumps", "hypre", "superlu_dist"])]))
-        if PETSc.ScalarType.__name__ != "float64":
-            raise InputError("this PETSc does not use real double precision; point PETSC_DIR at one that does")
+        require_real_petsc()
         if PETSc.COMM_WORLD.getSize() != comm.size:
             raise InputError("mpi4py and PETSc see different numbers of ranks; build both against the same MPI")
         say("ranks", f"{comm.size}, on which mpi4py and PETSc agree")

@@ -17,6 +17,14 @@ _BAD_OPTION_CODES = {56, 62, 63, 75, 86, 92}
 _GATHERED = 4  # ranks into one, at each stage of a move to fewer ranks
 
 
+def require_real_petsc() -> None:
+    if (numbers := PETSc.ScalarType.__name__) != "float64":
+        raise InputError(
+            f"this PETSc is built for {numbers} numbers, and parfem needs real ones in double precision; "
+            "point PETSC_DIR at such a build, and install its petsc4py"
+        )
+
+
 def set_user_options(words: Sequence[str]) -> None:
     """Add options as they are written on a command line, such as `["-ksp_type", "gmres", "-ksp_monitor"]`."""
 

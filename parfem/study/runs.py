@@ -153,7 +153,7 @@ def _continue(
     recorder.publish(progress, "running")
     with collective(comm):
         if folder is not None and comm.rank == 0:
-            folder.write_case(case, job)
+            folder.write_case(study.given_case, job)
             folder.keep_frames(progress.frames)
     loop = Loop(study, recorder, stops, progress, state)
     with _failure_recorded(loop), about(case.path):

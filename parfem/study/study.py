@@ -32,13 +32,14 @@ from parfem.models.model import Model
 from parfem.models.solid import Solid
 from parfem.parallel.errors import InputError, about, collective, warn
 from parfem.solvers.linear import Tolerance
+from parfem.solvers.options import require_real_petsc
 from parfem.study.summary import load_entries
 
 
 def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: tuple[str, ...] = ()) -> Case:
-    """The case itself, or the one that rank 0 reads from a file. Collective."""
+    """The case that rank 0 reads from a file, or a `Case` checked anew, as a script may have changed it. Collective."""
     if isinstance(case, Case):
-        return Case.from_dict(case.as_dict(), case.path, overrides) if overrides else case
+        return Case.from_dict(case.as_dict(), case.path, overrides)
     data = None
     with collective(comm):
         if comm.rank == 0:
@@ -62,7 +63,8 @@ class Study:
         estimator: Estimator | None = None,
         forest: Forest | None = None,
     ) -> None:
-        self.case = case = load_case(comm, case)
+        require_real_petsc()
+        self.case = self.given_case = case = load_case(comm, case)
         self.comm = comm
         with about(case.path):
             self.parameters = Parameters(case.parameters)
