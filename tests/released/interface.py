@@ -1,10 +1,12 @@
-"""Describes parfem's interface. `interface.json` is what this printed for release 0.1.0; never write it again."""
+"""Describes parfem's interface. COMMIT.json is what this printed for that release; never write one again."""
 
 import argparse
 import importlib
 import inspect
 import json
+import re
 import typing
+from pathlib import Path
 
 from pydantic import BaseModel
 
@@ -12,6 +14,8 @@ import parfem
 from parfem.cli.main import build_parser
 
 SHOWN_IN_THE_MANUAL = [
+    "parfem.io.pictures.draw",
+    "parfem.io.pictures.draw_crack",
     "parfem.io.pictures.picture",
     "parfem.io.pictures.read_frame",
     "parfem.io.inspection.describe",
@@ -47,6 +51,14 @@ def names():
                 value = getattr(thing, member)
                 described[f"{name}.{member}"] = arguments(value) if callable(value) else []
     return described
+
+
+def promised(described):
+    """Without the members that the manual's page of names leaves out."""
+    page = Path("docs/reference/python-names.md").read_text()
+    listed = {name: members.split(", ") for name, members in re.findall(r"(\w+)\n +options: {members: \[(.*)\]", page)}
+    parts = {name: name.partition(".") for name in described}
+    return {n: described[n] for n, (owner, _, member) in parts.items() if member in ("", *listed.get(owner, [member]))}
 
 
 def flags():
@@ -90,13 +102,14 @@ def summary_fields(comm, examples):
         "point_goal": [],
         "cracked_plate": [],
         "mhm_manufactured": [],
+        "e1_hole": [],
         "perforated_plate": ["steps.count=1", "boundary.2.uy=1e-4"],
     }
+    cases = {name: (f"{examples}/{name}/{name}.toml", overrides) for name, overrides in short.items()}
+    cases["fracture"] = Path(examples).parent / "tests/study/fixtures/fracture.toml", ["steps.max_steps=2"]
     fields = {}
-    for name, overrides in short.items():
-        summary = parfem.run(
-            f"{examples}/{name}/{name}.toml", overrides=[*overrides, "adapt.max_cycles=1"], comm=comm
-        ).summary
+    for name, (case, overrides) in cases.items():
+        summary = parfem.run(case, overrides=[*overrides, "adapt.max_cycles=1"], comm=comm).summary
         fields[name] = _leaves(summary | {"cycles": summary["cycles"][-1]})
     return fields
 
@@ -105,7 +118,7 @@ if __name__ == "__main__":
     from mpi4py import MPI
 
     parts = {
-        "names": names(),
+        "names": promised(names()),
         "flags": flags(),
         "keys": case_keys(),
         "summary": summary_fields(MPI.COMM_SELF, "examples"),

@@ -3,10 +3,20 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from tests.released import interface
 from tests.support import EXAMPLES
 
-RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text())
+
+@pytest.fixture(params=["6ff096d", "992bbf2"])
+def released(request):
+    return json.loads(Path(__file__).with_name(f"{request.param}.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def summary_fields(mpi):
+    return mpi(1, interface.summary_fields, EXAMPLES)
 
 
 def accepts_the_same_calls(before, now):
@@ -19,34 +29,32 @@ def accepts_the_same_calls(before, now):
     )
 
 
-def test_names_and_their_arguments():
+def test_names_and_their_arguments(released):
     now = interface.names()
     assert [
-        n for n, before in RELEASED["names"].items() if n not in now or not accepts_the_same_calls(before, now[n])
+        n for n, before in released["names"].items() if n not in now or not accepts_the_same_calls(before, now[n])
     ] == []
 
 
-def test_commands_and_flags():
+def test_commands_and_flags(released):
     now = interface.flags()
     assert [
-        flag for flag, choices in RELEASED["flags"].items() if flag not in now or set(choices) - set(now[flag])
+        flag for flag, choices in released["flags"].items() if flag not in now or set(choices) - set(now[flag])
     ] == []
 
 
-def test_case_keys_with_their_defaults_and_choices():
+def test_case_keys_with_their_defaults_and_choices(released):
     now = interface.case_keys()
-    for key, (default, *choices) in RELEASED["keys"].items():
+    for key, (default, *choices) in released["keys"].items():
         # A key that was required may become optional.
         assert default in (now[key][0], "required") and set(choices) <= set(now[key][1:]), key
     assert [
         key
-        for key in now.keys() - RELEASED["keys"]
-        if now[key][0] == "required" and key.rpartition(".")[0] in {"", *RELEASED["keys"]}
+        for key in now.keys() - released["keys"]
+        if now[key][0] == "required" and key.rpartition(".")[0] in {"", *released["keys"]}
     ] == []
 
 
-def test_summary_fields(mpi):
-    now = mpi(1, interface.summary_fields, EXAMPLES)
-    assert {name: set(fields) - set(now[name]) for name, fields in RELEASED["summary"].items()} == {
-        name: set() for name in now
-    }
+def test_summary_fields(released, summary_fields):
+    lost = {name: set(fields) - set(summary_fields[name]) for name, fields in released["summary"].items()}
+    assert lost == {name: set() for name in lost}
