@@ -86,6 +86,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         _leave_an_ascii_locale()
+    _keep_font_cache_with_kernels()
     words = list(sys.argv[1:] if arguments is None else arguments)
     cut = words.index("--") if "--" in words else len(words)
     first = all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
@@ -114,6 +115,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130
+
+
+def _keep_font_cache_with_kernels() -> None:
+    """Matplotlib would make folders in the user's home."""
+    kernels = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(parfem.__file__).parent / "__pycache__")
+    if os.access(kernels if kernels.exists() else kernels.parent, os.W_OK):
+        os.environ.setdefault("MPLCONFIGDIR", str(kernels / "matplotlib"))
 
 
 def _leave_an_ascii_locale() -> None:

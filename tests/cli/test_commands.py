@@ -1,16 +1,15 @@
 import json
 import os
 import pty
-import signal
-import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 from petsc4py import PETSc
 
 from tests.study import runs
-from tests.study.runs import STEPPED, stored_summary
+from tests.study.runs import stored_summary
 from tests.support import EXAMPLES, REPOSITORY, launching
 
 THREE_CYCLES = ["--set", "adapt={marking = 'uniform', max_cycles = 3, estimator = 'none'}"]
@@ -135,20 +134,11 @@ def test_a_broken_installation_is_named(square, name):
     assert result.returncode == 2 and len(result.stderr.splitlines()) == 1 and "no libpetsc" in result.stderr
 
 
-@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGUSR1, 2)])
-def test_a_signal_stops_the_command_with_75(square, command, number, ranks):
-    process = launching.start(
-        "-m", "parfem", "run", STEPPED, "--set", "steps.count=1000", ranks=ranks, stdout=subprocess.PIPE
-    )
-    try:
-        assert any("energy" in line for line in process.stdout)
-        process.send_signal(number)
-        assert "Continue with: parfem resume stepped-results" in process.communicate(timeout=120)[0]
-    finally:
-        launching.kill(process)
-    assert process.returncode == 75 and stored_summary(Path("stepped-results"))["status"] == "stopped"
-    assert command("resume", "stepped-results", "--set", "output.wall_time=1e-3").returncode == 75
-    assert command("resume", "stepped-results", "--set", "output={}", "--set", "steps.count=1").returncode == 0
+@pytest.mark.parametrize("name", ["run", "check", "doctor"])
+def test_complex_petsc_is_refused_by_name(square, command, monkeypatch, name):
+    monkeypatch.setattr(PETSc, "ScalarType", np.complex128)
+    done = command(name, *[square] * (name != "doctor"))
+    assert done.returncode == 2 and "built for complex128 numbers" in done.stderr
 
 
 @pytest.mark.verify

@@ -1,5 +1,7 @@
 """Small cases, and ones that grow with a count of steps, supports, loads or materials."""
 
+from tests.support.geometry import OCC, model_file
+
 SQUARE = {
     "mesh": {"box": {"lower": [0, 0], "upper": [1, 1], "cells": [4, 4], "shape": "quadrilateral"}},
     "physics": {"model": "diffusion", "source": "t"},
@@ -13,6 +15,12 @@ material = [{ conductivity = 1 }]
 boundary = [{ on = "boundary", value = 0 }]
 steps.count = 3
 """
+
+
+def disc_text(folder):
+    """As `SQUARE_TEXT`, on a CAD disc. It is refined, so the solver itself starts Gmsh before its first solve."""
+    model_file(folder, OCC + "Disk(1) = {0, 0, 0, 1 / Sqrt(Pi)};")
+    return SQUARE_TEXT.replace(SQUARE_TEXT.split("\n")[1], 'mesh = { file = "part.geo", size = 0.5, refine = 1 }')
 
 
 def steps(count, _=None, fields="none"):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from parfem.cli.main import main
-from tests.clusters.cases import SQUARE_TEXT
+from tests.clusters.cases import SQUARE_TEXT, disc_text
 from tests.study.runs import stored_summary
 from tests.support import REPOSITORY
 
@@ -62,6 +62,15 @@ def test_overwrite_does_not_end_a_chain(job):
     assert [job(1, restarts, "--overwrite", ONE_STEP) for restarts in range(3)] == [75, 75, 0]
     assert inflows() == [0.333333, 0.666667, 1]
     assert "case-edited" not in Path("out/summary.json").read_text()
+
+
+def test_a_chain_on_a_cad_part_goes_on_without_its_model(job, case):
+    pytest.importorskip("gmsh")
+    case.write_text(disc_text(Path()))
+    assert job(1, 0, ONE_STEP) == 75
+    Path("part.geo").unlink()
+    assert [job(1, restarts, ONE_STEP) for restarts in (1, 2)] == [75, 0]
+    assert inflows() == pytest.approx([1 / 3, 2 / 3, 1], rel=0.02)
 
 
 @pytest.mark.parametrize("change", [edit, Path.unlink])

@@ -40,6 +40,24 @@ def test_groups(name):
     assert sets.get("The edge") == (1, [[0, 0, 0], [2, 0, 0]]) or sets["material_2"] == (2, [[-2, 0, 3], [2, 1, 6]])
 
 
+def test_dollar_signs_part_the_commands_of_a_line(tmp_path):
+    nodes = [*CUBE, [3, 0, 0], [4, 0, 0], [3, 1, 0], [3, 0, 1]]
+    deck = [
+        "/COM, costs 5 $ MAT,9",
+        "nblock,3\n(1i9,3e20.9e3)",
+        *(f"{number:9}" + "".join(f"{x:20.9E}" for x in node) for number, node in enumerate(nodes, 1)),
+        "-1\net,1,185 $ et,2,285",
+        "MAT,3 $ TYPE,1 $ REAL,1 ! or $ MAT,9\neblock,9,COMPACT,,1\n(9i9)",
+        "".join(f"{number:9}" for number in [1, *range(1, 9)]),
+        "-1\nMAT,4$TYPE,2 $ /TITLE, 5 $ MAT,9\nREAL,2 $ eblock,5,COMPACT,,1\n(5i9)",
+        "".join(f"{number:9}" for number in [2, *range(9, 13)]),
+        "-1\n",
+    ]
+    (tmp_path / "a.dat").write_text("\n".join(deck))
+    sets = sets_of(tmp_path / "a.dat")
+    assert sets["material_4"] == (1, [[3, 0, 0], [4, 1, 1]]) and sets["material_3"][0] == 1
+
+
 def test_nastran_sets():
     sets = sets_of(FIXTURES / NASTRAN)
     assert sets["set_8"] == sets["wall"] == sets["spc_1"] == (4, WALL)

@@ -5,13 +5,15 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.slurm.commands import JOBS, PACED, PARFEM, finished, log, slurm, submit, wait_until
 from tests.study.runs import STEPPED, assert_same_run, stored_summary
-from tests.support import launching
+from tests.support import REPOSITORY, launching
 
 pytestmark = [pytest.mark.slurm, pytest.mark.skipif("SLURM_CONF" not in os.environ, reason="use make test-slurm")]
+CRACKING = REPOSITORY / "tests/clusters/holed_strip.toml"
 LONG = ["--set", "steps.count=40"]
 
 
@@ -60,6 +62,27 @@ def test_a_cancelled_job_checkpoints_and_stays_cancelled():
     ended = finished(job)
     assert (ended["JobState"], ended["Restarts"]) == ("CANCELLED", "0")
     assert stored_summary(Path("out"))["status"] == "stopped", log()
+
+
+def curve(output):
+    return np.array([(cycle["t"], cycle["energy"], cycle["dofs"]) for cycle in stored_summary(Path(output))["cycles"]])
+
+
+@pytest.mark.parametrize("ending", ["scancel", "scontrol requeue"])
+def test_a_crack_in_a_cad_part_goes_on_to_the_same_curve(ending):
+    job = submit(JOBS / "requeue.sbatch", CRACKING, "out", PARFEM=PACED)
+    wait_until(lambda: re.search(r"^ +8 ", log(), re.MULTILINE))
+    slurm(*ending.split(), job)
+    wait_until(lambda: stored_summary(Path("out"))["status"] == "stopped", 60)
+    kept = stored_summary(Path("out"))["cycles"]
+    assert kept[-1]["dissipation"] > 0 and kept[-1]["cells"] > kept[0]["cells"]
+    if ending == "scancel":
+        assert finished(job)["JobState"] == "CANCELLED"
+        job = submit(JOBS / "single.sbatch", "out", PARFEM=PARFEM)
+    assert finished(job)["JobState"] == "COMPLETED", log()
+    launching.parfem("run", CRACKING, "--output", "unbroken", ranks=2)
+    assert re.findall(r"^ +(\d+) ", log(), re.MULTILINE) == [str(step + 1) for step in range(len(curve("out")))]
+    assert curve("out") == pytest.approx(curve("unbroken"), rel=1e-3)
 
 
 def test_a_scaling_study():

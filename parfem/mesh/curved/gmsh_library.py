@@ -56,10 +56,15 @@ def _process_kept(library: ctypes.CDLL) -> Iterator[None]:
             if system.sigaction(number, None, action := ctypes.create_string_buffer(_SIGACTION_BYTES)) == 0:
                 undo.callback(system.sigaction, number, action, None)
         undo.callback(locale.setlocale, locale.LC_ALL, locale.setlocale(locale.LC_ALL))
-        undo.callback(resource.setrlimit, resource.RLIMIT_STACK, resource.getrlimit(resource.RLIMIT_STACK))
+        undo.callback(_limit_stack, resource.getrlimit(resource.RLIMIT_STACK))
         if hasattr(library, "omp_get_max_threads"):
             undo.callback(library.omp_set_num_threads, library.omp_get_max_threads())
         yield
+
+
+def _limit_stack(limits: tuple[int, int]) -> None:
+    if resource.getrlimit(resource.RLIMIT_STACK) != limits:  # a system that refuses limits has refused Gmsh too
+        resource.setrlimit(resource.RLIMIT_STACK, limits)
 
 
 @contextmanager
