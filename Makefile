@@ -3,15 +3,20 @@ export OMPI_ALLOW_RUN_AS_ROOT = 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 BIN = .venv/bin
 
-.PHONY: setup run test verify test-slurm test-hosts test-install test-recent lint bench docs gallery
+.PHONY: install setup run test verify test-slurm test-hosts test-install test-recent test-oldest lint bench docs gallery
 
-setup: .venv/installed
+install: .venv/installed
+setup: .venv/checks-installed
 
-.venv/installed: pyproject.toml scripts/setup.sh
+.venv/installed: pyproject.toml scripts/install.sh
+	bash scripts/install.sh
+	touch $@
+
+.venv/checks-installed: .venv/installed scripts/setup.sh
 	bash scripts/setup.sh
 	touch $@
 
-run: setup
+run: install
 	mpirun --oversubscribe -n 2 $(BIN)/parfem run examples/cad_bracket/cad_bracket.toml --overwrite
 
 test: setup
@@ -31,6 +36,9 @@ test-install: setup
 
 test-recent: setup
 	bash scripts/test_recent.sh
+
+test-oldest: setup
+	bash scripts/test_oldest.sh
 
 lint: setup
 	$(BIN)/ruff check .

@@ -40,6 +40,7 @@ nav:
   - Reference:
       - Overview: reference/index.md
       - reference/installing.md
+      - reference/upgrading.md
       - reference/case-file.md
       - reference/cad.md
       - reference/meshes.md

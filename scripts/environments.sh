@@ -26,3 +26,15 @@ system_environment() {
     # petsc4py is compiled against the system's numpy, so pip must not replace it.
     /usr/bin/python3 -c 'import numpy; print(f"numpy=={numpy.__version__}")' > "$1/constraints.txt"
 }
+
+# install_into FOLDER ARGUMENT...: pip, in an environment that system_environment has made.
+install_into() {
+    "$1/bin/python" -m pip install --quiet --disable-pip-version-check --constraint "$1/constraints.txt" "${@:2}"
+}
+
+# install_if_offered FOLDER EXTRA USE: not every machine has a wheel of every extra, as Linux on ARM has none of Gmsh.
+install_if_offered() {
+    install_into "$1" --only-binary gmsh,netCDF4 --editable ".[$2]" ||
+        echo "pip could not install parfem's extra \"$2\", so $3 cannot be read. All else works." \
+            "See docs/reference/installing.md." >&2
+}

@@ -13,7 +13,7 @@ source "$checkout/scripts/environments.sh"
 system_environment environment
 
 for source in wheels/parfem-*.whl "git+file://$checkout"; do
-    environment/bin/python -m pip install --quiet --disable-pip-version-check --constraint environment/constraints.txt "$source"
+    install_into environment "$source"
     environment/bin/parfem example bracket
     mpirun --oversubscribe -n 2 environment/bin/parfem run bracket/bracket.toml
     grep -q '"status": "converged"' bracket-results/summary.json
