@@ -12,5 +12,5 @@ extras = project["optional-dependencies"]
 wanted = project["dependencies"] + extras["cad"] + extras["exodus"]
 print(*(name.replace(">=", "==") for name in wanted if not name.startswith(("petsc4py", "mpi4py", "numpy"))))')
 system_environment .venv-oldest
-install_into .venv-oldest $oldest --editable '.[dev]'
+install_into .venv-oldest --only-binary :all: $oldest --editable '.[dev]'
 NUMBA_CACHE_DIR=$PWD/.venv-oldest/kernels .venv-oldest/bin/python -m pytest -q "$@"

@@ -59,7 +59,7 @@ class EstimatorRecord:
     keys: tuple[Key, ...] = ()
     degrees: tuple[int, ...] = (1, 2)
     shapes: tuple[str, ...] = ALL_SHAPES
-    for_rings: bool = True
+    takes_axisymmetry: bool = True
 
 
 GOAL = Key("adapt.goal", Name)
@@ -186,9 +186,9 @@ ESTIMATORS = {
     "zz": EstimatorRecord("estimators.zz.zz"),
     "residual": EstimatorRecord("estimators.residual.residual"),
     "erm": EstimatorRecord("estimators.erm.erm", (_LOCAL_LEVELS,)),
-    "srm": EstimatorRecord("estimators.srm.srm", (_LOCAL_LEVELS,), degrees=(1,), for_rings=False),
+    "srm": EstimatorRecord("estimators.srm.srm", (_LOCAL_LEVELS,), degrees=(1,), takes_axisymmetry=False),
     "equilibrated": EstimatorRecord(
-        "estimators.equilibrated.equilibrated", degrees=(1,), shapes=SIMPLICES, for_rings=False
+        "estimators.equilibrated.equilibrated", degrees=(1,), shapes=SIMPLICES, takes_axisymmetry=False
     ),
     "oss": EstimatorRecord("estimators.subscales.oss", (_FORM,)),
     "asgs": EstimatorRecord("estimators.subscales.asgs", (_FORM,)),

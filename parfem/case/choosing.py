@@ -37,7 +37,7 @@ def method_record(case: Case) -> MethodRecord:
 def _require_taken(case: Case, record: MethodRecord) -> None:
     """Refuse those of the `FEATURES` that the case uses and the method does not take."""
     used = {
-        "axisymmetric": 'physics.plane = "axisymmetric"' if case.physics.plane == "axisymmetric" else None,
+        "axisymmetric": 'physics.plane = "axisymmetric"' if case.physics.is_axisymmetric else None,
         "temperature": None if case.physics.temperature is None else "physics.temperature",
     }
     for number, entry in enumerate(case.boundary):

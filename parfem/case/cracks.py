@@ -21,7 +21,7 @@ def check_cracks(case: Case, problem: Problem, space: Space) -> None:
     isotropic = isinstance(model, Solid) and {wanted.name for wanted in model.properties} == {"E", "nu"}
     if case.crack and not (isotropic and space.dim == 2):
         raise InputError("crack: stress intensity factors are for isotropic elasticity in 2D; remove the entries")
-    if case.crack and (problem.kinematics.is_ring or problem.kinematics.thermal):
+    if case.crack and (case.physics.is_axisymmetric or problem.kinematics.thermal):
         raise InputError(
             'crack: stress intensity factors take neither plane = "axisymmetric" nor a temperature; remove the entries'
         )

@@ -21,7 +21,7 @@ def probe_fields(model: Model) -> dict[str, tuple[str, int | None]]:
     if "stress" in fields:
         for number, axes in enumerate(STRESS_COMPONENTS):
             fields[f"stress_{axes}"] = fields[f"stress_{axes[::-1]}"] = ("stress", number)
-    if isinstance(model, Solid) and model.is_ring:
+    if isinstance(model, Solid) and model.plane == "axisymmetric":
         fields["stress_hoop"] = fields["stress_zz"]
     return fields
 

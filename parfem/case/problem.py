@@ -16,7 +16,8 @@ from parfem.formulas.exact import ExactSolution
 from parfem.io.voxels import read_voxels
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import AXIS
-from parfem.methods.problem import Problem
+from parfem.methods.problem import Loads, Problem
+from parfem.models.axisymmetry import Axisymmetric, AxisymmetricSolid
 from parfem.models.kinematics import Kinematics, ThermalStrain
 from parfem.models.materials import MaterialEntry, Materials
 from parfem.models.model import Model
@@ -28,10 +29,9 @@ from parfem.parallel.errors import InputError, about, warn
 def state_problem(case: Case, forest: Forest, model: Model, parameters: Parameters) -> Problem:
     """The case's problem on this forest, with its keys checked against the model and the mesh. Collective."""
     physics, solid = case.physics, isinstance(model, Solid)
-    is_ring = physics.plane == "axisymmetric"
-    if physics.plane is not None and not ((solid or is_ring) and forest.dim == 2):
+    if physics.plane is not None and not ((solid or physics.is_axisymmetric) and forest.dim == 2):
         raise InputError("physics.plane: it is for 2D solids only; remove it")
-    if physics.thickness != 1 and is_ring:
+    if physics.thickness != 1 and physics.is_axisymmetric:
         raise InputError("physics.thickness: an axisymmetric part is the whole ring, and has none; remove it")
     for key in () if solid else ("gravity", "spin"):
         if getattr(physics, key) is not None:
@@ -49,21 +49,23 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
     if case.exact is not None:
         pressure = None if case.exact.p is None else parse(case.exact.p, "exact.p", parameters)
         exact = ExactSolution(parse_vector(case.exact.u, model.components, "exact.u", parameters), forest.dim, pressure)
-    conditions: list[Condition] = []
-    if is_ring and solid:
-        conditions.append(OnAxis("physics.plane", (AXIS,), AXIS, {0: parse(0, "physics.plane")}))
-    materials = _materials(case, forest, model, parameters)
-    thermal = None
+    supports: list[Condition] = []
+    on_facets: list[Condition] = []
+    materials, thermal = _materials(case, forest, model, parameters), None
     if physics.temperature is not None:
         thermal = ThermalStrain(materials, parse(physics.temperature, "physics.temperature", parameters))
-    has_third_strain = solid and forest.dim == 2 and (is_ring or (thermal is not None and physics.plane != "stress"))
-    kinematics = Kinematics(physics.thickness, thermal, is_ring, has_third_strain)
-    problem = Problem(model, materials, conditions, source, exact, kinematics, of_mass)
-    # A condition may ask the problem for its exact flux, so the list of conditions is filled afterwards.
+    if physics.is_axisymmetric:
+        kinematics: Kinematics = (AxisymmetricSolid if solid else Axisymmetric)(1.0, thermal, solid)
+        supports += [OnAxis("physics.plane", (AXIS,), AXIS, {0: parse(0, "physics.plane")})] * solid
+    else:
+        holds_back = solid and forest.dim == 2 and thermal is not None and physics.plane != "stress"
+        kinematics = Kinematics(physics.thickness, thermal, holds_back)
+    problem = Problem(model, materials, supports, Loads(on_facets, source, of_mass), exact, kinematics)
+    # A condition may ask the problem for its exact flux, so the lists of conditions are filled afterwards.
     selections = cut_selections(case, forest, parameters)
     for number, entry in enumerate(case.boundary):
-        stated = _conditions(entry, number, forest, problem, parameters)
-        conditions += [replace(condition, selection=selections.get(number)) for condition in stated]
+        for stated in _conditions(entry, number, forest, problem, parameters):
+            (supports if stated.has_reaction else on_facets).append(replace(stated, selection=selections.get(number)))
     for number in materials.idle_entries:
         warn(
             "idle-material",
@@ -108,8 +110,8 @@ def _conditions(
     for name in given:
         if name not in allowed:
             raise InputError(f"{key}.{name}: this model and mesh have no {name}; use one of {', '.join(allowed)}")
-    for kind in KINDS if problem.kinematics.is_ring else ():
-        for name in () if kind.for_rings else given.keys() & kind.keys:
+    for kind in KINDS if isinstance(problem.kinematics, Axisymmetric) else ():
+        for name in () if kind.takes_axisymmetry else given.keys() & kind.keys:
             raise InputError(
                 f'{key}.{name}: plane = "axisymmetric" takes only loads that are alike all round; model the part in 3D'
             )

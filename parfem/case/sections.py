@@ -124,6 +124,10 @@ class Physics(Section):
     spin: Spin | None = None
     temperature: Formula | None = None
 
+    @property
+    def is_axisymmetric(self) -> bool:
+        return self.plane == "axisymmetric"
+
 
 class Voxels(Section):
     file: str

@@ -99,9 +99,8 @@ class Selector:
             for rows, x in self._samples[pieces]:
                 cut[rows[others[rows]]] = inside(x[others[rows]]).any(axis=1)
         touched = np.flatnonzero(cut)
-        batches = dense_facet_batches(space, pieces, cells[touched], facets[touched])
         with collective(space.comm):
-            for batch in batches:
+            for batch in dense_facet_batches(space, pieces, cells[touched], facets[touched]):
                 cut[touched[batch.rows]] = _is_cut(batch, inside, self.size)
         return cut
 

@@ -23,7 +23,7 @@ _KINKS = np.radians([1, 35])
 
 def with_axis(forest: Forest, case: Case) -> Forest:
     """The forest of a ring, with the set of its facets on the axis."""
-    if case.physics.plane != "axisymmetric":
+    if not case.physics.is_axisymmetric:
         return forest
     if forest.dim != 2:
         raise InputError("physics.plane: it is for 2D meshes only; remove it")
@@ -38,8 +38,11 @@ def with_axis(forest: Forest, case: Case) -> Forest:
 
 def revolved(forest: Forest, case: Case) -> Forest:
     """A checkpoint does not say what its forest stands for, so this is set from the case."""
-    is_ring = case.physics.plane == "axisymmetric"
-    return forest if forest.is_revolved == is_ring else replace(forest, is_revolved=is_ring)
+    return (
+        forest
+        if forest.is_revolved == case.physics.is_axisymmetric
+        else replace(forest, is_revolved=not forest.is_revolved)
+    )
 
 
 def with_round_walls(forest: Forest, case: Case, by_where: bool) -> Forest:

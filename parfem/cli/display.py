@@ -9,8 +9,7 @@ from numba.core import event
 
 from parfem.io.files import heard_or_not
 from parfem.study.folder import Folder
-from parfem.study.formatting import run_readings, solution_norm, verdict
-from parfem.study.progress import Record
+from parfem.verdict.formatting import Record, run_readings, solution_norm, verdict
 
 _WIDTHS = {"cells": 11, "unknowns": 11, "energy": 13}
 

@@ -13,8 +13,8 @@ from parfem.cli.job_guard import guarded
 from parfem.parallel.errors import InputError
 from parfem.solvers.options import set_user_options
 from parfem.study import runs
-from parfem.study.formatting import readings
 from parfem.study.study import Study, load_case
+from parfem.verdict.formatting import readings
 
 EXIT_STOPPED = 75
 

@@ -71,4 +71,4 @@ def _state(entry: Entry) -> list[Condition]:
     return [Bearing(*entry.place, entry.total(entry.values["bearing"], "bearing"))]
 
 
-KIND = Kind(_state, for_solids={"bearing": Formulas}, for_rings=False)
+KIND = Kind(_state, for_solids={"bearing": Formulas}, takes_axisymmetry=False)

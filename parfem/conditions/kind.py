@@ -65,7 +65,7 @@ class Kind:
     state: Callable[[Entry], list[Condition]]
     for_solids: Mapping[str, Any] = field(default_factory=dict)
     for_scalars: Mapping[str, Any] = field(default_factory=dict)
-    for_rings: bool = True
+    takes_axisymmetry: bool = True
 
     @property
     def keys(self) -> dict[str, Any]:

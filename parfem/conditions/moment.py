@@ -65,4 +65,4 @@ def _state(entry: Entry) -> list[Condition]:
     ]
 
 
-KIND = Kind(_state, for_solids={"moment": Formulas, "through": Formulas}, for_rings=False)
+KIND = Kind(_state, for_solids={"moment": Formulas, "through": Formulas}, takes_axisymmetry=False)

@@ -9,4 +9,4 @@ from parfem.methods.solution import Solution
 def bulk(solution: Solution) -> Estimate:
     """The recovery estimate of the cells that are coarser than the crack's, the finest of a run. Collective."""
     assert isinstance(solution, FractureSolution)
-    return Estimate.of_squares(solution.space.comm, zz(solution).indicators ** 2 * ~solution.margins.band.fine)
+    return Estimate.of_squares(solution.space.comm, zz(solution).indicators ** 2 * ~solution.band.fine)

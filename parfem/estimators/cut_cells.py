@@ -24,7 +24,7 @@ def cut_cell_errors(solution: Solution) -> np.ndarray:
     plain, dense = cell_batches(space, order), dense_batches(space, order(space.forest.shapes[0]))
     with collective(space.comm):
         for batch in plain:
-            solved[batch.cells] = _mean(batch, model.modulus(batch.size, solution.material(batch)))
+            solved[batch.cells] = _mean(batch, solution.modulus(batch))
             fluxes[batch.cells] = _mean(batch, batch.in_plane(solution.flux(batch)))
             gradients[batch.cells] = _mean(batch, batch.in_plane(solution.gradient(batch)))
     if isinstance(model, Solid):
@@ -33,7 +33,7 @@ def cut_cell_errors(solution: Solution) -> np.ndarray:
     steepest, flattest = _largest_nearby(solution, slopes), -_largest_nearby(solution, -slopes)
     with collective(space.comm):
         for batch in dense:
-            cells, moduli = batch.cells, model.modulus(batch.size, solution.material(batch))
+            cells, moduli = batch.cells, solution.modulus(batch)
             normals = _direction_of_change(batch, moduli)
             across = ((fluxes[cells] @ normals) ** 2).sum(axis=(1, 2))
             along = ((gradients[cells] - gradients[cells] @ normals * normals.swapaxes(1, 2)) ** 2).sum(axis=(1, 2))

@@ -7,6 +7,7 @@ from parfem.estimators.quantities import PointValue, Quantity
 from parfem.fem.enrichment import Enrichment
 from parfem.fem.field import Field
 from parfem.methods.galerkin import linear_solver, operator_and_load
+from parfem.methods.magnitudes import spread
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 
@@ -43,7 +44,7 @@ def goal(solution: Solution, goal: Quantity) -> Estimate:
     return Estimate(
         total * np.sqrt(parts / (reductions.total(space.comm, parts) or 1.0)),
         total,
-        reference=min(abs(quantity.value), solution.spread if of_solution else np.inf),
+        reference=min(abs(quantity.value), spread(solution) if of_solution else np.inf),
         extras={"goal": quantity.value, "goal_corrected": corrected},
         node_fields={"dual": dual.cell_values},
         unsigned=float(np.sqrt(reductions.total(space.comm, parts**2))),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,16 +10,18 @@ from parfem.estimators.corners import CAUSES, corner_causes
 from parfem.fem.batch import Batch, cell_batches
 from parfem.mesh.measures import cell_sizes, diagonal, flat_cells, longest_edges
 from parfem.mesh.shapes import TETRAHEDRON
+from parfem.methods.magnitudes import rounding
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import collective
+from parfem.parallel.kept import kept
 
 # At a singular vertex the computed flux differs from the recovered one by a share that refining does not lower.
 _LEAST_ROUGHNESS = 0.005
 _NEGLIGIBLE = 1e-3  # of the largest flux
-# Around singular vertices, these rings of cells are left out. So are values that only rise towards one, this near it.
-_RINGS, _SLOPE_RADIUS = 3, 0.02
+# Around singular vertices, these layers of cells are left out. So are values that only rise towards one, this near it.
+_LAYERS, _SLOPE_RADIUS = 3, 0.02
 _SPOT_RADIUS, _MOST_SPOTS = 0.15, 8
 _MOST_BOXES = 50_000  # on all ranks
 _BETWEEN = 0.02  # a corner's least weight in a point
@@ -47,7 +48,7 @@ class HotSpots:
         fields = solution.results
         self.values = fields["von_mises"][:, 0] if "von_mises" in fields else np.linalg.norm(fields["flux"], axis=1)
         self.highest = self.values[self.nodes].max(axis=1, initial=0)
-        self.errors, of_energy = solution.derived(_flux_errors)
+        self.errors, of_energy = _flux_errors(solution)
         if energy_errors is not None:
             # Alone in its local problem a flat cell bends like a plate, which only a large one may really do.
             is_small = longest_edges(self.forest) < _SLOPE_RADIUS * diagonal(self.forest)
@@ -55,6 +56,16 @@ class HotSpots:
             self.errors = np.maximum(self.errors, np.minimum(of_energy * energy_errors, ceiling))
         # The peak's error over a cell's mean one. On tetrahedra the worst of a hot spot's many cells is margin enough.
         self.margin = 1 if self.forest.shapes == (TETRAHEDRON,) else solution.space.degree
+        self.sizes, self.node_errors = cell_sizes(self.forest), self.margin * self._at_nodes(self.errors)
+        self._causes_of_corners = self._singular_corners()
+        self._is_singular = self.disturbed = (self._causes_of_corners >= 0).any(axis=1)
+        for _ in range(_LAYERS - 1):  # in these cells a singularity spoils the stress
+            self.disturbed = solution.joined_forest.vertices.with_neighbours(self.disturbed)
+        self._places = np.zeros((len(self.values), self.forest.dim))
+        self._places[self.nodes] = solution.space.coordinates[solution.space.cell_nodes]
+        self._counted, self._settled = self._candidates()
+        # The largest value that no singular spot has a part in.
+        self.summit = max(reductions.largest(self.comm, self.values[self._settled]), 0.0)
 
     @staticmethod
     def apply_to(solution: Solution) -> bool:
@@ -62,18 +73,12 @@ class HotSpots:
         names = set(solution.problem.model.field_names)
         return "flux" in names or names >= {"stress", "von_mises"}
 
-    @cached_property
-    def _causes_of_corners(self) -> np.ndarray:
+    def _singular_corners(self) -> np.ndarray:
         """`(cells, corners)`: places in `CAUSES`, or -1. A corner that disturbs nothing is not singular."""
         solution, forest = self.solution, self.solution.joined_forest
-        floor = max(_NEGLIGIBLE * reductions.largest(self.comm, self.highest), solution.rounding_flux)
+        floor = max(_NEGLIGIBLE * reductions.largest(self.comm, self.highest), rounding(solution).flux)
         rough = forest.vertices.largest((self.errors > _LEAST_ROUGHNESS * self.highest) & (self.highest > floor)) > 0
-        return np.where(rough, solution.derived(_possible_causes), -1)[forest.vertices.of_leaves]
-
-    @cached_property
-    def causes(self) -> np.ndarray:
-        """The cause of the singularity that each cell touches, or -1."""
-        return self._causes_of_corners.max(axis=1, initial=-1)
+        return np.where(rough, _possible_causes(solution), -1)[forest.vertices.of_leaves]
 
     def cause_at(self, point: list[Batch]) -> int:
         """That at a located point, which is singular if every corner that it lies between is."""
@@ -82,20 +87,6 @@ class HotSpots:
             causes = corners[batch.cells[0], np.flatnonzero(batch.rule.basis(1)[0][0, 0] > _BETWEEN)]
             found += [causes.max()] * bool((causes >= 0).all())
         return int(reductions.largest(self.comm, np.array(found)))
-
-    @cached_property
-    def disturbed(self) -> np.ndarray:
-        """Flags of the cells in which a singularity spoils the stress."""
-        vertices, flags = self.solution.joined_forest.vertices, self.causes >= 0
-        for _ in range(_RINGS - 1):
-            flags = vertices.with_neighbours(flags)
-        return flags
-
-    @cached_property
-    def _places(self) -> np.ndarray:
-        space, places = self.solution.space, np.zeros((len(self.values), self.forest.dim))
-        places[self.nodes] = space.coordinates[space.cell_nodes]
-        return places
 
     def _at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
         """The largest of non-negative values over the cells at each node."""
@@ -122,16 +113,15 @@ class HotSpots:
             cKDTree(boxes).query(x, distance_upper_bound=reach)[0] if len(boxes) and len(x) else np.full(len(x), np.inf)
         )
 
-    @cached_property
     def _candidates(self) -> tuple[np.ndarray, np.ndarray]:
         """Flags of the nodes that count for the peak, and of those that are not near a singular spot at all."""
         used = np.bincount(self.nodes.ravel(), minlength=len(self.values)) > 0
         clear = used & (self._at_nodes(self.disturbed) == 0)
-        if not reductions.count(self.comm, self.causes >= 0):
+        if not reductions.count(self.comm, self._is_singular):
             return clear, clear
         radius, far = _SLOPE_RADIUS * diagonal(self.forest), np.zeros(len(self.values), bool)
         far[clear] = (
-            self.distances_to(self.forest.centres[self.causes >= 0], self._places[clear], radius / 4, 2 * radius)
+            self.distances_to(self.forest.centres[self._is_singular], self._places[clear], radius / 4, 2 * radius)
             > radius
         )
         # Hanging nodes see only some of their cells, so a summit must also top the cells around its own.
@@ -142,14 +132,9 @@ class HotSpots:
         borders = self._at_nodes(borders[self.nodes].any(axis=1)) > 0
         return counted, summits | (far & ~borders)
 
-    @cached_property
-    def node_errors(self) -> np.ndarray:
-        return self.margin * self._at_nodes(self.errors)
-
-    @cached_property
     def peak(self) -> Peak | None:
         """The largest value outside the singular spots; None if they disturb the whole mesh."""
-        counted, settled = self._candidates
+        counted, settled = self._counted, self._settled
         rows = np.column_stack([self.node_errors, ~settled, self._places])[counted]
         value, row = reductions.largest_with(self.comm, self.values[counted], rows)
         if not row:
@@ -157,14 +142,9 @@ class HotSpots:
         reach = reductions.largest(self.comm, (self.values + self.node_errors)[settled]) - value
         return Peak(value, row[2:], max(row[0], reach), bool(row[1]))
 
-    @property
-    def summit(self) -> float:
-        """The largest value that no singular spot has a part in."""
-        return max(reductions.largest(self.comm, self.values[self._candidates[1]]), 0.0)
-
     def contenders(self, least: float, errors: float) -> np.ndarray:
         """Flags of the cells at nodes, clear of singular spots, whose value with that many `errors` reaches `least`."""
-        return (self._candidates[1] & (self.values + errors * self.node_errors >= least))[self.nodes].any(axis=1)
+        return (self._settled & (self.values + errors * self.node_errors >= least))[self.nodes].any(axis=1)
 
     def may_hide(self, value: float) -> np.ndarray:
         """Flags of the cells around singular spots that top a `value`, and are too large to tell why they do."""
@@ -175,11 +155,8 @@ class HotSpots:
         """The worst few, some way apart."""
         cells, corners = np.nonzero(self._causes_of_corners >= 0)
         nodes = self.nodes[cells, corners]
-        values, rows = (
-            self.values[nodes],
-            np.column_stack([self._causes_of_corners[cells, corners], self._places[nodes]]),
-        )
-        radius = _SPOT_RADIUS * diagonal(self.forest)
+        rows = np.column_stack([self._causes_of_corners[cells, corners], self._places[nodes]])
+        values, radius = self.values[nodes], _SPOT_RADIUS * diagonal(self.forest)
         spots: list[dict[str, object]] = []
         for _ in range(_MOST_SPOTS):
             value, row = reductions.largest_with(self.comm, values, rows)
@@ -190,11 +167,8 @@ class HotSpots:
             values, rows = values[far], rows[far]
         return spots
 
-    @cached_property
-    def sizes(self) -> np.ndarray:
-        return cell_sizes(self.forest)
 
-
+@kept
 def _flux_errors(solution: Solution) -> np.ndarray:
     """`(2, cells)`: the root mean square of the recovered flux less the computed one, and of a flux of unit energy."""
     space, fields, model = solution.space, solution.results, solution.problem.model
@@ -204,16 +178,17 @@ def _flux_errors(solution: Solution) -> np.ndarray:
         if "stress" in fields
         else -fields["flux"].reshape(-1, model.components, dim)
     )
-    squares, batches = np.zeros((2, len(space.forest))), cell_batches(space, 2 * space.degree)
+    squares = np.zeros((2, len(space.forest)))
     with collective(space.comm):
-        for batch in batches:
+        for batch in cell_batches(space, 2 * space.degree):
             nodal = smooth.take(batch.nodes_in(solution.region_space), axis=0)
             difference = batch.interpolate(nodal) - solution.flux(batch)
-            moduli = model.modulus(batch.size, solution.material(batch)).mean(axis=1)
+            moduli = solution.modulus(batch).mean(axis=1)
             squares[:, batch.cells] = (batch.integrate(difference**2), moduli) / batch.weights.sum(axis=1)
     return np.sqrt(squares)
 
 
+@kept
 def _possible_causes(solution: Solution) -> np.ndarray:
     return corner_causes(solution.boundary, solution.problem.materials, solution.joined_forest)
 

@@ -29,10 +29,9 @@ def mhm(solution: MhmSolution) -> Estimate:
     """
     space, whole = solution.space, solution.problem.kinematics.whole
     residuals, moduli = np.zeros((2, len(space.forest)))
-    batches = cell_batches(space, 2 * space.degree + 2 * solution.problem.source_varies)
     with collective(space.comm):
-        for batch in batches:
-            modulus = solution.model.modulus(batch.size, solution.material(batch)).mean(axis=1)
+        for batch in cell_batches(space, 2 * space.degree + 2 * solution.problem.source_varies):
+            modulus = solution.modulus(batch).mean(axis=1)
             forces = batch.integrate(solution.residual(batch) ** 2) * (batch.diameters / space.degree) ** 2
             residuals[batch.cells] = forces / modulus + modulus * batch.integrate(solution.swelling(batch) ** 2)
             moduli[batch.cells] = modulus
@@ -60,9 +59,8 @@ def _on_facets(solution: MhmSolution, moduli: np.ndarray) -> tuple[np.ndarray, n
     points = len(facet_rule(space.forest.shapes[0], order).weights)
     jumps = np.zeros((sharing.size, 2, points, space.dim))
     weights, diameters = np.empty((len(sides.cells), points)), np.empty(len(sides.cells))
-    batches = view_batches(space, order, sides.cells, sides.views)
     with collective(space.comm):
-        for batch in batches:
+        for batch in view_batches(space, order, sides.cells, sides.views):
             numbers = supports[boundary.labels(batch)]
             held, inner = (numbers >= 0)[:, None], (counts[batch.rows] == 2)[:, None, None]
             gap = solution.u.at(batch) - (

@@ -9,6 +9,7 @@ from parfem.fem.batch import Batch, batches, cell_batches, dense_facet_batches
 from parfem.fem.rules import cell_rule, composite_rule
 from parfem.fem.space import Space
 from parfem.mesh.measures import diagonal
+from parfem.methods.magnitudes import rounding
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
@@ -57,7 +58,7 @@ def missed_loads(solution: Solution) -> tuple[float, np.ndarray]:
     squares, size = (missed**2).sum(axis=1), reductions.total(comm, sizes)
     scattered = reductions.total(comm, squares)
     # The source derived from a harmonic solution is all rounding.
-    if size <= solution.rounding_flux * diagonal(forest) ** (space.dim - 1) or not scattered:
+    if size <= rounding(solution).flux * diagonal(forest) ** (space.dim - 1) or not scattered:
         return 0.0, 0 * squares
     # Errors along a straight jump add up, and those along a curved one mostly cancel.
     net = reductions.combine(comm, missed[:, :-1].sum(axis=0))
@@ -68,7 +69,7 @@ def missed_heat(solution: Solution) -> np.ndarray:
     """Each cell's squared error in the energy norm from a temperature that varies between its points. Collective."""
     space, problem, squares = solution.space, solution.problem, np.zeros(len(solution.space.forest))
     thermal = problem.kinematics.thermal
-    if thermal is None or not thermal.temperature.varies_in_space:
+    if thermal is None or not thermal.varies:
         return squares
     order, means = problem.source_order(space, space.forest.shapes[0]), np.zeros(len(squares))
     for sign, chosen in ((-1, cell_batches(space, order)), (1, dense_batches(space, order))):
@@ -76,7 +77,7 @@ def missed_heat(solution: Solution) -> np.ndarray:
             for batch in chosen:
                 strains, moduli = (
                     thermal(batch, solution.t),
-                    problem.model.modulus(batch.size, solution.material(batch)),
+                    solution.modulus(batch),
                 )
                 if sign < 0:
                     means[batch.cells] = batch.integrate(strains) / batch.weights.sum(axis=1)
@@ -97,8 +98,6 @@ def missed_values(solution: Solution) -> np.ndarray:
             for batch in chosen:
                 holds, u = boundary.support_of_label[boundary.labels(batch)] == number, solution.u.at(batch)
                 misfit = sum(holds[:, [c]] * (g(batch.x, solution.t) - u[..., c]) ** 2 for c, g in varying.items())
-                energies = batch.integrate(
-                    solution.problem.model.modulus(batch.size, solution.material(batch)) * misfit
-                )
+                energies = batch.integrate(solution.modulus(batch) * misfit)
                 np.add.at(squares, batch.cells, np.pi * space.degree / batch.facet_diameters * energies)
     return squares

@@ -7,8 +7,10 @@ from parfem.estimators.estimate import Estimate
 from parfem.estimators.hot_spots import HotSpots
 from parfem.estimators.marking import mark
 from parfem.estimators.zz import zz
+from parfem.methods.magnitudes import norm_or_rounding
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
+from parfem.parallel.kept import kept
 
 # The error that all the other cells cause, over the peak, is about this many times the squared relative energy error.
 POLLUTION = 1.0
@@ -26,8 +28,8 @@ def peak(solution: Solution, energy: Estimate | None = None, tolerance: float = 
     spots, comm = HotSpots(solution, None if energy is None else energy.indicators), solution.space.comm
     value = spots.summit or reductions.largest(comm, spots.highest)
     felt, wanted = _cell_errors(spots, value)
-    local, energy = reductions.largest(comm, felt), energy or solution.derived(zz)
-    pollution = POLLUTION * value * (energy.total / (max(solution.norm, solution.rounding) or 1)) ** 2
+    local, energy = reductions.largest(comm, felt), energy or kept(zz)(solution)
+    pollution = POLLUTION * value * (energy.total / (norm_or_rounding(solution) or 1)) ** 2
     total, allowed = local + pollution, tolerance * value
     # A solve costs the whole mesh, so each asks for all that the tolerance is likely to need.
     least = np.clip(_LEFT_FOR_CELLS * allowed, local / 16, local / 2)

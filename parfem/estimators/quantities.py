@@ -14,7 +14,6 @@ from parfem.fem.batch import Batch
 from parfem.fem.locating import locate, value_at
 from parfem.fem.space import Space
 from parfem.methods.solution import Solution
-from parfem.models.kinematics import work_on_basis
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
@@ -74,7 +73,7 @@ class PointValue:
             with collective(space.comm):
                 for cell in cells:
                     level, slope = self._tangent(solution, cell, gradient, direction)
-                    add_rows(loads, cell.nodes, work_on_basis(slope, cell)[:, 0])
+                    add_rows(loads, cell.nodes, kinematics.work_on_basis(slope, cell)[:, 0])
                     swelling = kinematics.stress_free(cell, solution.t) if kinematics.thermal else 0
                     offset += level - (slope * (gradient + swelling)).sum()
         count, load = reductions.count(space.comm, len(cells)), space.accumulate(loads)
@@ -111,9 +110,8 @@ class Reaction:
             [*boundary.supports, *boundary.walls, *elastic], space, boundary.components, solution.t
         )
         loads, offset = np.zeros((space.size, boundary.components)), 0.0
-        batches = dual.batches(elastic)
         with collective(space.comm):
-            for batch in batches:
+            for batch in dual.batches(elastic):
                 add_rows(loads, batch.nodes, batch.moments(-dual.stiffness(batch) @ direction))
                 offset += batch.integrate(dual.applied(batch) * direction).sum()
         offset = reductions.total(space.comm, offset)

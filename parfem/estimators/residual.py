@@ -21,11 +21,10 @@ def residual(solution: Solution) -> Estimate:
     """
     space, problem = solution.space, solution.problem
     squares, size, modulus, cut = np.ones((4, len(space.forest)))
-    batches = cell_batches(space, 2 * space.degree + 2 * problem.source_varies)
     with collective(space.comm):
-        for batch in batches:
+        for batch in cell_batches(space, 2 * space.degree + 2 * problem.source_varies):
             size[batch.cells] = batch.diameters / space.degree
-            modulus[batch.cells] = problem.model.modulus(batch.size, solution.material(batch)).mean(axis=1)
+            modulus[batch.cells] = solution.modulus(batch).mean(axis=1)
             squares[batch.cells] = batch.integrate(solution.residual(batch) ** 2)
             if (flow := solution.flow(batch)) is not None:
                 h, (of_values, of_streamline) = size[batch.cells, None], flow.norm_weights

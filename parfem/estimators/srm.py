@@ -14,7 +14,6 @@ from parfem.estimators.local.refinement import DEFAULT_LEVELS, Refinement
 from parfem.fem.batch import cell_batches
 from parfem.fem.field import Field
 from parfem.methods.solution import Solution
-from parfem.models.kinematics import work_on_basis
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
 
@@ -144,7 +143,7 @@ def _residual_of_products(fine: Solution) -> np.ndarray:
     with collective(space.comm):
         for batch in cell_batches(space, 5 if fine.problem.source_varies else 3):
             corners, source = slice(len(batch.shape.corners)), fine.problem.source_at(batch, fine.t)
-            work = work_on_basis(fine.flux(batch), batch)
+            work = fine.problem.kinematics.work_on_basis(fine.flux(batch), batch)
             half = batch.moments(batch.basis[..., None] * source[:, :, None] / 2 - work)
             products[batch.cells, corners, corners] = half + half.swapaxes(1, 2)
         for batch in fine.boundary.batches(fine.boundary.terms, 5):

@@ -101,9 +101,8 @@ def _jumps(solution: MixedSolution, size: np.ndarray, mu: np.ndarray) -> np.ndar
 def _unmet_tractions(solution: MixedSolution, size: np.ndarray, mu: np.ndarray) -> np.ndarray:
     """The same on the mesh's boundary alone, where no projection can see that a traction is not met."""
     space, boundary, squares = solution.space, solution.boundary, np.zeros(len(size))
-    batches = facet_batches(space, 2 * space.degree, *space.forest.facets_in([EXTERIOR]))
     with collective(space.comm):
-        for batch in batches:
+        for batch in facet_batches(space, 2 * space.degree, *space.forest.facets_in([EXTERIOR])):
             unmet = boundary.applied(batch, solution.u) - batch.through_facets(solution.flux(batch))
             np.add.at(squares, batch.cells, batch.integrate(boundary.unheld(unmet, batch) ** 2))
     return JUMP_WEIGHT * DELTA0 * size / (2 * mu) * squares

@@ -15,9 +15,8 @@ def zz(solution: Solution) -> Estimate:
     """
     space, recovered, target = solution.space, solution.recovered_gradient(), solution.region_space
     squares = np.zeros(len(space.forest))
-    batches = cell_batches(space, 2 * space.degree)
     with collective(space.comm):
-        for batch in batches:
+        for batch in cell_batches(space, 2 * space.degree):
             nodes = target.cell_nodes[batch.cells, : batch.nodes.shape[1]]
             difference = batch.interpolate(recovered.take(nodes, axis=0)) - solution.gradient(batch)
             squares[batch.cells] = solution.energy_of(difference, batch)

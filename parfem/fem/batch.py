@@ -46,8 +46,7 @@ class Batch:
         self.views = np.zeros(len(cells), np.int32) if views is None else views.astype(np.int32)
         self.tabled = self.views if rule.stride == 1 else self.views // rule.stride  # their rows in the rule's tables
         self.rows = cells if rows is None else rows
-        self.map_degree, self.is_revolved = map_degree(space), space.forest.is_revolved
-        self.size = (len(cells), len(rule.weights))
+        self.map_degree, self.size = map_degree(space), (len(cells), len(rule.weights))
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -68,8 +67,8 @@ class Batch:
     @cached_property
     def geometry(self) -> np.ndarray:
         """The nodes of the cells' maps, `(cells, nodes, dim)`. The corners come first."""
-        if self.space.forest.geometry_degree > 1:
-            return self.space.coordinates.take(self.nodes, axis=0)
+        if self.space.curved_places is not None:
+            return self.space.curved_places.take(self.nodes, axis=0)
         return np.ascontiguousarray(
             self.space.forest.leaves.geometry.take(self.cells, axis=0)[:, : len(self.shape.corners)]
         )
@@ -118,23 +117,14 @@ class Batch:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """The same in the body, which on a revolved forest is the whole ring."""
-        return self.mesh_weights * self.circumferences if self.is_revolved else self.mesh_weights
+        """The same in the body."""
+        return self.in_body(self.mesh_weights)
 
-    @property
-    def circumferences(self) -> np.ndarray:
-        return 2 * np.pi * abs(self.x[..., 0])
-
-    def over_radius(self, values: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """`values (cells, points, ...)` over x; on the axis, where they vanish, their `slopes` along x."""
-        radii, sizes = self.x[..., 0], abs(self.geometry[..., 0]).max(axis=1, keepdims=True)
-        radii, on_axis = (a.reshape(*self.size, *[1] * (values.ndim - 2)) for a in (radii, radii <= 1e-6 * sizes))
-        return np.where(on_axis, slopes, values / np.where(on_axis, 1, radii))
-
-    @cached_property
-    def hoop_strains(self) -> np.ndarray:
-        """Of each shape function as a radial motion, `(cells, points, nodes)`."""
-        return self.over_radius(self.basis, self.basis_gradients[..., 0])
+    def in_body(self, densities: np.ndarray) -> np.ndarray:
+        """`densities (cells, points, ...)` per unit of the mesh's measure. A revolved forest stands for a ring."""
+        if not self.space.forest.is_revolved:
+            return densities
+        return densities * (2 * np.pi * abs(self.x[..., 0])).reshape(*self.size, *[1] * (densities.ndim - 2))
 
     @property
     def normals(self) -> np.ndarray:
@@ -231,15 +221,8 @@ def stiffness_order(space: Space, variable: bool = False) -> Callable[[Shape], i
 def batches(
     space: Space, rule_of: Callable[[Shape], Rule], cells: np.ndarray | None = None, views: np.ndarray | None = None
 ) -> Iterator[Batch]:
-    """Batches over the leaves `cells`, or all. Collective at its first use on a space, so call it on every rank."""
-    if space.forest.geometry_degree > 1:
-        space.coordinates  # noqa: B018  (a rank without cells must take part too)
-    return _batches(space, rule_of, np.arange(len(space.forest)) if cells is None else cells, views)
-
-
-def _batches(
-    space: Space, rule_of: Callable[[Shape], Rule], cells: np.ndarray, views: np.ndarray | None
-) -> Iterator[Batch]:
+    """Batches over the leaves `cells`, or all. Not collective."""
+    cells = np.arange(len(space.forest)) if cells is None else cells
     for kind, shape in enumerate(space.forest.shapes):
         rule, rows = rule_of(shape), np.flatnonzero(space.forest.leaves.kind[cells] == kind)
         nodes = len(shape.nodes(space.degree))

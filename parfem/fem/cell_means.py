@@ -24,9 +24,8 @@ class CellMeans:
         self.space, self.regions = space, regions
         self._gradients = np.zeros((*space.cell_nodes.shape, space.dim))  # the mean over each cell
         self.weights, self.volumes = np.zeros(space.cell_nodes.shape), np.zeros(len(space.forest))
-        batches = cell_batches(space, order_of_means)
         with collective(space.comm):
-            for batch in batches:
+            for batch in cell_batches(space, order_of_means):
                 cells, count = batch.cells, batch.nodes.shape[1]
                 self.volumes[cells] = volumes = batch.weights.sum(axis=1)
                 shares = batch.weights / volumes[:, None]

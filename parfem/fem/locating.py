@@ -58,7 +58,7 @@ def _nearest_cells(space: Space, target: np.ndarray) -> list[_Hit]:
     to_boxes, sizes = _distances_to_boxes(forest.leaves.geometry, target)
     # A curved cell reaches beyond the box of its nodes, and a box beyond its cell.
     near = np.flatnonzero(to_boxes <= reductions.smallest(space.comm, to_boxes) + sizes / 2)
-    nodes = space.coordinates if forest.geometry_degree > 1 else None
+    nodes = space.curved_places
     hits: list[_Hit] = []
     for kind, shape in enumerate(forest.shapes):
         cells, count = near[forest.leaves.kind[near] == kind], len(shape.nodes(degree))

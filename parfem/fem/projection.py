@@ -51,9 +51,8 @@ def lumped_projection(
     The result is in `target`, which is `space` or a space of its degree on a `separated` forest.
     """
     sums = np.zeros((target.size, components + 1))
-    batches = cell_batches(space, order)
     with collective(space.comm):
-        for batch in batches:
+        for batch in cell_batches(space, order):
             values = np.concatenate([sample(batch), np.ones((*batch.size, 1))], axis=2)
             add_rows(sums, batch.nodes_in(target), batch.moments(values))
     linear = linear_part(target)

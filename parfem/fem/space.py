@@ -25,9 +25,11 @@ class Space(Nodes):
         self.forest = forest
         if forest.follows_curves and degree == forest.geometry_degree:
             # Snapping has numbered these nodes already.
-            vars(self).update(vars(forest.geometry_nodes))
+            vars(self).update(vars(forest.geometry_nodes()))
         else:
             super().__init__(forest, degree)
+        # Found now, since batches need them and must not communicate.
+        self.curved_places = self.coordinates if forest.geometry_degree > 1 else None
 
     @property
     def dim(self) -> int:

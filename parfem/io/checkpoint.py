@@ -22,7 +22,7 @@ from parfem.mesh.keys import scramble
 from parfem.mesh.leaves import Leaves
 from parfem.mesh.sets.table import SetTable
 from parfem.mesh.shapes import SHAPES
-from parfem.methods.state import State
+from parfem.methods.state import State, degree_of
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import InputError, collective
@@ -47,7 +47,7 @@ def write_checkpoint(path: Path, forest: Forest, state: State | None, notes: dic
         "sets": forest.sets.sets,
         "labels": [np.flatnonzero(row).tolist() for row in forest.sets.members],
         **_shape_entries(forest),
-        "degree": state and state.degree,
+        "degree": state and max(map(degree_of, state.nodal.values()), default=1),
         "checksums": _checksums(forest.comm, arrays),
     }
     text = f'{json.dumps(header)[:-1]}, "notes": {notes if isinstance(notes, str) else json.dumps(notes)}}}'
@@ -86,7 +86,7 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
     # Format 1 has no gaps, and no CAD model.
     leaves = Leaves(**{"gap": np.zeros(len(arrays["leaves.kind"]), np.float32), **group("leaves.")})
     forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), leaves, sets, *_true_shape(header))
-    return forest, header["degree"] and State(header["degree"], group("nodal."), group("cellwise.")), header["notes"]
+    return forest, header["degree"] and State(group("nodal."), group("cellwise.")), header["notes"]
 
 
 def _shape_entries(forest: Forest) -> dict[str, Any]:

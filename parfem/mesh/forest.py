@@ -29,13 +29,14 @@ from parfem.mesh.sets.table import SetTable
 from parfem.mesh.shapes import Shape, Tables, tables_of
 from parfem.mesh.vertices import Vertices
 from parfem.parallel import reductions
+from parfem.parallel.kept import kept
 
 
 @dataclass(frozen=True, eq=False)
 class Forest:
     """One rank's part of a mesh. It never changes: adapting gives a new forest.
 
-    `len(forest)` counts this rank's leaves. The cached properties are collective on first use.
+    `len(forest)` counts this rank's leaves. `cell_count`, `vertices` and `interfaces` are collective on first use.
     """
 
     comm: MPI.Intracomm
@@ -105,8 +106,9 @@ class Forest:
     def interfaces(self) -> Interfaces:
         return Interfaces(self.leaves, self.ancestors, self.vertices, self.tables)
 
-    @cached_property
+    @kept
     def geometry_nodes(self) -> Nodes:
+        """Collective."""
         return Nodes(self, self.geometry_degree)
 
     def by_shape(self) -> Iterator[tuple[Shape, np.ndarray]]:
@@ -135,5 +137,5 @@ class Forest:
         is_facet = self.tables.entity_dims == self.dim - 1
         columns = np.flatnonzero(is_facet.any(axis=0))
         cells, found = np.nonzero(labels[self.leaves.labels[:, columns[0] : columns[-1] + 1]])
-        kept = is_facet[self.leaves.kind[cells], found + columns[0]]
-        return cells[kept], found[kept] + columns[0]
+        real = is_facet[self.leaves.kind[cells], found + columns[0]]
+        return cells[real], found[real] + columns[0]

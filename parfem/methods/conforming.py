@@ -7,7 +7,7 @@ from parfem.mesh.closure import Closure
 from parfem.mesh.forest import Forest
 from parfem.methods.method import Method
 from parfem.methods.solution import Solution
-from parfem.methods.state import State
+from parfem.methods.state import State, degree_of
 from parfem.solvers.linear import Tolerance
 
 
@@ -36,9 +36,7 @@ class OnClosure(Method):
     ) -> Solution:
         closure = self._closure_of(forest)
         if start is not None:
-            start = State(
-                start.degree, {name: closure.on_cells(values, start.degree) for name, values in start.nodal.items()}
-            )
+            start = State({name: closure.on_cells(values, degree_of(values)) for name, values in start.nodal.items()})
         solution = self.method.solve(closure.conforming, start, t, tolerance)
         solution.subdivides, solution.values_on_leaves = (forest, closure.leaf_of), closure.on_leaves
         solution.extras["cells"] = closure.conforming.cell_count

@@ -26,7 +26,7 @@ def datum(problem: Problem, boundary: AppliedConditions) -> np.ndarray | None:
     x = space.coordinates[: free.size]
     sums = reductions.combine(comm, add_rows(np.zeros((bodies, space.dim + 1)), body, np.insert(x, 0, 1, axis=1)))
     centres = sums[:, 1:] / sums[:, :1]
-    modes = problem.model.rigid_modes(x - centres[body])
+    modes = problem.rigid_modes(x - centres[body])
     count = modes.shape[2]
 
     # The normal equations [M | b] of each body, from its supports and from its elastic facets.
@@ -36,11 +36,10 @@ def datum(problem: Problem, boundary: AppliedConditions) -> np.ndarray | None:
     add_rows(
         equations[0], body[held], resisted @ np.concatenate([modes[held], boundary.prescribed[held, :, None]], axis=2)
     )
-    batches = boundary.batches(boundary.elastic)
     with collective(comm):
-        for batch in batches:
+        for batch in boundary.batches(boundary.elastic):
             offsets = (batch.x - centres[leaves.body[batch.cells], None]).reshape(-1, space.dim)
-            at_points = problem.model.rigid_modes(offsets).reshape(*batch.size, -1, count)
+            at_points = problem.rigid_modes(offsets).reshape(*batch.size, -1, count)
             forces = np.concatenate([boundary.stiffness(batch) @ at_points, boundary.applied(batch)[..., None]], axis=3)
             add_rows(
                 equations[1], leaves.body[batch.cells], np.einsum("cq,cqim,cqin->cmn", batch.weights, at_points, forces)

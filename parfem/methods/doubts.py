@@ -20,9 +20,8 @@ def warn_of_locking(problem: Problem, boundary: AppliedConditions) -> None:
     if not isinstance(model, Elasticity) or model.plane_stress:
         return
     constants = [region["nu"].constant for region in problem.materials.regions]
-    batches = cell_batches(space, 1)
     with collective(space.comm):
-        for batch in batches if None in constants else ():
+        for batch in cell_batches(space, 1) if None in constants else ():
             nu = max(nu, problem.materials.at(batch, boundary.t)["nu"].max())
     nu = max([reductions.largest(space.comm, nu), *filter(None, constants)])
     if nu > _LOCKS_ABOVE[space.degree]:
@@ -72,9 +71,8 @@ def warn_of_open_inflow(problem: Problem, boundary: AppliedConditions) -> None:
     given = (boundary.support_of_label[:, 0] >= 0) | boundary.labels_of(boundary.elastic)
     bare = space.forest.sets.labels_in([EXTERIOR], [space.dim - 1]) & ~given
     parts = [np.empty((0, space.dim + 1))]
-    batches = facet_batches(space, 1, *space.forest.facets_labelled(bare))
     with collective(space.comm):
-        for batch in batches:
+        for batch in facet_batches(space, 1, *space.forest.facets_labelled(bare)):
             velocity = model.velocity_at(batch, boundary.t)[:, 0]
             inflow = -(velocity * batch.normals[:, 0]).sum(axis=1)
             parts.append(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.methods.datum import datum
+from parfem.methods.magnitudes import energy_in_cells
 from parfem.methods.method import Method
-from parfem.methods.problem import Problem
+from parfem.methods.problem import Loads, Problem
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.models.diffusion import Diffusion
@@ -42,23 +44,28 @@ class Galerkin(Method):
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> Solution:
-        boundary, guess = self._opening(forest, start, t)
-        problem, space = self.problem, boundary.space
+        return self.solve_under([self.problem.loads], forest, start, t, tolerance or Tolerance())[0]
+
+    def solve_under(
+        self, cases: Sequence[Loads], forest: Forest, start: State | None, t: float, tolerance: Tolerance
+    ) -> list[Solution]:
+        """The solutions under several sets of loads, by one matrix and one solver. `start` serves the first."""
+        solutions: list[Solution] = []
+        boundary, guess = self._opening(forest, start, t, problem := replace(self.problem, loads=cases[0]))
         with self.stopwatch("assemble"):
             matrix, load = operator_and_load(problem, boundary)
-        with self.stopwatch("solve"):
-            with linear_solver(problem, boundary, matrix, (tolerance or Tolerance()).effort) as solver:
+        with self.stopwatch("solve"), linear_solver(problem, boundary, matrix, tolerance.effort) as solver:
+            for loads in cases:
+                if solutions:
+                    boundary = (problem := replace(problem, loads=loads)).boundary(boundary.space, t)
+                    load, guess = problem.load_vector(boundary), None
                 values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance, datum(problem, boundary))
-                forces = solver.times(values)
-            u = Field(space, space.expand(values))
-            solution = Solution(
-                problem, boundary, u, space.free.dot(values, forces), boundary.reactions(forces - load, u), iterations
-            )
-            solution.effort = solver.effort
-            if problem.kinematics.thermal:
-                # Free expansion stores nothing.
-                solution.energy = solution.energy_in_cells + boundary.stored_in_facets(u)
-            return solution
+                u, forces = Field(boundary.space, boundary.space.expand(values)), solver.times(values)
+                energy, reactions = boundary.space.free.dot(values, forces), boundary.reactions(forces - load, u)
+                solutions.append(Solution(problem, boundary, u, energy, reactions, iterations, effort=solver.effort))
+                if problem.kinematics.thermal:  # free expansion stores nothing
+                    solutions[-1].energy = energy_in_cells(solutions[-1]) + boundary.stored_in_facets(u)
+        return solutions
 
 
 def linear_solver(problem: Problem, boundary: AppliedConditions, matrix: Operator, effort: int = 0) -> LinearSolver:
@@ -93,9 +100,8 @@ def operator_and_load(problem: Problem, boundary: AppliedConditions) -> tuple[Op
 def _facet_stiffness(boundary: AppliedConditions) -> sparse.csr_matrix | None:
     """On all of this rank's nodes and components."""
     size, total = boundary.components, None
-    batches = boundary.batches(boundary.elastic)
     with collective(boundary.space.comm):
-        for batch in batches:
+        for batch in boundary.batches(boundary.elastic):
             blocks = batch.products(batch.basis, batch.basis, boundary.stiffness(batch))
             cells, a, b, i, j = places = np.nonzero(blocks)
             entries = size * batch.nodes[cells, a] + i, size * batch.nodes[cells, b] + j
@@ -119,10 +125,9 @@ def stiffness_matrix(
     """This rank's share of B on the free nodes. The source is added to `source_loads`, if given. Collective."""
     space, model = boundary.space, problem.model
     matrix = MatrixSum(Sparsity(space), model.components, model.components)
-    batches = cell_batches(space, stiffness_order(space, problem.materials.variable))
     with collective(space.comm):
-        for batch in batches:
-            matrix.add(batch, model.stiffness(batch, problem.materials.at(batch, boundary.t)))
+        for batch in cell_batches(space, stiffness_order(space, problem.materials.variable)):
+            matrix.add(batch, problem.kinematics.stiffness(model, batch, problem.materials.at(batch, boundary.t)))
             if source_loads is not None:
                 problem.add_source(source_loads, batch, boundary.t)
         boundary.add_stiffness(matrix)
@@ -131,4 +136,4 @@ def stiffness_matrix(
 
 def rigid_modes(problem: Problem, boundary: AppliedConditions) -> np.ndarray:
     """`(free nodes, components, modes)`. Collective."""
-    return problem.model.rigid_modes(boundary.space.coordinates[: boundary.space.free.size])
+    return problem.rigid_modes(boundary.space.coordinates[: boundary.space.free.size])

@@ -9,7 +9,7 @@ import numpy as np
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
-from parfem.methods.path import PathStep
+from parfem.methods.path import Growth
 from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
@@ -20,8 +20,6 @@ from parfem.solvers.linear import Tolerance
 
 class Method(ABC):
     """Solves one problem on any forest adapted from the one it was stated for. Its methods are collective."""
-
-    has_history = False  # whether a solve depends on the load path, so that a smaller step may help one that fails
 
     def __init__(self, problem: Problem, degree: int = 1) -> None:
         self.problem, self.degree = problem, degree
@@ -36,12 +34,14 @@ class Method(ABC):
                 self._space = Space(forest, self.degree)
         return self._space
 
-    def _opening(self, forest: Forest, start: State | None, t: float) -> tuple[AppliedConditions, np.ndarray | None]:
+    def _opening(
+        self, forest: Forest, start: State | None, t: float, problem: Problem | None = None
+    ) -> tuple[AppliedConditions, np.ndarray | None]:
         """The conditions on the forest's space at `t`, and the `start`'s field u at the free nodes, if it has one."""
         space = self.space_on(forest)
         with self.stopwatch("space"):
             u = None if start is None else start.nodal.get("u")
-            boundary = self.problem.boundary(space, t)
+            boundary = (problem or self.problem).boundary(space, t)
             require_still_held(self.problem, boundary)
             return boundary, None if u is None else space.free_from_cells(u)
 
@@ -55,8 +55,21 @@ class Method(ABC):
     ) -> Solution:
         """The solution at load factor `t`. `start` is an earlier solution's state, transferred to this forest."""
 
-    def follow(
-        self, forest: Forest, start: State | None, step: PathStep, tolerance: Tolerance | None = None
+    def warn_of_limits(self, solution: Solution) -> None:  # noqa: B027  (most models have none)
+        """Warn where an accepted step has left its model's range."""
+
+
+class HistoryMethod(Method):
+    """A solve depends on the load path. So a shorter step may help one that fails, and the path can be followed."""
+
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> Solution:
-        """The solution one `step` further along the path, if the method `has_history`."""
-        raise NotImplementedError
+        return self.step(forest, start, t, None, (tolerance or Tolerance()).rtol)
+
+    @abstractmethod
+    def step(self, forest: Forest, start: State | None, t: float, growth: Growth, rtol: float | None) -> Solution:
+        """To the load factor `t`, or to the multiple of its loads that dissipates `growth`.
+
+        A growth of 0 leads to where damage starts. `rtol` is the case's own for the linear solves.
+        """

@@ -3,27 +3,20 @@
 With the damage fixed a body is linear, so one solve gives its response to every multiple of the loads.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from parfem.conditions.condition import FacetTerm
 from parfem.fem.space import Space
-from parfem.methods.problem import Problem
+from parfem.methods.problem import Loads, Problem
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError
 
+Growth = float | None  # the energy per unit thickness that a step is to dissipate; None in a step to a given load
 _TRIAL_FACTORS = (0.0, 0.37, 2.9)
 PATH_CURE = 'set steps.control = "path" to go past the peak load'
 BREAKS_UNDER_LOAD = f"the body breaks under its load; {PATH_CURE}"
-
-
-@dataclass(frozen=True)
-class PathStep:
-    """From the load factor `t`, dissipate `growth` per unit thickness. With none, go to where damage starts to grow."""
-
-    t: float
-    growth: float
 
 
 def require_steady_body(problem: Problem, model: str) -> None:
@@ -32,8 +25,8 @@ def require_steady_body(problem: Problem, model: str) -> None:
         raise InputError(f"exact: the {model} model has no exact solutions to compare with; remove the section")
     if problem.materials.depend_on_load:
         raise InputError(f"material: the {model} model's properties cannot depend on t; put t in the loads")
-    for term in problem.conditions:
-        if isinstance(term, FacetTerm) and term.stiffens and term.depends_on_load:
+    for term in problem.supports:
+        if isinstance(term, FacetTerm) and term.depends_on_load:
             raise InputError(f"{term.key}: with the {model} model a spring cannot depend on t; put t in the loads")
 
 
@@ -43,16 +36,13 @@ def require_proportional_loads(problem: Problem, space: Space) -> None:
         if not any(reductions.count(space.comm, part != 0) for part in _loads(problem, space, 1.0)):
             raise InputError('steps.control: "path" needs a load to follow; add one, such as force = ["100*t", 0]')
         return
-    alone = ((c.key, replace(problem, conditions=[c], source=None, accelerations=())) for c in problem.conditions)
-    key = next((key for key, part in alone if not _are_proportional(part, space)), _body_load_key(problem))
+    alone = ((c.key, replace(problem, supports=[c], loads=Loads())) for c in problem.conditions)
+    of_body = "physics.gravity, spin or body_force" if problem.loads.accelerations else "physics.body_force"
+    key = next((key for key, part in alone if not _are_proportional(part, space)), of_body)
     raise InputError(
         f'{key}: with steps.control = "path", every load and displacement must be a multiple of t, as in "100*t"; '
         "write it so, or take equal steps with steps.count"
     )
-
-
-def _body_load_key(problem: Problem) -> str:
-    return "physics.gravity, spin or body_force" if problem.accelerations else "physics.body_force"
 
 
 def _loads(problem: Problem, space: Space, t: float) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from parfem.fem.space import Space
 from parfem.formulas import Expression, evaluate_all
 from parfem.formulas.exact import ExactSolution
 from parfem.mesh.shapes import Shape
-from parfem.models.kinematics import Kinematics, work_on_basis
+from parfem.models.kinematics import Kinematics
 from parfem.models.manufactured import Manufactured
 from parfem.models.materials import Materials
 from parfem.models.model import Model
@@ -24,48 +24,59 @@ from parfem.parallel.scatter import add_rows
 
 
 @dataclass(frozen=True)
+class Loads:
+    """What acts on a body and has no part in its matrix: Neumann conditions, and the source."""
+
+    on_facets: Sequence[Condition] = ()
+    source: Sequence[Expression] | None = None
+    accelerations: Sequence[Sequence[Expression]] = ()  # times the density, they add to the `source`, which is given
+
+
+@dataclass(frozen=True)
 class Problem(Manufactured):
-    """Without a `source`, the load is derived from the `exact` solution, or else is zero."""
+    """`supports` are the Dirichlet and Robin conditions. With no source given, it follows from any `exact` solution."""
 
     model: Model
     materials: Materials
-    conditions: Sequence[Condition]
-    source: Sequence[Expression] | None = None
+    supports: Sequence[Condition]
+    loads: Loads
     exact: ExactSolution | None = None
     kinematics: Kinematics = field(default_factory=Kinematics)
-    accelerations: Sequence[Sequence[Expression]] = ()  # times the density, they add to the `source`, which is given
 
     @property
-    def thickness(self) -> float:
-        return self.kinematics.thickness
+    def conditions(self) -> list[Condition]:
+        return [*self.supports, *self.loads.on_facets]
+
+    def rigid_modes(self, x: np.ndarray) -> np.ndarray:
+        return self.kinematics.rigid_modes(self.model, x)
 
     def boundary(self, space: Space, t: float) -> AppliedConditions:
         """Collective."""
-        return AppliedConditions(self.conditions, space, self.model.components, t, self.thickness)
+        return AppliedConditions(self.conditions, space, self.model.components, t, self.kinematics.thickness)
 
     @property
     def source_varies(self) -> bool:
         """Whether the source may vary within a cell."""
-        if self.source is None:
+        if self.loads.source is None:
             return self.exact is not None
-        in_space = any(value.varies_in_space for values in (self.source, *self.accelerations) for value in values)
-        return in_space or bool(self.accelerations and self.materials.variable)
+        vectors = self.loads.source, *self.loads.accelerations
+        in_space = any(value.varies_in_space for vector in vectors for value in vector)
+        return in_space or bool(self.loads.accelerations and self.materials.variable)
 
     @property
     def has_cell_loads(self) -> bool:
-        return bool(self.source or self.exact or self.kinematics.thermal)
+        return bool(self.loads.source or self.exact or self.kinematics.thermal)
 
     def flux_is_constant(self, shape: Shape, degree: int) -> bool:
         """Whether the flux of a field of this degree is constant in each cell of this shape."""
-        is_plain = not (self.materials.variable or self.kinematics.thermal or self.kinematics.is_ring)
-        return shape.simplex and degree == 1 and is_plain
+        return shape.simplex and degree == 1 and not (self.materials.variable or self.kinematics.varies_in_cells)
 
     def source_at(self, batch: Batch, t: float) -> np.ndarray:
         """The source or body force, `(cells, points, components)`."""
-        if self.source is not None:
+        if self.loads.source is not None:
             x = batch.x_inside if self.source_varies else np.zeros((*batch.size, 1))
-            source = evaluate_all(self.source, x, t)
-            for acceleration in self.accelerations:
+            source = evaluate_all(self.loads.source, x, t)
+            for acceleration in self.loads.accelerations:
                 source += self.materials.at(batch, t)["density"][..., None] * evaluate_all(acceleration, x, t)
             return source
         if self.exact is not None:
@@ -79,23 +90,27 @@ class Problem(Manufactured):
         """
         space = boundary.space
         loads = np.zeros((space.size, self.model.components)) if source_loads is None else source_loads
-        batches = cell_batches(space, lambda shape: self.source_order(space, shape))
         with collective(space.comm):
-            for batch in batches if source_loads is None and self.has_cell_loads else ():
+            for batch in (
+                cell_batches(space, lambda shape: self.source_order(space, shape))
+                if source_loads is None and self.has_cell_loads
+                else ()
+            ):
                 self.add_source(loads, batch, boundary.t)
             boundary.add_loads(loads)
         return space.accumulate(loads)
 
     def source_order(self, space: Space, shape: Shape) -> int:
         """The order of rule that the source needs."""
-        if self.source_varies or self.kinematics.thermal or self.kinematics.is_ring:
+        if self.source_varies or self.kinematics.varies_in_cells:
             return 2 * space.degree + 3
         return space.degree + space.dim * (map_degree(space) - 1) + (space.dim - 1) * (not shape.simplex)
 
     def add_source(self, loads: np.ndarray, batch: Batch, t: float) -> None:
-        if self.source or self.exact:
+        if self.loads.source or self.exact:
             add_rows(loads, batch.nodes, batch.moments(self.source_at(batch, t)))
         # With a pressure of its own, the swelling loads that equation.
         if self.kinematics.thermal is not None and not isinstance(self.model, SolidWithPressure):
             flux = self.model.flux(self.kinematics.stress_free(batch, t), self.materials.at(batch, t))
-            add_rows(loads, batch.nodes, np.einsum("cq,cqai->cai", batch.weights, work_on_basis(flux, batch)))
+            work = self.kinematics.work_on_basis(flux, batch)
+            add_rows(loads, batch.nodes, np.einsum("cq,cqai->cai", batch.weights, work))

@@ -20,6 +20,7 @@ from parfem.methods.method import Method
 from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
+from parfem.methods.true_errors import value_error
 from parfem.models.diffusion import laplacian
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
@@ -70,7 +71,7 @@ class StabilizedSolution(Solution):
     def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
         squares = super().squared_errors(batch)
         of_values = self.flow(batch).norm_weights[0]
-        squares["energy"] += batch.integrate(of_values[..., None] * self._value_error(batch) ** 2)
+        squares["energy"] += batch.integrate(of_values[..., None] * value_error(self, batch) ** 2)
         return squares
 
 
@@ -117,9 +118,8 @@ class Stabilized(Method):
         """This rank's shares of the matrix and of the streamline diffusion of full upwinding, and the complete load."""
         problem, space, sparsity = self.problem, boundary.space, Sparsity(boundary.space)
         matrix, upwinding, loads = MatrixSum(sparsity, 1, 1), MatrixSum(sparsity, 1, 1), np.zeros((space.size, 1))
-        batches = cell_batches(space, 2 * space.degree + (3 if problem.source_varies else 1))
         with collective(space.comm):
-            for batch in batches:
+            for batch in cell_batches(space, 2 * space.degree + (3 if problem.source_varies else 1)):
                 flow, weights = Flow(problem, batch, boundary.t, self.stabilization), batch.weights[..., None]
                 carried, diffused = flow.along(batch.basis_gradients), self._diffused(batch, flow)
                 added = flow.delta[..., None] * (carried + STABILIZATIONS[self.stabilization] * diffused)
@@ -143,8 +143,7 @@ class Stabilized(Method):
 
 def _squared_norm_in_cells(solution: StabilizedSolution, level: float = 0.0) -> float:
     space, u, total = solution.space, solution.u, 0.0
-    batches = cell_batches(space, 2 * space.degree)
     with collective(space.comm):
-        for batch in batches:
+        for batch in cell_batches(space, 2 * space.degree):
             total += solution.squared_norms(u.at(batch) - level, u.gradient(batch), batch).sum()
     return reductions.total(space.comm, total)

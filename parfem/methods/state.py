@@ -12,23 +12,26 @@ from parfem.mesh.transfer import Transfer
 
 @dataclass(frozen=True)
 class State:
-    """`nodal` fields are `(leaves, nodes, components)` at the nodes of `degree`; `cellwise` ones `(leaves, ...)`."""
+    """`nodal` fields are `(leaves, nodes, components)`, each of its own degree; `cellwise` ones are `(leaves, ...)`."""
 
-    degree: int
     nodal: dict[str, np.ndarray] = field(default_factory=dict)
     cellwise: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of_history(cls, history: Any, nodal_names: tuple[str, ...]) -> State:
-        """From a dataclass of arrays: the named ones at the nodes of degree 1, and the rest cellwise."""
+        """From a dataclass of arrays: the named ones nodal, and the rest cellwise."""
         arrays = {entry.name: getattr(history, entry.name) for entry in fields(history)}
         nodal = {name: arrays.pop(name) for name in nodal_names}
-        return cls(1, nodal, arrays)
+        return cls(nodal, arrays)
 
     def transferred(self, transfer: Transfer) -> State:
         """Collective."""
         return State(
-            self.degree,
-            {name: transfer.node_values(values, self.degree) for name, values in self.nodal.items()},
+            {name: transfer.node_values(values, degree_of(values)) for name, values in self.nodal.items()},
             {name: transfer.cell_values(values) for name, values in self.cellwise.items()},
         )
+
+
+def degree_of(nodal: np.ndarray) -> int:
+    """At degree 1 a leaf has 3, 4 or 8 nodes, and at degree 2 it has 6, 9, 10 or 27."""
+    return 1 if nodal.shape[1] in (3, 4, 8) else 2

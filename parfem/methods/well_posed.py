@@ -128,7 +128,7 @@ def _require_held(problem: Problem, boundary: AppliedConditions) -> None:
     spread = reductions.combine(comm, np.bincount(owner, (x**2).sum(axis=1), bodies) / np.maximum(sums[:, 0], 1))
     # The spread of a single point is rounding, which must not pass for a lever.
     spread = np.where(spread > 1e-24 * (sums[:, 1:] ** 2).sum(axis=1) / np.maximum(sums[:, 0], 1) ** 2, spread, np.inf)
-    modes = holding @ problem.model.rigid_modes(x / np.sqrt(spread[owner, None]))
+    modes = holding @ problem.rigid_modes(x / np.sqrt(spread[owner, None]))
     count = modes.shape[2]
     gram = reductions.combine(comm, add_rows(np.zeros((bodies, count, count)), owner, modes.swapaxes(1, 2) @ modes))
     strengths = np.linalg.eigvalsh(gram)

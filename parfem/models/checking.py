@@ -5,7 +5,7 @@ import numpy as np
 from parfem.fem.batch import Batch, cell_batches
 from parfem.fem.space import Space
 from parfem.models.materials import Materials
-from parfem.models.model import Model
+from parfem.models.model import Model, tangent_stiffness
 from parfem.parallel.errors import InputError, collective
 
 _CELLS_OF_A_REGION = 8
@@ -19,9 +19,8 @@ def require_linear_and_symmetric(model: Model, materials: Materials, space: Spac
     regions = materials.region_of(space.forest)
     of_regions = [np.flatnonzero(regions == region) for region in np.unique(regions)]
     chosen = [cells[:: -(-len(cells) // _CELLS_OF_A_REGION)] for cells in of_regions]
-    batches = cell_batches(space, 2 * space.degree, np.concatenate([np.empty(0, np.int64), *chosen]))
     with collective(space.comm):
-        for batch in batches:
+        for batch in cell_batches(space, 2 * space.degree, np.concatenate([np.empty(0, np.int64), *chosen])):
             if fault := _fault(model, materials, batch):
                 raise InputError(f"model {type(model).__name__}: {fault}")
 
@@ -46,7 +45,9 @@ def _fault(model: Model, materials: Materials, batch: Batch) -> str | None:
         return "its flux is not symmetric: flux(a) : b must equal flux(b) : a; check its off-diagonal terms"
     if _differ(model.tangent(batch.size, material), tangent):
         return "its tangent is not the derivative of its flux; correct it, or remove it"
-    if _differ(model.stiffness(batch, material), Model.stiffness(model, batch, material)):
+    if _differ((response := model.respond(a, {}, material)).flux, flux(a)) or response.history:
+        return "its response is not its flux, and parfem solves only linear laws of your own"
+    if _differ(model.stiffness(batch, material), tangent_stiffness(batch, tangent)):
         return "its stiffness does not agree with its flux; correct it, or remove it"
     return None
 

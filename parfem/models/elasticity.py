@@ -46,15 +46,7 @@ def isotropic_stress(gradient: np.ndarray, lam: np.ndarray, mu: np.ndarray) -> n
 
 
 def isotropic_stiffness(batch: Batch, lam: np.ndarray, mu: np.ndarray) -> np.ndarray:
-    lam, mu = batch.weights * lam, batch.weights * mu
-    matrices = _stiffness(batch.basis_gradients, lam, mu, fixed(batch.dim))
-    if batch.is_revolved:
-        hoop = batch.hoop_strains
-        coupling = np.einsum("cqa,cqbj->cabj", lam[..., None] * hoop, batch.basis_gradients)
-        matrices[..., 0, :] += coupling
-        matrices[..., :, 0] += coupling.swapaxes(1, 2)
-        matrices[..., 0, 0] += ((lam + 2 * mu)[..., None] * hoop).swapaxes(1, 2) @ hoop
-    return matrices
+    return _stiffness(batch.basis_gradients, batch.weights * lam, batch.weights * mu, fixed(batch.dim))
 
 
 def shear_modulus(material: Material) -> np.ndarray:

@@ -20,9 +20,8 @@ def recovery_space(materials: Materials, space: Space, t: float) -> Space:
     if not materials.jump:
         return materials.region_space(space)
     forest, groups = space.forest, np.zeros(len(space.forest), np.int64)
-    batches = cell_batches(space, stiffness_order(space, variable=True))
     with collective(space.comm):
-        for batch in batches:
+        for batch in cell_batches(space, stiffness_order(space, variable=True)):
             pieces = smooth_pieces(materials, batch, t)
             alone = forest.entity_keys(batch.cells, forest.tables.interior[forest.leaves.kind[batch.cells]])[:, 0]
             groups[batch.cells] = np.where((pieces == pieces[:, :1]).all(axis=1), pieces[:, 0], alone)

@@ -5,7 +5,7 @@ Methods and estimators get gradients and divergences from here, so a change reac
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -14,42 +14,59 @@ from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.formulas import Expression
 from parfem.formulas.exact import ExactSolution
-from parfem.mesh.sets.table import AXIS
+from parfem.models.elasticity import isotropic_stiffness
 from parfem.models.materials import Materials
+from parfem.models.model import Model
+from parfem.models.properties import Material
 
 Amount = TypeVar("Amount", float, np.ndarray)
+Values = Callable[[], np.ndarray]  # a field's at a batch's points, should they be needed
 
 
 @dataclass(frozen=True)
 class ThermalStrain:
-    """The materials' expansion times the `temperature` above the stress-free state."""
+    """The materials' expansion times the `temperature` above the stress-free state: a formula, or a computed field."""
 
     materials: Materials
-    temperature: Expression
+    temperature: Expression | Field
+
+    @property
+    def varies(self) -> bool:
+        return isinstance(self.temperature, Field) or self.temperature.varies_in_space
 
     def __call__(self, batch: Batch, t: float) -> np.ndarray:
         """`(cells, points)`."""
-        return self.materials.at(batch, t)["expansion"] * self.temperature(batch.x_inside, t)
+        given = self.temperature
+        values = given.at(batch)[..., 0] if isinstance(given, Field) else given(batch.x_inside, t)
+        return self.materials.at(batch, t)["expansion"] * values
 
     def slope(self, batch: Batch, t: float, axis: int) -> np.ndarray:
-        of_temperature = self.materials.at(batch, t)["expansion"] * self.temperature.derivative(axis)(batch.x_inside, t)
-        return of_temperature + self.materials.derivative(batch, t, axis)["expansion"] * self.temperature(
-            batch.x_inside, t
-        )
+        """For an exact solution, which goes with a formula."""
+        assert isinstance(self.temperature, Expression)
+        values, slopes = (each(batch.x_inside, t) for each in (self.temperature, self.temperature.derivative(axis)))
+        of_temperature = self.materials.at(batch, t)["expansion"] * slopes
+        return of_temperature + self.materials.derivative(batch, t, axis)["expansion"] * values
 
 
 @dataclass(frozen=True)
 class Kinematics:
-    """A body in 3D, a slab of this `thickness` that is computed per unit of it, or a whole ring.
+    """A body in 3D, or a slab of this `thickness` that is computed per unit of it.
 
-    A 2D solid `has_third_strain` if its law sees a strain across the plane: the hoop strain u_x / x of a ring, or in
-    plane strain the thermal strain that is held back. Its gradients and stresses are then 3 by 3.
+    A 2D solid `has_third_strain` if its law sees a strain across the plane, as in plane strain the thermal strain that
+    is held back. Its gradients and stresses are then 3 by 3.
     """
+
+    measure_degree: ClassVar[int] = 0  # of the weight that turns the mesh's measure into the body's
+    first_balanced: ClassVar[int] = 0  # from this component on, the reactions must balance the loads
 
     thickness: float = 1.0
     thermal: ThermalStrain | None = None
-    is_ring: bool = False
     has_third_strain: bool = False
+
+    @property
+    def varies_in_cells(self) -> bool:
+        """Whether even a linear field has a flux that does."""
+        return bool(self.thermal or self.measure_degree)
 
     def gradient_shape(self, components: int, dim: int) -> tuple[int, int]:
         return (3, 3) if self.has_third_strain else (components, dim)
@@ -59,40 +76,66 @@ class Kinematics:
         return self._as_seen(u.gradient(batch), lambda: u.at(batch), batch, t)
 
     def exact_gradient(self, exact: ExactSolution, batch: Batch, t: float) -> np.ndarray:
-        x = batch.x_inside
-        return self._as_seen(exact.gradient(x, t), lambda: exact.values(x, t), batch, t)
+        return self._as_seen(exact.gradient(batch.x_inside, t), lambda: exact.values(batch.x_inside, t), batch, t)
 
     def exact_gradient_slope(
         self, exact: ExactSolution, hessian: np.ndarray, batch: Batch, t: float, axis: int
     ) -> np.ndarray:
-        """The derivative of the `exact_gradient` along one axis, at points off a ring's axis."""
-        slope = self._padded(np.ascontiguousarray(hessian[..., axis]))
-        if self.has_third_strain and batch.is_revolved:
-            radii, hoop = batch.x[..., 0], self.exact_gradient(exact, batch, t)[..., 2, 2] + self._swelling(batch, t)
-            slope[..., 2, 2] = (exact.gradient(batch.x, t)[..., 0, axis] - hoop * (axis == 0)) / radii
-        return (
-            slope if self.thermal is None else slope - _isotropic(self.thermal.slope(batch, t, axis), slope.shape[-1])
-        )
+        """The derivative of the `exact_gradient` along one axis, at points inside the cells."""
+        slope = self._widened_slope(np.ascontiguousarray(hessian[..., axis]), exact, batch, t, axis)
+        return slope if self.thermal is None else slope - self._isotropic(self.thermal.slope(batch, t, axis), batch)
 
-    def _swelling(self, batch: Batch, t: float) -> np.ndarray | float:
-        return 0.0 if self.thermal is None else self.thermal(batch, t)
+    def _as_seen(self, gradient: np.ndarray, values: Values, batch: Batch, t: float) -> np.ndarray:
+        gradient = self._widened(gradient, values, batch)
+        return gradient if self.thermal is None else gradient - self.stress_free(batch, t)
 
-    def _padded(self, gradient: np.ndarray) -> np.ndarray:
+    def _widened(self, gradient: np.ndarray, values: Values, batch: Batch) -> np.ndarray:
+        """With the third strain, if there is one."""
         return np.pad(gradient, [(0, 0), (0, 0), (0, 1), (0, 1)]) if self.has_third_strain else gradient
 
-    def _as_seen(self, gradient: np.ndarray, values: Callable[[], np.ndarray], batch: Batch, t: float) -> np.ndarray:
-        gradient = self._padded(gradient)
-        if self.has_third_strain and batch.is_revolved:
-            gradient[..., 2, 2] = batch.over_radius(values()[..., 0], gradient[..., 0, 0])
-        return gradient if self.thermal is None else gradient - self.stress_free(batch, t)
+    def _widened_slope(self, slope: np.ndarray, exact: ExactSolution, batch: Batch, t: float, axis: int) -> np.ndarray:
+        return Kinematics._widened(self, slope, lambda: slope, batch)
+
+    def _isotropic(self, values: np.ndarray, batch: Batch) -> np.ndarray:
+        return values[..., None, None] * np.eye(batch.dim + self.has_third_strain)
 
     def stress_free(self, batch: Batch, t: float) -> np.ndarray:
         """The gradient that causes no stress."""
-        return _isotropic(self._swelling(batch, t) * np.ones(batch.size), batch.dim + self.has_third_strain)
+        return self._isotropic(np.zeros(batch.size) if self.thermal is None else self.thermal(batch, t), batch)
 
     def divergence(self, flux: np.ndarray, batch: Batch) -> np.ndarray:
         """Of `flux (cells, points, components, dim)`. Needs a cell rule of order 2 p."""
-        return batch.divergence(batch.in_plane(flux)) + turning_terms(flux, batch)
+        return batch.divergence(batch.in_plane(flux)) + self.turning_terms(flux, batch)
+
+    def turning_terms(self, flux: np.ndarray, batch: Batch) -> np.ndarray | float:
+        """What curved coordinates add to the divergence."""
+        return 0.0
+
+    def with_symmetry(self, gradients: np.ndarray, space: Space) -> np.ndarray:
+        """Give `gradients (nodes, ...)` the symmetry that the body demands of them, in place. Collective."""
+        return gradients
+
+    def rigid_modes(self, model: Model, x: np.ndarray) -> np.ndarray:
+        return model.rigid_modes(x)
+
+    def work_on_basis(self, flux: np.ndarray, batch: Batch) -> np.ndarray:
+        """The `flux` times what the law sees of each shape function, `(cells, points, nodes, components)`."""
+        return np.einsum("cqik,cqak->cqai", batch.in_plane(flux), batch.basis_gradients)
+
+    def basis_divergences(self, batch: Batch) -> np.ndarray:
+        """div(N_a e_j), `(cells, points, nodes, j)`."""
+        return batch.basis_gradients
+
+    def stiffness(self, model: Model, batch: Batch, material: Material) -> np.ndarray:
+        return model.stiffness(batch, material)
+
+    def isotropic_stiffness(self, batch: Batch, lam: np.ndarray, mu: np.ndarray) -> np.ndarray:
+        return isotropic_stiffness(batch, lam, mu)
+
+    def deviator_forces(self, batch: Batch, mu: np.ndarray) -> np.ndarray:
+        """(div s(N_a e_j))_i = delta_ij tr X + X_ij - 2/3 X_ji, where X_ij = d/dx_j (mu dN_a/dx_i)."""
+        x = batch.differentiate(batch.fit(mu[..., None, None] * batch.basis_gradients))
+        return np.einsum("cqaii->cqa", x)[..., None, None] * np.eye(batch.dim) + x - 2 / 3 * x.swapaxes(-1, -2)
 
     def whole(self, amount: Amount) -> Amount:
         """The whole body's force, energy or squared norm, from the computed one."""
@@ -100,36 +143,3 @@ class Kinematics:
 
     def whole_norm(self, norm: float) -> float:
         return float(norm) * self.thickness**0.5
-
-
-def _isotropic(values: np.ndarray, size: int) -> np.ndarray:
-    return values[..., None, None] * np.eye(size)
-
-
-def turning_terms(flux: np.ndarray, batch: Batch) -> np.ndarray | float:
-    """What a ring adds to the divergence: F_ix / x, and for a solid -F_hoop / x along the radius."""
-    if not batch.is_revolved:
-        return 0.0
-    terms = batch.in_plane(flux)[..., 0].copy()
-    if flux.shape[-1] == 3:
-        terms[..., 0] -= flux[..., 2, 2]
-    return terms / batch.x[..., :1]
-
-
-def work_on_basis(flux: np.ndarray, batch: Batch) -> np.ndarray:
-    """The `flux` times the gradient that the law sees of each shape function, `(cells, points, nodes, components)`."""
-    work = np.einsum("cqik,cqak->cqai", batch.in_plane(flux), batch.basis_gradients)
-    if batch.is_revolved and flux.shape[-1] == 3:
-        work[..., 0] += flux[..., 2, 2, None] * batch.hoop_strains
-    return work
-
-
-def make_round(gradients: np.ndarray, space: Space) -> None:
-    """Give `gradients (nodes, ...)` the symmetry that they have on a ring's axis, in place. Collective."""
-    on_axis = space.largest_of_labels(space.forest.sets.labels_in([AXIS], [1]), False)
-    if gradients.shape[-1] == 3:
-        radial = (gradients[on_axis, 0, 0] + gradients[on_axis, 2, 2]) / 2
-        gradients[on_axis, 0, 0] = gradients[on_axis, 2, 2] = radial
-        gradients[on_axis, 0, 1] = gradients[on_axis, 1, 0] = 0
-    else:
-        gradients[on_axis, :, 0] = 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from parfem.fem.batch import Batch
 from parfem.formulas.exact import ExactSolution
-from parfem.models.kinematics import Kinematics, turning_terms
+from parfem.models.kinematics import Kinematics
 from parfem.models.materials import Materials
 from parfem.models.properties import Material
 
@@ -31,8 +31,8 @@ class Manufactured:
         material, hessian = self.materials.at(batch, t), self.exact.hessian(batch.x_inside, t)
         of_gradient = [self.kinematics.exact_gradient_slope(self.exact, hessian, batch, t, k) for k in range(batch.dim)]
         result = np.sum([batch.in_plane(flux(slope, material))[..., k] for k, slope in enumerate(of_gradient)], axis=0)
-        if batch.is_revolved:
-            result += turning_terms(flux(self.exact_gradient(batch, t), material), batch)
+        if self.kinematics.measure_degree:
+            result += self.kinematics.turning_terms(flux(self.exact_gradient(batch, t), material), batch)
         if self.materials.variable:
             # A central difference in the properties is exact for a flux that is linear in them.
             gradient, step = self.exact_gradient(batch, t), 1e-4 * batch.diameters[:, None]

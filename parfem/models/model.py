@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from parfem.fem.batch import Batch
-from parfem.models.manufactured import Manufactured
 from parfem.models.properties import Material, Property
+
+if TYPE_CHECKING:
+    from parfem.models.manufactured import Manufactured
+
+History = dict[str, np.ndarray]  # what a law remembers, by name, `(cells, points, ...)`
+
+
+class Response(NamedTuple):
+    """What a law makes of a gradient and its last accepted history."""
+
+    flux: np.ndarray
+    tangent: np.ndarray
+    history: History
 
 
 class Model(ABC):
@@ -39,15 +51,14 @@ class Model(ABC):
         columns = [self.flux(np.tile(unit, (*size, 1, 1)), material) for unit in units]
         return np.stack(columns, axis=-1).reshape(*size, *units.shape[1:], *units.shape[1:])
 
+    def respond(self, gradient: np.ndarray, history: History, material: Material) -> Response:
+        """The law as Newton's method needs it. A linear one remembers nothing."""
+        size = len(gradient), gradient.shape[1]
+        return Response(self.flux(gradient, material), self.tangent(size, material), history)
+
     def stiffness(self, batch: Batch, material: Material) -> np.ndarray:
-        """K_aibj = integral of dN_a/dx_k C_ikjl dN_b/dx_l, as `(cells, nodes, nodes, components, components)`."""
-        gradients, n = batch.basis_gradients, self.components
-        cells, points, nodes, dim = gradients.shape
-        tangent = self.tangent(batch.size, material) * batch.weights[..., None, None, None, None]
-        left = gradients @ tangent.transpose(0, 1, 3, 5, 2, 4).reshape(cells, points, dim, -1)
-        left = left.reshape(cells, points, nodes, dim, n * n).transpose(0, 2, 1, 3, 4).reshape(cells, nodes, -1, n * n)
-        right = gradients.transpose(0, 2, 1, 3).reshape(cells, 1, nodes, -1)
-        return (right @ left).reshape(cells, nodes, nodes, n, n)
+        """The cells' matrices, `(cells, nodes, nodes, components, components)`."""
+        return tangent_stiffness(batch, self.tangent(batch.size, material))
 
     def modulus(self, size: tuple[int, int], material: Material) -> np.ndarray:
         """A typical stiffness `(cells, points)`, which turns a squared flux into an energy."""
@@ -73,3 +84,14 @@ class Model(ABC):
     def results(self, gradient: np.ndarray, material: Material) -> dict[str, np.ndarray]:
         """Fields `(cells, points, components)` for result files and probes, from the recovered `gradient`."""
         return {"flux": -self.flux(gradient, material).reshape(*gradient.shape[:2], -1)}
+
+
+def tangent_stiffness(batch: Batch, tangent: np.ndarray) -> np.ndarray:
+    """K_aibj = integral of dN_a/dx_k C_ikjl dN_b/dx_l."""
+    gradients, n = batch.basis_gradients, tangent.shape[2]
+    cells, points, nodes, dim = gradients.shape
+    tangent = tangent * batch.weights[..., None, None, None, None]
+    left = gradients @ tangent.transpose(0, 1, 3, 5, 2, 4).reshape(cells, points, dim, -1)
+    left = left.reshape(cells, points, nodes, dim, n * n).transpose(0, 2, 1, 3, 4).reshape(cells, nodes, -1, n * n)
+    right = gradients.transpose(0, 2, 1, 3).reshape(cells, 1, nodes, -1)
+    return (right @ left).reshape(cells, nodes, nodes, n, n)

@@ -23,7 +23,7 @@ class Solid(Model):
 
     def __init__(self, dim: int, plane: str = "strain") -> None:
         super().__init__(dim)
-        self.plane_stress, self.is_ring = dim == 2 and plane == "stress", dim == 2 and plane == "axisymmetric"
+        self.plane, self.plane_stress = plane, dim == 2 and plane == "stress"
 
     @property
     def components(self) -> int:
@@ -42,8 +42,6 @@ class Solid(Model):
         return stress
 
     def rigid_modes(self, x: np.ndarray) -> np.ndarray:
-        if self.is_ring:
-            return super().rigid_modes(x)[..., 1:]
         planes = list(itertools.combinations(range(self.dim), 2))
         rotations = np.zeros((len(x), self.dim, len(planes)))
         for mode, (i, j) in enumerate(planes):

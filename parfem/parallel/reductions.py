@@ -1,5 +1,7 @@
 """Sums, extremes and offsets over all ranks. Every function is collective and accepts empty arrays."""
 
+from typing import Any
+
 import numpy as np
 from mpi4py import MPI
 
@@ -38,3 +40,8 @@ def offsets(comm: MPI.Intracomm, size: int) -> np.ndarray:
     starts = np.zeros(comm.size + 1, np.int64)
     comm.Allgather(np.array([size], np.int64), starts[1:])
     return np.cumsum(starts)
+
+
+def first_given(comm: MPI.Intracomm, value: Any) -> Any:
+    """The value of the first rank whose own is not empty. So a rank without cells learns the names of fields."""
+    return comm.bcast(value, comm.allreduce(comm.rank if value else comm.size - 1, MPI.MIN))

@@ -20,7 +20,7 @@ from parfem.report.document import figure, figures, table, text, write_page
 from parfem.report.result_scene import FIELDS, result_scene
 from parfem.report.verdict import verdict_parts
 from parfem.study.folder import Folder
-from parfem.study.progress import Record
+from parfem.verdict.formatting import Record
 
 # The first two of these that a frame has are drawn as still pictures.
 _STILLS = ("damage", "von_mises", "displacement", "u", "indicator")

@@ -12,7 +12,7 @@ from parfem.formulas import Parameters, parse
 from parfem.io.files import printable
 from parfem.parallel.errors import InputError
 from parfem.study.load_curve import curve_of
-from parfem.study.progress import Record
+from parfem.verdict.formatting import Record
 
 _ERRORS = {"estimate": "o-", "error": "s-", "lower_bound": "^--", "upper_bound": "v--"}
 _MOST_MARKERS = 40

@@ -16,8 +16,7 @@ from parfem.io.pictures.surface import outer_surface
 from parfem.parallel.errors import shown_point
 from parfem.report import viewer
 from parfem.report.verdict import checked
-from parfem.study.formatting import shown
-from parfem.study.progress import Record
+from parfem.verdict.formatting import Record, shown
 
 # Their titles, in the order of the menu. The viewer opens with the first that a frame has.
 FIELDS = {
@@ -58,7 +57,7 @@ def result_scene(frame: Frame, case: Case, record: Record) -> dict[str, Any]:
     marks = [mark for mark in (*_conditions(frame), *_findings(case, record)) if len(mark["points"])]
     if frame.marks is None:
         notes.append("This run did not store where its supports and loads act.")
-    if case.physics.plane == "axisymmetric":
+    if case.physics.is_axisymmetric:
         notes.append("This is the section of a ring about the y axis.")
     return scene | {"marks": _placed(marks, frame, stage, motion), "notes": notes}
 

@@ -8,8 +8,7 @@ import numpy as np
 from parfem.case.sections import Case
 from parfem.parallel.errors import shown_point
 from parfem.report.document import table, text, warning
-from parfem.study.formatting import readings, relative_estimate, run_readings, shown, verdict
-from parfem.study.progress import Record
+from parfem.verdict.formatting import Record, readings, relative_estimate, run_readings, shown, verdict
 
 _STATES = {"converged": "within the tolerance", "unconverged": "not within the tolerance"}
 _NOISE = 1e-10
@@ -100,7 +99,7 @@ def _balance(case: Case, record: Record) -> Iterator[str]:
     forces = [*(load["force"] for load in loads.values()), *reactions.values()]
     moments = [*(load["moment"] for load in loads.values()), *map(record.get("reaction_moments", {}).get, reactions)]
     columns = {"force" if isinstance(forces[0], list) else "inflow": forces}
-    if any(moment is not None for moment in moments) and case.physics.plane != "axisymmetric":
+    if any(moment is not None for moment in moments) and not case.physics.is_axisymmetric:
         columns["moment about the origin"] = moments
     if "loads" in record:
         names.append("Sum")
@@ -124,5 +123,7 @@ def _meaning_of_the_sum(case: Case, record: Record) -> str:
     words = (
         f"The sum balances what is not listed: {', '.join(others)}." if others else "In equilibrium the sum is zero."
     )
-    is_solid_ring = physics.plane == "axisymmetric" and any(isinstance(f, list) for f in record["reactions"].values())
-    return words + " The ring's hoop stress takes up the radial forces, so this holds along y alone." * is_solid_ring
+    is_revolved_solid = physics.is_axisymmetric and any(isinstance(f, list) for f in record["reactions"].values())
+    return (
+        words + " The ring's hoop stress takes up the radial forces, so this holds along y alone." * is_revolved_solid
+    )

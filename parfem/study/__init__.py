@@ -1,1 +1,1 @@
-"""The adaptive loop, load steps, the summary and checkpoints."""
+"""The adaptive loop, load steps, and the folder with its summary and checkpoints."""

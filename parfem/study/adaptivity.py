@@ -1,6 +1,7 @@
 """What [adapt] asks for: when a step is accurate enough, and which leaves to refine and coarsen."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,34 +15,48 @@ from parfem.mesh.refine import balanced
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.parallel.errors import warn
-from parfem.study.shape_checks import dented
+from parfem.study.progress import Progress
+from parfem.verdict.goals import Assessment
+from parfem.verdict.shape_checks import dented
 
 _OVERSHOOT, _MOST_TRIMS = 1.08, 4
 _FEW, _WORTH_A_MESH = 0.01, 0.001  # shares of the cells
+
+
+class Marking(NamedTuple):
+    """Flags of the leaves to refine before a step is solved `again`; or else, of those that are left for `later`."""
+
+    again: np.ndarray | None = None
+    later: np.ndarray | None = None
+    cap: str | None = None  # the key that has ended the step short of its tolerance
 
 
 class Adaptivity:
     """Every method is collective."""
 
     def __init__(self, case: Case, default_marking: str) -> None:
-        self.enabled = case.adapt is not None
-        self.settings = case.adapt or Adapt()
+        self.enabled, self.settings = case.adapt is not None, case.adapt or Adapt()
         self._marking = self.settings.marking or default_marking
-        self._first_level = case.mesh.refine
+        self._first_level, self._has_steps = case.mesh.refine, case.steps is not None
 
-    def _target(self, solution: Solution, estimate: Estimate) -> float:
-        if estimate.reference is not None:
-            return self.settings.tolerance * estimate.reference
-        return max(self.settings.tolerance * solution.norm, solution.rounding * (self.settings.tolerance > 0))
-
-    def accurate(self, solution: Solution, estimate: Estimate | None) -> bool:
-        if estimate is None:
+    def is_accurate(self, assessment: Assessment) -> bool:
+        if not self.enabled or assessment.best is None:
             return not self.enabled or self.settings.max_cycles == 1
-        # A solution that is a rigid motion to rounding has nothing left to find, whatever the goal.
-        at_rest = estimate.reference is not None and solution.norm <= solution.rounding > 0
-        return not self.enabled or at_rest or estimate.total <= self._target(solution, estimate)
+        return assessment.goal.is_met(assessment.solution, assessment.best)
 
-    def cap(self, solution: Solution, cycle: int) -> str:
+    def mark(self, assessment: Assessment, cycle: int) -> Marking:
+        if self.is_accurate(assessment):
+            return Marking()
+        forest, marked = assessment.solution.forest, self.to_refine(assessment, cycle)
+        if marked is not None and self._has_steps and assessment.goal.may_wait:
+            # A few leaves can wait if doing the step again cannot meet the tolerance. They gather until they pay.
+            count = reductions.count(forest.comm, marked)
+            if count < _FEW * forest.cell_count and assessment.best and not self._is_in_reach(assessment):
+                later = marked if count >= _WORTH_A_MESH * forest.cell_count else None
+                return Marking(None, later, self._cap(assessment.solution, cycle))
+        return Marking(cap=self._cap(assessment.solution, cycle)) if marked is None else Marking(marked)
+
+    def _cap(self, solution: Solution, cycle: int) -> str:
         """The key that forbids refining, when `to_refine` finds nothing."""
         settings = self.settings
         if cycle >= settings.max_cycles:
@@ -51,8 +66,9 @@ class Adaptivity:
         at_level = reductions.largest(solution.forest.comm, solution.forest.leaves.level) >= (settings.max_level or 0)
         return "min_size" if settings.min_size and not (settings.max_level is not None and at_level) else "max_level"
 
-    def to_refine(self, solution: Solution, estimate: Estimate | None, cycle: int) -> np.ndarray | None:
+    def to_refine(self, assessment: Assessment, cycle: int) -> np.ndarray | None:
         """Flags of the leaves to refine, or None when a cap forbids any."""
+        solution, estimate = assessment.solution, assessment.best
         settings, forest = self.settings, solution.forest
         if cycle >= settings.max_cycles or solution.dofs >= settings.max_dofs:
             return None
@@ -61,31 +77,38 @@ class Adaptivity:
         chosen = None if estimate is None or {"marking", "fraction"} & settings.model_fields_set else estimate.chosen
         marked = (self._mark(forest, indicators) if chosen is None else chosen) & allowed
         # If the largest errors are all in leaves at a cap, the others are worth refining only if that can be enough.
-        if estimate is not None and not reductions.count(comm, marked) and self._is_in_reach(solution, estimate):
+        if estimate is not None and not reductions.count(comm, marked) and self._is_in_reach(assessment):
             marked = self._mark(forest, indicators * allowed) & allowed
         if not reductions.count(comm, marked):
             return None
         return self._within_budget(solution, indicators, marked) | (dented(forest) & allowed)
 
-    def _is_in_reach(self, solution: Solution, estimate: Estimate) -> bool:
+    def _is_in_reach(self, assessment: Assessment) -> bool:
         """Whether the leaves at a cap leave room for the tolerance."""
+        solution, estimate = assessment.solution, assessment.best
+        assert estimate is not None
         stuck = solution.on_leaves(estimate.indicators)[~self._may_split(solution.forest)]
-        return math.sqrt(reductions.total(solution.forest.comm, stuck**2)) < self._target(solution, estimate)
+        stuck_error = math.sqrt(reductions.total(solution.forest.comm, stuck**2))
+        return stuck_error < assessment.goal.allowed_error(solution, estimate)
 
-    def can_wait(self, solution: Solution, estimate: Estimate | None, marked: np.ndarray) -> bool:
-        """Whether a load step may stand, and leave the `marked` leaves to the next.
+    def ahead(self, solution: Solution, later: np.ndarray | None) -> np.ndarray | None:
+        """The leaves to refine for the next step: those left for `later`, and those that the method wishes for."""
+        wished = self.granted(solution, solution.wishes.ahead) if solution.dofs < self.settings.max_dofs else None
+        return wished if later is None else later if wished is None else later | wished
 
-        They must be few, and doing the step again must not be able to meet the tolerance.
-        """
-        forest = solution.forest
-        are_few = reductions.count(forest.comm, marked) < _FEW * forest.cell_count
-        return are_few and estimate is not None and not self._is_in_reach(solution, estimate)
+    def ends_at_max_dofs(self, solution: Solution, progress: Progress) -> bool:
+        """Whether a solution that is too coarse to stand can get no finer mesh."""
+        if solution.dofs < self.settings.max_dofs:
+            return False
+        warn(
+            "path-unfinished",
+            f"the run ends before step {progress.step}, as the damage needs more than adapt.max_dofs = "
+            f"{self.settings.max_dofs:,} unknowns; resume with more",
+        )
+        progress.hit_limit, progress.cap = True, "max_dofs"
+        return True
 
-    def worth_a_new_mesh(self, forest: Forest, marked: np.ndarray) -> np.ndarray | None:
-        """Leaves that can wait gather over the steps, until they pay for new matrices."""
-        return marked if reductions.count(forest.comm, marked) >= _WORTH_A_MESH * forest.cell_count else None
-
-    def required(self, solution: Solution, marked: np.ndarray | None) -> np.ndarray | None:
+    def granted(self, solution: Solution, marked: np.ndarray | None) -> np.ndarray | None:
         """The leaves that the method itself has `marked`, which only `max_dofs` or the lack of [adapt] holds back."""
         if marked is None or not self.enabled:
             return None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfem.parallel.errors import warn
-from parfem.study.progress import Record
+from parfem.verdict.formatting import Record
 
 # A step has jumped if it loses this share of the stored energy and the force falls by this share of its peak;
 _LOST, _FALLEN = 0.15, 0.2

@@ -10,8 +10,8 @@ import numpy as np
 from parfem.case.sections import Steps
 from parfem.mesh.forest import Forest
 from parfem.mesh.measures import diagonal
-from parfem.methods.method import Method
-from parfem.methods.path import PathStep
+from parfem.methods.magnitudes import spread
+from parfem.methods.method import HistoryMethod
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.parallel.errors import NumericalError, warn
@@ -37,8 +37,8 @@ class StepTooLong(NumericalError):
 class PathFollowing:
     """Ends when the load has fallen to `end_below` of its peak."""
 
-    def __init__(self, progress: Progress, steps: Steps) -> None:
-        self.progress, self.steps, self._gave_up = progress, steps, False
+    def __init__(self, method: HistoryMethod, progress: Progress, steps: Steps) -> None:
+        self.method, self.progress, self.steps, self._gave_up = method, progress, steps, False
         self._largest_so_far = [np.full(2, -np.inf)]
 
     def _last_and_largest(self, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -55,9 +55,9 @@ class PathFollowing:
         last, largest = self._last_and_largest(len(self.progress.records))
         return bool((last <= self.steps.end_below * largest)[load_column(self.progress.records)])
 
-    def attempt(self, method: Method, forest: Forest, state: State | None, tolerance: Tolerance) -> Solution:
+    def attempt(self, forest: Forest, state: State | None, tolerance: Tolerance) -> Solution:
         progress = self.progress
-        solution = method.follow(forest, state, PathStep(progress.t_done or 1.0, progress.growth), tolerance)
+        solution = self.method.step(forest, state, progress.t_done or 1.0, progress.growth, tolerance.rtol)
         may_be_cut = progress.growth and solution.weakening > _NEARLY_ELASTIC and progress.cuts < self.steps.max_cuts
         if may_be_cut and self._length(solution, len(progress.records)) > _TOO_LONG:
             raise StepTooLong
@@ -83,7 +83,7 @@ class PathFollowing:
         else:
             progress.growth = _FIRST_GROWTH * solution.energy
         progress.t_done, progress.cuts = solution.t, 0
-        if not self.finished and solution.spread > _LARGE_MOTION * diagonal(solution.forest):
+        if not self.finished and spread(solution) > _LARGE_MOTION * diagonal(solution.forest):
             self._give_up("the displacements are no longer small beside the part")
         elif not self.finished and len(progress.records) >= self.steps.max_steps:
             self._give_up(f"it has taken steps.max_steps = {self.steps.max_steps}; resume with more")

@@ -1,9 +1,8 @@
 """Where a run stands between two solves. With the forest and its state, this is all that a checkpoint holds."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
-Record = dict[str, Any]
+from parfem.verdict.formatting import Record
 
 
 @dataclass
@@ -24,5 +23,10 @@ class Progress:
     frames: list[int] = field(default_factory=list)  # the records, from 1, that have a frame of results
     warnings: list[dict[str, str]] = field(default_factory=list)  # the summary's
 
-    def begin_next_step(self) -> None:
+    def begin_next_cycle(self, estimate: float | None, goal: float | None) -> None:
+        self.cycle, self.last_estimate, self.last_goal = self.cycle + 1, estimate, goal
+
+    def begin_next_step(self, cap: str | None) -> None:
+        """After one that this `cap` has ended, if any."""
         self.step, self.cycle, self.last_estimate, self.last_goal = self.step + 1, 1, None, None
+        self.hit_limit, self.cap = self.hit_limit or bool(cap), cap or self.cap

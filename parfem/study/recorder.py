@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 
 from parfem.conditions.marks import marks_of
-from parfem.estimators.estimate import Estimate
 from parfem.io.checkpoint import write_checkpoint
 from parfem.io.files import replace_text, writing
 from parfem.io.frames import frame_path
 from parfem.io.xdmf import Series, write_frame
 from parfem.mesh.forest import Forest
-from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.parallel.errors import collective
 from parfem.study.folder import FORMAT, Folder
 from parfem.study.load_curve import peak_entries
-from parfem.study.progress import Progress, Record
+from parfem.study.progress import Progress
 from parfem.study.study import Study
 from parfem.study.summary import describe, history_csv
+from parfem.verdict.formatting import Record
+from parfem.verdict.goals import Assessment
 
 # However few solves it has made, a run that keeps checkpoints writes one after this long.
 _CHECKPOINT_SECONDS = 1800
@@ -62,16 +62,11 @@ class Recorder:
             "cycles": progress.records,
         }
 
-    def record(
-        self, progress: Progress, solution: Solution, estimate: Estimate | None, confirmed: Estimate | None = None
-    ) -> None:
+    def record(self, progress: Progress, assessment: Assessment) -> None:
         with self.stopwatch("output"):
-            record = describe(self.case, progress.step, solution, estimate)
-            if confirmed is not None:
-                scale = solution.problem.kinematics.whole_norm if confirmed.reference is None else float
-                record["confirmed_estimate"] = scale(confirmed.total)
+            record = describe(self.case, progress.step, assessment)
             if self.case.output.fields == "all":
-                self.frame(progress, len(progress.records) + 1, solution, estimate)
+                self.frame(progress, len(progress.records) + 1, assessment)
         progress.records.append(record | {"seconds": self.stopwatch.take(self.comm)})
         with self.stopwatch("output"):
             new, late = len(progress.records) - self._published, time.monotonic() > self._time_to_publish
@@ -80,9 +75,10 @@ class Recorder:
         if self.on_record is not None:
             self.on_record(progress.records[-1])
 
-    def frame(self, progress: Progress, number: int, solution: Solution, estimate: Estimate | None) -> None:
+    def frame(self, progress: Progress, number: int, assessment: Assessment) -> None:
         if self.folder is None:
             return
+        solution, estimate = assessment.solution, assessment.estimate
         space, target, level = solution.space, solution.region_space, solution.forest.leaves.level
 
         def at_nodes(cell_values: np.ndarray) -> np.ndarray:

@@ -25,14 +25,15 @@ from parfem.models.model import Model
 from parfem.parallel.arrival import all_arrive
 from parfem.parallel.errors import InputError, NumericalError, ParfemError, about, collective, warn
 from parfem.parallel.stop_signals import stop_signals_noted
-from parfem.study.caveats import warnings_kept
 from parfem.study.changes import edits_since_start, require_same_discretisation
 from parfem.study.folder import Folder
 from parfem.study.loop import Loop
-from parfem.study.progress import Progress, Record
+from parfem.study.progress import Progress
 from parfem.study.recorder import Recorder
 from parfem.study.stop_requests import StopRequests
 from parfem.study.study import Study, load_case
+from parfem.verdict.formatting import Record
+from parfem.verdict.warning_log import warnings_kept
 
 
 @dataclass
@@ -155,17 +156,18 @@ def _continue(
         if folder is not None and comm.rank == 0:
             folder.write_case(study.given_case, job)
             folder.keep_frames(progress.frames)
-    loop = Loop(study, recorder, stops, progress, state)
+    loop = Loop(study, recorder, progress, state)
     with _failure_recorded(loop), about(case.path):
-        status = loop.run()
-    if case.output.fields == "last" and status != "stopped" and loop.solution is not None:
+        status = loop.run(stops)
+    if (last := loop.last) is not None and status != "stopped":
         with study.method.stopwatch("output"):
-            recorder.frame(progress, len(progress.records), loop.solution, loop.estimate)
-    for phase, seconds in study.method.stopwatch.take(comm).items() if status != "stopped" and loop.solution else ():
-        progress.records[-1]["seconds"][phase] += seconds
+            if case.output.fields == "last":
+                recorder.frame(progress, len(progress.records), last)
+        for phase, seconds in study.method.stopwatch.take(comm).items():
+            progress.records[-1]["seconds"][phase] += seconds
     progress.warnings[:] = comm.bcast(progress.warnings)
     recorder.publish(progress, status)
-    return Result(recorder.summary(progress, status), loop.solution, loop.estimate)
+    return Result(recorder.summary(progress, status), *((last.solution, last.estimate) if last else ()))
 
 
 @contextmanager

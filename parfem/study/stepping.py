@@ -4,7 +4,7 @@ from typing import Protocol
 
 from parfem.case.sections import Steps
 from parfem.mesh.forest import Forest
-from parfem.methods.method import Method
+from parfem.methods.method import HistoryMethod, Method
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.parallel.errors import NumericalError
@@ -20,7 +20,7 @@ class StepController(Protocol):
     @property
     def finished(self) -> bool: ...
 
-    def attempt(self, method: Method, forest: Forest, state: State | None, tolerance: Tolerance) -> Solution:
+    def attempt(self, forest: Forest, state: State | None, tolerance: Tolerance) -> Solution:
         """Solve the step that it proposes. Collective."""
 
     def accept(self, solution: Solution) -> None: ...
@@ -29,20 +29,20 @@ class StepController(Protocol):
         """Propose another step after one has failed, or raise an error."""
 
 
-def step_controller(steps: Steps | None, progress: Progress, has_history: bool) -> StepController:
-    if steps is None:
-        return EqualSteps(progress, 1, None)
-    if steps.control == "path":
-        return PathFollowing(progress, steps)
+def step_controller(steps: Steps | None, progress: Progress, method: Method) -> StepController:
     # Only a solve that depends on its path can gain from a shorter step.
-    return EqualSteps(progress, steps.count or 1, steps.max_cuts if has_history else None)
+    if steps is None or not isinstance(method, HistoryMethod):
+        return EqualSteps(method, progress, (steps and steps.count) or 1, None)
+    if steps.control == "path":
+        return PathFollowing(method, progress, steps)
+    return EqualSteps(method, progress, steps.count or 1, steps.max_cuts)
 
 
 class EqualSteps:
     """t runs to 1 in `count` steps. One that fails is halved up to `most_cuts` times, and later ones grow again."""
 
-    def __init__(self, progress: Progress, count: int, most_cuts: int | None) -> None:
-        self.progress, self.count, self.most_cuts = progress, count, most_cuts
+    def __init__(self, method: Method, progress: Progress, count: int, most_cuts: int | None) -> None:
+        self.method, self.progress, self.count, self.most_cuts = method, progress, count, most_cuts
 
     @property
     def finished(self) -> bool:
@@ -53,8 +53,8 @@ class EqualSteps:
         parts = self.count << self.progress.cuts
         return (int(self.progress.t_done * parts + 1e-6) + 1) / parts
 
-    def attempt(self, method: Method, forest: Forest, state: State | None, tolerance: Tolerance) -> Solution:
-        return method.solve(forest, state, self.proposed, tolerance)
+    def attempt(self, forest: Forest, state: State | None, tolerance: Tolerance) -> Solution:
+        return self.method.solve(forest, state, self.proposed, tolerance)
 
     def accept(self, solution: Solution) -> None:
         self.progress.t_done, self.progress.cuts = solution.t, max(self.progress.cuts - 1, 0)

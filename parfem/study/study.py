@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from parfem.case import catalogue
-from parfem.case.choosing import allowed_estimators, method_record, options, value_of, with_default_tolerance
+from parfem.case.choosing import method_record, options, with_default_tolerance
 from parfem.case.cracks import check_cracks
 from parfem.case.forest import build_forest
-from parfem.case.goals import find_goal
 from parfem.case.probes import check_probes
 from parfem.case.problem import state_problem
-from parfem.case.sections import Adapt, Case
+from parfem.case.sections import Case
 from parfem.case.selections import grow
 from parfem.case.true_shapes import revolved
 from parfem.estimators.estimate import Estimator
@@ -23,7 +21,7 @@ from parfem.fem.batch import cell_batches
 from parfem.formulas import Parameters, parse, parse_vector
 from parfem.mesh.forest import Forest
 from parfem.methods.conforming import OnClosure
-from parfem.methods.method import Method
+from parfem.methods.method import HistoryMethod, Method
 from parfem.methods.path import require_proportional_loads
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
@@ -34,6 +32,7 @@ from parfem.parallel.errors import InputError, about, collective, warn
 from parfem.solvers.linear import Tolerance
 from parfem.solvers.options import require_real_petsc
 from parfem.study.summary import load_entries
+from parfem.verdict.choosing import goal_of
 
 
 def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: tuple[str, ...] = ()) -> Case:
@@ -48,7 +47,7 @@ def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: tuple[str
 
 
 class Study:
-    """A checked case with its first `forest`, its `method` and its `estimator`. Collective.
+    """A checked case with its first `forest`, its `method`, its `goal` and that goal's `estimator`. Collective.
 
     `model` is a subclass of `Model` to use in place of the case's, and `estimator` a function to use in place of the
     case's. A given `forest` replaces the case's mesh.
@@ -91,10 +90,8 @@ class Study:
                 self._require_a_path()
             check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest), forest is not None)
             check_cracks(case, self.method.problem, self.method.space_on(self.forest))
-            self.goal_name = None if estimator else self._goal_name()
-            self.confirmer: Estimator | None = None
-            self.aims_at_peak = False
-            self.estimator = estimator or self._estimator(allowed_estimators(self.record, case.physics.degree, shapes))
+            self.goal = goal_of(case, self.record, self.method, shapes, estimator)
+            self.estimator = self.goal.estimator
 
     def solve(self, forest: Forest, start: State | None = None, t: float = 1.0) -> Solution:
         """Solve at load factor `t` on a forest adapted from the first, from an earlier solution's transferred state.
@@ -116,9 +113,8 @@ class Study:
         """
         problem, space = self.method.problem, self.method.space_on(self.forest)
         with about(self.case.path):
-            batches = cell_batches(space, 2 * space.degree)
             with collective(self.comm):
-                for batch in batches:
+                for batch in cell_batches(space, 2 * space.degree):
                     problem.materials.at(batch, 1.0)
             boundary = problem.boundary(space, 1.0)
             problem.load_vector(boundary)
@@ -155,7 +151,7 @@ class Study:
         return catalogue.load(record.method_class)(problem, case.physics.degree, **arguments)
 
     def _require_a_path(self) -> None:
-        if not self.method.has_history:
+        if not isinstance(self.method, HistoryMethod):
             raise InputError(
                 f'steps.control: "path" is for the fracture and damage models, not {self.record.model}; '
                 "remove it, and give steps.count"
@@ -167,47 +163,3 @@ class Study:
             raise InputError(f"adapt.closure: it is for triangles alone, not {' and '.join(shapes)} cells; remove it")
         if self.record.no_closure:
             raise InputError(f"adapt.closure: {self.record.no_closure}; remove it")
-
-    def _goal_name(self) -> str | None:
-        """What the run refines for, if not for the energy norm."""
-        adapt, probes, goal = self.case.adapt or Adapt(), self.case.probe, value_of(self.case, catalogue.GOAL)
-        return goal or (probes[0].name if adapt.estimator == "goal" and len(probes) == 1 else None)
-
-    def _estimator(self, allowed: list[str]) -> Estimator | None:
-        adapt = self.case.adapt or Adapt()
-        goal = value_of(self.case, catalogue.GOAL)
-        name = adapt.estimator or (allowed[0] if goal is None else "goal")
-        named = [probe.name for probe in self.case.probe]
-        named += [condition.name for condition in self.method.problem.conditions if condition.has_reaction]
-        if goal == "peak" and name == "goal" and "peak" not in named:
-            if "von_mises" not in self.method.problem.model.field_names or not self.record.confirmers:
-                raise InputError(
-                    'adapt.goal: "peak" is the largest stress of an elastic solid, by the galerkin, mixed or smart '
-                    "method; name a probe or a reaction"
-                )
-            self.confirmer = catalogue.load(self.record.confirmers[0])
-            self.aims_at_peak = True
-            return partial(catalogue.load("estimators.peak.peak"), tolerance=adapt.tolerance)
-        if name == "none":
-            if self.case.adapt and adapt.max_cycles > 1 and adapt.marking != "uniform":
-                raise InputError(
-                    'adapt.estimator: "none" leaves nothing to mark by; set marking = "uniform" or max_cycles = 1'
-                )
-            return None
-        if name not in allowed:
-            physics = self.case.physics
-            choice = f"{physics.model} by the {self.method_name} method at degree {physics.degree}"
-            shapes = " and ".join(shape.name for shape in self.forest.shapes)
-            raise InputError(
-                f'adapt.estimator: "{name}" does not support {choice} on {shapes} cells; '
-                f"choose from {', '.join(allowed)}"
-            )
-        chosen = catalogue.ESTIMATORS[name]
-        if self.forest.is_revolved and not chosen.for_rings:
-            raise InputError(f'adapt.estimator: "{name}" does not take plane = "axisymmetric"; use "erm"')
-        others = [function for function in self.record.confirmers if function != chosen.function]
-        self.confirmer = catalogue.load(others[0]) if others else None
-        arguments = options(self.case, chosen.keys, catalogue.ESTIMATOR_KEYS, f'the estimator "{name}"')
-        if catalogue.GOAL in chosen.keys:
-            arguments["goal"] = find_goal(goal, self.case.probe, self.method.problem)
-        return partial(catalogue.load(chosen.function), **arguments)

@@ -11,17 +11,18 @@ from parfem.case.cracks import read_cracks
 from parfem.case.probes import read_probes
 from parfem.case.sections import Case
 from parfem.conditions.applied import AppliedConditions
-from parfem.estimators.estimate import Estimate
 from parfem.mesh.curved.snapping import shape_gap
 from parfem.mesh.partition import imbalance
+from parfem.methods.magnitudes import norm_or_rounding
 from parfem.methods.problem import Problem
-from parfem.methods.solution import Solution
 from parfem.models.solid import STRESS_COMPONENTS
-from parfem.study.progress import Record
+from parfem.verdict.formatting import Record
+from parfem.verdict.goals import Assessment
 
 
-def describe(case: Case, step: int, solution: Solution, estimate: Estimate | None) -> Record:
+def describe(case: Case, step: int, assessment: Assessment) -> Record:
     """One entry of "cycles", without its seconds. Collective."""
+    goal, solution, estimate = assessment.goal, assessment.solution, assessment.estimate
     kinematics = solution.problem.kinematics
 
     def norm(value: float | None) -> float | None:
@@ -34,8 +35,8 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         "cells": solution.forest.cell_count,
         "dofs": solution.dofs,
         "energy": kinematics.whole(solution.energy),
-        "norm": norm(max(solution.norm, solution.rounding)),
-        "estimate": norm(getattr(estimate, "total", None)),
+        "norm": norm(norm_or_rounding(solution)),
+        "estimate": estimate and goal.of_whole_body(solution, estimate.total),
         "lower_bound": norm(getattr(estimate, "lower_bound", None)),
         "upper_bound": norm(getattr(estimate, "upper_bound", None)),
         "error": None,
@@ -52,14 +53,13 @@ def describe(case: Case, step: int, solution: Solution, estimate: Estimate | Non
         **{name: kinematics.whole(solution.extras[name]) for name in solution.extensive_extras},
         **(estimate.extras if estimate else {}),
     }
-    in_energy_norm = estimate is not None and estimate.reference is None
-    if estimate is not None and not in_energy_norm:
-        record["estimate"] = estimate.total
     if solution.problem.exact is not None:
         errors = {name: norm(value) for name, value in solution.true_errors().items()}
         record |= {"error": errors.pop("energy"), "errors": errors}
-        if in_energy_norm and record["error"] > 0:
+        if estimate and estimate.reference is None and record["error"] > 0:
             record["effectivity"] = record["estimate"] / record["error"]
+    if assessment.confirmed is not None:
+        record["confirmed_estimate"] = goal.of_whole_body(solution, assessment.confirmed.total)
     return record
 
 

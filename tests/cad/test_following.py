@@ -15,6 +15,7 @@ from parfem.mesh.shapes import SHAPES
 from parfem.parallel import reductions
 from parfem.parallel.errors import ParfemWarning
 from parfem.study.adaptivity import Adaptivity
+from parfem.verdict.goals import Assessment
 from tests.support.cases import gathered, random_values, randomly_refined, summary_of
 from tests.support.geometry import HOLED_PLATE, OCC, QUARTER_SHAFT, RING, hollow_ball, model_file
 
@@ -268,7 +269,8 @@ def marks_with_a_dent(comm, path):
     study = study_of(comm, {"file": str(path), "size": 40}, [30, 30])
     solution, roots = study.solve(study.forest), study.forest.leaves.root
     solution.forest.leaves.gap[roots == 5] = 0.1
-    marked = Adaptivity(study.case, "maximum").to_refine(solution, parfem.Estimate(1.0 * (roots == 0), 1.0), 1)
+    assessment = Assessment(study.goal, solution, parfem.Estimate(1.0 * (roots == 0), 1.0))
+    marked = Adaptivity(study.case, "maximum").to_refine(assessment, 1)
     return gathered(comm, roots[marked]).tolist()
 
 

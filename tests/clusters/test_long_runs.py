@@ -99,7 +99,7 @@ def test_the_load_curve_is_not_read_again_at_each_step():
                 return super().__getitem__(key)
 
         progress = Progress()
-        path = path_following.PathFollowing(progress, SimpleNamespace(end_below=0.1))
+        path = path_following.PathFollowing(None, progress, SimpleNamespace(end_below=0.1))
         for step in range(1, count + 1):
             progress.records.append(Record(t=step, energy=step**2, step_dissipation=0.01, reactions={}))
             reads.clear()

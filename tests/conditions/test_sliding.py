@@ -80,7 +80,7 @@ def turned(comm, shape, degree, method, angle):
     solution = study.solve(forest)
     estimates = [study.estimator(solution).total, parfem.residual(solution).total]
     forces = np.concatenate([force @ turn for force in solution.reactions.values()])
-    return solution.energy, forces, estimates, study.confirmer(solution).total, solution.iterations
+    return solution.energy, forces, estimates, study.goal.second_estimator(solution).total, solution.iterations
 
 
 @pytest.mark.parametrize(

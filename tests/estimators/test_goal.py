@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import parfem
 from parfem.mesh.adapt import refine_uniformly
 from parfem.study.summary import describe
+from parfem.verdict.goals import Assessment
 from tests.support import EXAMPLES, sources
 from tests.support.cases import MESHES, cycles_of, dim_of, gathered, irregular_forest, randomly_refined, unit_box
 
@@ -65,7 +66,11 @@ def corrected_and_enriched(comm, shape, degree, seed):
     enriched = parfem.Study(rich, comm, forest=forest).solve(refine_uniformly(forest, degree - 1))
     indicators = gathered(comm, estimate.indicators)
     assert np.linalg.norm(indicators) == pytest.approx(estimate.total)
-    return estimate.extras["goal_corrected"], describe(rich, 1, enriched, None)["probes"]["p"], indicators
+    return (
+        estimate.extras["goal_corrected"],
+        describe(rich, 1, Assessment(study.goal, enriched))["probes"]["p"],
+        indicators,
+    )
 
 
 @settings(max_examples=10)

@@ -9,6 +9,7 @@ from parfem.io.frames import frame_paths, read_frame
 from parfem.study.folder import Folder
 from parfem.study.progress import Progress
 from parfem.study.recorder import Recorder
+from parfem.verdict.goals import Assessment
 from tests.study import runs
 from tests.support.cases import MESHES, dim_of, irregular_forest, unit_box
 
@@ -31,7 +32,7 @@ def write_exact_solution(comm, shape, degree, output):
     study = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest)
     solution = study.solve(parfem.adapt(forest, forest.leaves.root % 3 == 0)[0])
     (output / "frames").mkdir(exist_ok=True)
-    Recorder(study, Folder(output), None, 0).record(Progress(), solution, parfem.zz(solution))
+    Recorder(study, Folder(output), None, 0).record(Progress(), Assessment(study.goal, solution, parfem.zz(solution)))
     return solution.forest.cell_count
 
 

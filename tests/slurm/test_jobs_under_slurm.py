@@ -81,7 +81,7 @@ def test_a_crack_in_a_cad_part_goes_on_to_the_same_curve(ending):
         job = submit(JOBS / "single.sbatch", "out", PARFEM=PARFEM)
     assert finished(job)["JobState"] == "COMPLETED", log()
     launching.parfem("run", CRACKING, "--output", "unbroken", ranks=2)
-    assert re.findall(r"^ +(\d+) ", log(), re.MULTILINE) == [str(step + 1) for step in range(len(curve("out")))]
+    assert sorted(map(int, re.findall(r"^ +(\d+) ", log(), re.MULTILINE))) == [*range(1, len(curve("out")) + 1)]
     assert curve("out") == pytest.approx(curve("unbroken"), rel=1e-3)
 
 

@@ -38,7 +38,7 @@ def contents(comm, forest, state):
 def write_random_state(comm, shape, path):
     forest = randomly_refined(irregular_forest(comm, shape, cells=1 + (shape == "mixed")), times=comm.size < 5)
     values = random_values(forest, 7)
-    state = State(1, {"u": forest.leaves.geometry * values[:, None, None]}, {"r": values, "flag": values > 0.5})
+    state = State({"u": forest.leaves.geometry * values[:, None, None]}, {"r": values, "flag": values > 0.5})
     write_checkpoint(path, forest, state, {"note": "é"})
     return contents(comm, forest, state)
 

@@ -252,7 +252,7 @@ def errors_in_slivers(comm):
     case["physics"] = SOLID["physics"] | {"body_force": [0, 0, 1]}
     solution = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest).method.solve(forest)
     energies, flat = parfem.erm(solution).indicators, flat_cells(forest)
-    spots, of_energy = HotSpots(solution, energies), solution.derived(hot_spots._flux_errors)[1]
+    spots, of_energy = HotSpots(solution, energies), hot_spots._flux_errors(solution)[1]
     return [reductions.largest(comm, each[flat]) / spots.summit for each in (spots.errors, of_energy * energies)]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parfem.study.formatting import verdict
+from parfem.verdict.formatting import verdict
 from tests.support.cases import cycles_of, summary_of, unit_box
 from tests.support.geometry import OCC, model_file
 

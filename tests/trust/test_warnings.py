@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import parfem
-from parfem.study.formatting import verdict
+from parfem.verdict.formatting import verdict
 from tests.support.cases import summary_of, unit_box
 
 SOLID = {

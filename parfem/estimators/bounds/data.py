@@ -28,7 +28,7 @@ class CellData:
                 cells, volumes = batch.cells, batch.weights.sum(axis=1)
                 self.corners[cells], self.gradients[cells] = batch.geometry, batch.basis_gradients[:, 0]
                 self.volumes[cells], self.diameters[cells] = volumes, batch.diameters
-                k = problem.model.modulus(batch.size, solution.material(batch))
+                k = solution.modulus(batch)
                 self.conductivity[cells] = mean = batch.integrate(k) / volumes
                 self.variance[cells] = batch.integrate((k - mean[:, None]) ** 2 / k)
             for batch in for_source:
@@ -54,9 +54,8 @@ class CellData:
         boundary, dim = self.solution.boundary, self.shape.dim
         products, rest = np.zeros((len(self.volumes), dim + 1, dim, dim + 1)), np.zeros(len(self.volumes))
         _, pieces, orientations, _ = facet_views(self.shape).shape
-        batches = boundary.batches(boundary.terms, _DATA_ORDER[dim])
         with collective(boundary.space.comm):
-            for batch in batches:
+            for batch in boundary.batches(boundary.terms, _DATA_ORDER[dim]):
                 facets, inflow = batch.views // (pieces * orientations), boundary.applied(batch, u)
                 hats = np.take_along_axis(batch.basis, facet_corners(self.shape)[0][facets, None], axis=2)
                 moments = (batch.weights[..., None] * inflow * hats).swapaxes(1, 2) @ batch.basis

@@ -39,12 +39,7 @@ def bubble_squares(solution: Solution, order: int | None = None) -> np.ndarray:
     with collective(space.comm):
         for batch in in_cells:
             bubbles, flux = of_shape[batch.shape], solution.flux(batch)
-            jumps.add(
-                batch,
-                batch.in_plane(flux) * batch.circumferences[..., None, None]
-                if batch.is_revolved
-                else batch.in_plane(flux),
-            )
+            jumps.add(batch, batch.in_body(batch.in_plane(flux)))
             loads[batch.cells, : 1 + len(bubbles)] = _cell_loads(solution, batch, bubbles, flux)
         _add_boundary_loads(solution, loads)
     jumps.add_moments(loads, [of_shape[shape].for_loads(facet_rule(shape, facet_order)) for shape in shapes])
@@ -59,7 +54,7 @@ def bubble_squares(solution: Solution, order: int | None = None) -> np.ndarray:
 
 
 def _source_order(solution: Solution, shape: Shape) -> int:
-    if solution.problem.source_varies or solution.is_advected or solution.problem.kinematics.is_ring:
+    if solution.problem.source_varies or solution.is_advected or solution.problem.kinematics.measure_degree:
         return 2 * solution.space.degree + 3
     return 1 if solution.flux_is_constant(shape) else 2 * solution.space.degree + 1
 

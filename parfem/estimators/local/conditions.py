@@ -47,7 +47,7 @@ def facet_matrices(solution: Solution, batch: Batch, tests: np.ndarray, trials: 
     boundary = solution.boundary
     stiffness = boundary.stiffness(batch)
     if boundary.walls:
-        moduli = solution.problem.model.modulus(batch.size, solution.material(batch))
+        moduli = solution.modulus(batch)
         springs = _WALL * moduli * (boundary.sliding_labels[boundary.labels(batch)] / batch.diameters)[:, None]
         stiffness += springs[..., None, None] * batch.normals[..., :, None] * batch.normals[..., None, :]
     return batch.products(tests, trials, stiffness)

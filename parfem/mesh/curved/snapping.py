@@ -53,7 +53,7 @@ def snap(forest: Forest) -> None:
     leaves = forest.leaves
     if not forest.follows_curves or not reductions.count(forest.comm, np.isinf(leaves.gap)):
         return
-    guided, nodes = _GuidedNodes(forest), forest.geometry_nodes
+    guided, nodes = _GuidedNodes(forest), forest.geometry_nodes()
     lattice = guided.lattice()
     start, free = nodes.free_from_cells(leaves.geometry), nodes.free
     on_curve = guided.guides.curved[guided.labels[: free.size]]
@@ -85,7 +85,7 @@ def mean_jacobians(forest: Forest) -> np.ndarray:
 
 def conform(forest: Forest, earlier_jacobians: np.ndarray) -> np.ndarray:
     """Put the hanging nodes of a forest just merged on their coarse neighbours, in place. Flag the spoilt leaves."""
-    nodes, geometry, spoilt = forest.geometry_nodes, forest.leaves.geometry, np.zeros(len(forest), bool)
+    nodes, geometry, spoilt = forest.geometry_nodes(), forest.leaves.geometry, np.zeros(len(forest), bool)
     geometry[:] = nodes.from_cells(geometry)[nodes.cell_nodes]
     for shape, cells in forest.by_shape():
         x = geometry[cells, : len(shape.nodes(nodes.degree))]
@@ -98,7 +98,7 @@ class _GuidedNodes:
     """The nodes of a forest's maps, with what each must lie on."""
 
     def __init__(self, forest: Forest) -> None:
-        self.forest, self.nodes, self.guides = forest, forest.geometry_nodes, forest.guides
+        self.forest, self.nodes, self.guides = forest, forest.geometry_nodes(), forest.guides
         self.cell_nodes = self.nodes.cell_nodes
         self.entities = node_tables_of(forest.shapes, forest.geometry_degree).entities[forest.leaves.kind]
         self.labels = self._largest(np.take_along_axis(forest.leaves.labels, self.entities, axis=1))

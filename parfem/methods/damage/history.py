@@ -12,7 +12,7 @@ from parfem.fem.cell_means import order_of_means
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.methods.damage.smoothed_stress import SmoothedStress
-from parfem.methods.mixed.scales import stiffness_share
+from parfem.methods.mixed.scales import degradation
 from parfem.methods.problem import Problem
 from parfem.methods.state import State
 from parfem.models.damage import weakened
@@ -66,7 +66,7 @@ class History:
         Per unit volume, the step dissipates (d - d_before) s_before : s / (4 mu).
         """
         q, dissipated = weakened(self.q, smoothed.softening, r - self.r), self.dissipated.copy()
-        lost = stiffness_share(self.integrity) - stiffness_share(q / r)
+        lost = degradation(self.integrity) - degradation(q / r)
         for batch in cell_batches(u.space, order_of_means, np.flatnonzero(lost > 0)):
             cells, mu = batch.cells, shear_modulus(problem.materials.at(batch, t))
             earlier = packed_deviator(batch.differentiate(self.motion[cells, : batch.nodes.shape[1], :-1]), mu)

@@ -1,4 +1,4 @@
-"""One load step of damage: secant iteration on the history r, accelerated by Anderson's method."""
+"""One load step of damage: a staggered iteration on the history r, with the secant stiffness."""
 
 from __future__ import annotations
 
@@ -6,24 +6,24 @@ import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.field import Field
-from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.methods.damage.history import History
 from parfem.methods.damage.smoothed_stress import SmoothedStress
 from parfem.methods.damage.solution import DamageSolution
+from parfem.methods.method import HistoryMethod
 from parfem.methods.mixed.equilibrium import Equilibrium
 from parfem.methods.mixed.method import Mixed
-from parfem.methods.mixed.scales import stiffness_share
+from parfem.methods.mixed.scales import degradation
 from parfem.methods.mixed.system import MixedSystem
-from parfem.methods.path import BREAKS_UNDER_LOAD, PATH_CURE, PathStep, require_steady_body
+from parfem.methods.path import BREAKS_UNDER_LOAD, PATH_CURE, Growth, require_steady_body
 from parfem.methods.problem import Problem
+from parfem.methods.solution import Solution
 from parfem.methods.state import State
+from parfem.methods.wishes import MeshWishes
 from parfem.models.damage import weakened
 from parfem.parallel import reductions
-from parfem.parallel.errors import NumericalError
-from parfem.solvers.anderson import Anderson
-from parfem.solvers.linear import Tolerance
-from parfem.solvers.saddle import Pair
+from parfem.parallel.errors import NumericalError, warn
+from parfem.solvers.staggered import Anderson, Staggered
 
 # A linear solve reduces its residual by this factor, within these multiples of the nonlinear tolerance.
 _FORCING, _TIGHTEST, _LOOSEST = 0.05, 0.01, 0.3
@@ -33,12 +33,13 @@ _STALE = 3.0
 _WEAKENING_THAT_COUNTS = 0.3
 # Past this r the body has come apart, and further iterations would overflow.
 _RUPTURE = 1e12
+# A damaged leaf is assembled again in every iteration, which adds this fraction to its cost.
+_COST_OF_DAMAGE = 0.25
+_SOFTENED, _RUPTURED = 0.5, 0.01  # fractions of the strength that are left
 
 
-class DamageMethod(Mixed):
+class DamageMethod(HistoryMethod, Mixed):
     """A step has converged when updating the damage changes the stress by less than `nonlinear_rtol`."""
-
-    has_history = True
 
     def __init__(
         self,
@@ -50,7 +51,7 @@ class DamageMethod(Mixed):
     ) -> None:
         super().__init__(problem, degree, stabilization)
         require_steady_body(problem, "damage")
-        self.rtol, self.most_iterations = nonlinear_rtol, nonlinear_iterations
+        self.rtol, self.most_sweeps = nonlinear_rtol, nonlinear_iterations
         self._on_mesh: tuple[Equilibrium, SmoothedStress] | None = None
         self._preconditioned_for = np.empty(0)
 
@@ -59,70 +60,20 @@ class DamageMethod(Mixed):
         space = self.space_on(forest)
         SmoothedStress(self.problem, space, space, 0.0)
 
-    def solve(
-        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
-    ) -> DamageSolution:
-        return self._step(forest, start, t, None, tolerance)
-
-    def follow(
-        self, forest: Forest, start: State | None, step: PathStep, tolerance: Tolerance | None = None
-    ) -> DamageSolution:
-        return self._step(forest, start, step.t, step.growth, tolerance)
-
-    def _step(
-        self, forest: Forest, start: State | None, t: float, growth: float | None, tolerance: Tolerance | None
-    ) -> DamageSolution:
-        """To the load factor `t`, or on a path to the multiple of its loads that dissipates `growth`."""
+    def step(self, forest: Forest, start: State | None, t: float, growth: Growth, rtol: float | None) -> Solution:
         boundary, _ = self._opening(forest, start, t)
-        space = boundary.space
-        before = History.of(start, space)
-        with self.stopwatch("assemble"):
-            equilibrium, smoothed = self._prepared(boundary, before.integrity)
-            equilibrium.load(boundary)
-        with self.stopwatch("solve"):
-            length = t - before.t if growth is None else np.full_like(before.t, growth)
-            predicted = before.motion + before.motion_rate * length[:, None, None]
-            pair = (
-                space.free_from_cells(predicted[..., :-1]),
-                smoothed.regions.free_from_cells(predicted[..., -1:]),
-            )
-            r = np.maximum(before.r + before.r_rate * length, before.r)
-            pair, r, scale, iterations, linear = self._iterate(
-                equilibrium, smoothed, before, pair, r, growth, (tolerance or Tolerance()).rtol
-            )
-            if growth is not None:
-                boundary, pair = self.problem.boundary(space, scale * t), (scale * pair[0], scale * pair[1])
-                equilibrium.load(boundary)
-            energy, residual = equilibrium.energy_and_residual(pair)
-            u, p = Field(space, space.expand(pair[0])), Field(smoothed.regions, smoothed.regions.expand(pair[1]))
-            after = before.advanced(self.problem, smoothed, u, p, r, boundary.t, length)
-            extras = {
-                "dissipation": reductions.total(space.comm, smoothed.volumes * after.dissipated),
-                "step_dissipation": reductions.total(
-                    space.comm, smoothed.volumes * (after.dissipated - before.dissipated)
-                ),
-                "max_damage": reductions.largest(space.comm, after.damage),
-                "linear_iterations": linear,
-            }
-            reactions = boundary.reactions(residual, u)
-            return DamageSolution(
-                self.problem,
-                boundary,
-                u,
-                energy,
-                reactions,
-                iterations,
-                extras,
-                weakening=reductions.largest(space.comm, before.q - after.q) * _WEAKENING_THAT_COUNTS,
-                p=p,
-                integrity=after.integrity,
-                smoothed=smoothed,
-                before=before,
-                after=after,
-                on_a_path=growth is not None,
+        return Step(self, boundary, History.of(start, boundary.space), growth, rtol).taken()
+
+    def warn_of_limits(self, solution: Solution) -> None:
+        assert isinstance(solution, DamageSolution)
+        if reductions.count(solution.space.comm, solution.smoothed.too_wide & (solution.after.q < _SOFTENED)):
+            warn(
+                "coarse-band",
+                "the band's cells are coarse for so brittle a material, so it may take the wrong direction and "
+                "dissipate too little; compare with a finer mesh, by mesh.refine or adapt.max_level",
             )
 
-    def _prepared(self, boundary: AppliedConditions, integrity: np.ndarray) -> tuple[Equilibrium, SmoothedStress]:
+    def prepared(self, boundary: AppliedConditions, integrity: np.ndarray) -> tuple[Equilibrium, SmoothedStress]:
         """The matrices, the solver and the smoothing of the stress, which last as long as the mesh does."""
         space = boundary.space
         if self._on_mesh is not None and self._on_mesh[1].space is not space:
@@ -130,85 +81,120 @@ class DamageMethod(Mixed):
             self._on_mesh = None
         if self._on_mesh is None:
             system = MixedSystem(self.problem, space, boundary.t, self.orthogonal, integrity)
-            self._on_mesh = (
-                Equilibrium(system, boundary),
-                SmoothedStress(self.problem, space, system.pressure_space, boundary.t),
-            )
-            self._preconditioned_for = stiffness_share(integrity)
+            equilibrium = Equilibrium(system, boundary)
+            self._on_mesh = equilibrium, SmoothedStress(self.problem, space, system.pressure_space, boundary.t)
+            self._preconditioned_for = degradation(integrity)
         return self._on_mesh
 
-    def _iterate(
-        self,
-        equilibrium: Equilibrium,
-        smoothed: SmoothedStress,
-        before: History,
-        pair: Pair,
-        r: np.ndarray,
-        growth: float | None,
-        rtol: float | None,
-    ) -> tuple[Pair, np.ndarray, float, int, int]:
-        """The fields and r at convergence, the factor on the fields, and the nonlinear and linear iterations."""
-        space, anderson, linear, change = smoothed.space, Anderson(smoothed.space.comm), 0, np.inf
-
-        def target(load: float, residual: float, size: float) -> float:
-            if rtol is not None:
-                return rtol * load
-            return max(
-                float(np.clip(_FORCING * residual, _TIGHTEST * self.rtol * size, _LOOSEST * self.rtol * size)),
-                1e-10 * load,
-            )
-
-        def integrity_at(r: np.ndarray) -> np.ndarray:
-            return weakened(before.q, smoothed.softening, r - before.r) / r
-
-        for iteration in range(1, self.most_iterations + 1):
-            integrity = integrity_at(r)
-            self._soften(equilibrium, integrity)
-            pair, count = equilibrium.solve(pair, target)
-            linear += count
-            deviator = smoothed.effective_deviator(space.expand(pair[0]))
-            demand = smoothed.demand(deviator)
-            scale = 1.0 if growth is None else before.factor_to_dissipate(growth, demand, smoothed)
-            demanded = np.maximum(before.r, scale * demand)
-            if not reductions.largest(space.comm, demanded) < _RUPTURE:
-                break
-            squares = smoothed.volumes * np.einsum("ci,ci->c", deviator, deviator)
-            change = _stress_change(space, squares, integrity, integrity_at(demanded))
-            if change <= self.rtol:
-                self._require_load_path(equilibrium.boundary, squares, integrity)
-                # Only damage that a solution has demanded is kept, and the fields are in equilibrium with it.
-                self._soften(equilibrium, integrity_at(demanded))
-                pair, count = equilibrium.solve(pair, target)
-                return pair, demanded, scale, iteration, linear + count
-            r = np.maximum(np.exp(np.minimum(anderson.next(np.log(r), np.log(demanded)), np.log(_RUPTURE))), before.r)
-            r[demanded == before.r] = before.r[demanded == before.r]
-        raise NumericalError(
-            f"the damage iteration did not converge: "
-            f"after {iteration} iterations the stress still changes by {change:.2g}; "
-            f"{PATH_CURE}, or raise solver.nonlinear_iterations"
-        )
-
-    def _require_load_path(self, boundary: AppliedConditions, squares: np.ndarray, integrity: np.ndarray) -> None:
-        """Forces must not hang on the token stiffness that ruptured cells keep."""
-        if boundary.terms or self.problem.source is not None:
-            shares = stiffness_share(integrity)
-            ruptured, whole = reductions.combine(
-                boundary.space.comm, np.array([squares @ (shares * (shares > integrity)), squares @ shares])
-            )
-            if ruptured > whole / 2:
-                raise NumericalError(BREAKS_UNDER_LOAD)
-
-    def _soften(self, equilibrium: Equilibrium, integrity: np.ndarray) -> None:
+    def soften(self, equilibrium: Equilibrium, integrity: np.ndarray) -> None:
         with self.stopwatch("assemble"):
             equilibrium.system.soften(integrity)
-            drift = abs(np.log(stiffness_share(integrity) / self._preconditioned_for))
+            drift = abs(np.log(degradation(integrity) / self._preconditioned_for))
             if reductions.largest(equilibrium.system.space.comm, drift) > np.log(_STALE):
                 equilibrium.precondition()
-                self._preconditioned_for = stiffness_share(integrity)
+                self._preconditioned_for = degradation(integrity)
 
 
-def _stress_change(space: Space, squares: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:
-    """The relative change in the L2 norm of the deviator, from the leaves' integrals of s : s and two integrities."""
-    before, after = stiffness_share(before), stiffness_share(after)
-    change, size = reductions.combine(space.comm, np.array([squares @ (after - before) ** 2, squares @ after**2]))
-    return float(np.sqrt(change / size)) if size else 0.0
+class Step(Staggered):
+    """From the history `before` to the loads of `boundary`, or to the multiple of them that dissipates `growth`."""
+
+    name, measured, cure = "damage", "stress", PATH_CURE
+
+    def __init__(
+        self, method: DamageMethod, boundary: AppliedConditions, before: History, growth: Growth, rtol: float | None
+    ) -> None:
+        self.method, self.boundary, self.before, self.growth, self.rtol = method, boundary, before, growth, rtol
+        self.space, self.comm, self.linear_iterations, self.scale = boundary.space, boundary.space.comm, 0, 1.0
+        self.length = boundary.t - before.t if growth is None else np.full_like(before.t, growth)
+        with method.stopwatch("assemble"):
+            self.equilibrium, self.smoothed = method.prepared(boundary, before.integrity)
+            self.equilibrium.load(boundary)
+        u, p = np.split(before.motion + before.motion_rate * self.length[:, None, None], [-1], axis=2)
+        self.pair = self.space.free_from_cells(u), self.smoothed.regions.free_from_cells(p)
+
+    def taken(self) -> DamageSolution:
+        with self.method.stopwatch("solve"):
+            predicted = np.maximum(self.before.r + self.before.r_rate * self.length, self.before.r)
+            r, sweeps = self.converged(predicted, self.method.most_sweeps)
+            # Only damage that a solution has demanded is kept, and the fields are in equilibrium with it.
+            self._equilibrate(self._integrity_at(r))
+            return self._solution(r, sweeps)
+
+    def sweep(self, r: np.ndarray, count: int) -> tuple[np.ndarray, float, bool]:
+        before, smoothed = self.before, self.smoothed
+        self._equilibrate(integrity := self._integrity_at(r))
+        deviator = smoothed.effective_deviator(self.space.expand(self.pair[0]))
+        demand = smoothed.demand(deviator)
+        self.scale = 1.0 if self.growth is None else before.factor_to_dissipate(self.growth, demand, smoothed)
+        demanded = np.maximum(before.r, self.scale * demand)
+        if not reductions.largest(self.comm, demanded) < _RUPTURE:
+            return demanded, np.inf, False
+        # The relative change in the L2 norm of the deviator.
+        squares = smoothed.volumes * np.einsum("ci,ci->c", deviator, deviator)
+        old, new = degradation(integrity), degradation(self._integrity_at(demanded))
+        change, size = reductions.combine(self.comm, np.array([squares @ (new - old) ** 2, squares @ new**2]))
+        if (change := float(np.sqrt(change / size)) if size else 0.0) <= self.method.rtol:
+            self._require_load_path(squares * old, old > integrity)
+        return demanded, change, change <= self.method.rtol
+
+    def mixed(self, anderson: Anderson, r: np.ndarray, demanded: np.ndarray) -> np.ndarray:
+        r = np.exp(np.minimum(anderson.next(np.log(r), np.log(demanded)), np.log(_RUPTURE)))
+        return np.where(demanded == self.before.r, demanded, np.maximum(r, self.before.r))
+
+    def _integrity_at(self, r: np.ndarray) -> np.ndarray:
+        return weakened(self.before.q, self.smoothed.softening, r - self.before.r) / r
+
+    def _equilibrate(self, integrity: np.ndarray) -> None:
+        self.method.soften(self.equilibrium, integrity)
+        self.pair, iterations = self.equilibrium.solve(self.pair, self._target)
+        self.linear_iterations += iterations
+
+    def _target(self, load: float, residual: float, size: float) -> float:
+        if self.rtol is not None:
+            return self.rtol * load
+        tightest, loosest = (factor * self.method.rtol * size for factor in (_TIGHTEST, _LOOSEST))
+        return max(float(np.clip(_FORCING * residual, tightest, loosest)), 1e-10 * load)
+
+    def _require_load_path(self, energies: np.ndarray, is_ruptured: np.ndarray) -> None:
+        """Forces must not hang on the token stiffness of ruptured cells, as they do if those hold half the energy."""
+        has_forces = self.boundary.terms or self.method.problem.loads.source is not None
+        if has_forces and reductions.total(self.comm, energies * (is_ruptured - 0.5)) > 0:
+            raise NumericalError(BREAKS_UNDER_LOAD)
+
+    def _solution(self, r: np.ndarray, sweeps: int) -> DamageSolution:
+        space, smoothed, before, boundary = self.space, self.smoothed, self.before, self.boundary
+        problem, pair = self.method.problem, (self.scale * self.pair[0], self.scale * self.pair[1])
+        if self.growth is not None:
+            self.equilibrium.load(boundary := problem.boundary(space, self.scale * boundary.t))
+        energy, residual = self.equilibrium.energy_and_residual(pair)
+        u, p = Field(space, space.expand(pair[0])), Field(smoothed.regions, smoothed.regions.expand(pair[1]))
+        after = before.advanced(problem, smoothed, u, p, r, boundary.t, self.length)
+        extras = {
+            "dissipation": reductions.total(self.comm, smoothed.volumes * after.dissipated),
+            "step_dissipation": reductions.total(self.comm, smoothed.volumes * (after.dissipated - before.dissipated)),
+            "max_damage": reductions.largest(self.comm, after.damage),
+            "linear_iterations": self.linear_iterations,
+        }
+        return DamageSolution(
+            problem,
+            boundary,
+            u,
+            energy,
+            boundary.reactions(residual, u),
+            sweeps,
+            extras,
+            weakening=reductions.largest(self.comm, before.q - after.q) * _WEAKENING_THAT_COUNTS,
+            wishes=MeshWishes(self._too_coarse(after), None, after.r == 1, 1 + _COST_OF_DAMAGE * (after.r > 1)),
+            p=p,
+            integrity=after.integrity,
+            smoothed=smoothed,
+            before=before,
+            after=after,
+        )
+
+    def _too_coarse(self, after: History) -> np.ndarray | None:
+        """A path goes where the band's tip leads, so the cells there must be fine enough to turn it."""
+        at_tip = self.smoothed.too_wide & (after.q < self.before.q) & (after.q > _RUPTURED)
+        if self.growth is None or not reductions.count(self.comm, at_tip):
+            return None
+        return self.space.forest.vertices.with_neighbours(at_tip) & self.smoothed.too_wide

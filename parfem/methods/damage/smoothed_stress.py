@@ -6,7 +6,7 @@ from parfem.fem.batch import cell_batches
 from parfem.fem.cell_means import CellMeans, order_of_means
 from parfem.fem.space import Space
 from parfem.methods.problem import Problem
-from parfem.models.damage import BAND_WIDTHS, brittleness
+from parfem.models.damage import BAND_WIDTHS, WIDEST_BAND, brittleness
 from parfem.models.elasticity import shear_modulus
 from parfem.models.solid import packed_deviator
 from parfem.parallel.compiled import kernel
@@ -14,14 +14,13 @@ from parfem.parallel.errors import InputError, collective
 
 
 class SmoothedStress(CellMeans):
-    """Also holds each leaf's `softening` H. Collective."""
+    """Also holds each leaf's `softening` H, and flags of those whose band is `too_wide`. Collective."""
 
     def __init__(self, problem: Problem, space: Space, regions: Space, t: float) -> None:
         super().__init__(space, regions)
         self.softening, self._mu, self._strength = np.zeros((3, len(space.forest)))
-        batches = cell_batches(space, order_of_means)
         with collective(space.comm):
-            for batch in batches:
+            for batch in cell_batches(space, order_of_means):
                 cells, material = batch.cells, problem.materials.at(batch, t)
                 self._mu[cells] = shear_modulus(material).mean(axis=1)
                 self._strength[cells] = material["strength"].mean(axis=1)
@@ -30,6 +29,7 @@ class SmoothedStress(CellMeans):
                 if ratio.max() >= 1:
                     raise _too_coarse(batch.geometry[ratio.argmax()].mean(axis=0), ratio.max())
                 self.softening[cells] = ratio / (1 - ratio)
+        self.too_wide = self.softening / (1 + self.softening) > WIDEST_BAND
 
     @property
     def energy_at_strength(self) -> np.ndarray:

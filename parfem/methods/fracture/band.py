@@ -4,14 +4,13 @@ Damage is held at zero on every coarser cell. A step whose damage or stress pres
 a finer mesh. To make that rare, the mesh is also refined between steps, as soon as the margin runs thin.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from parfem.methods.fracture.cells import Cells
+from parfem.methods.wishes import MeshWishes
 from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
+from parfem.parallel.kept import kept
 
 _SLACK = 1.05  # of the finest size
 # In lengths b: the margin of fine cells that sets off refining, the one that it restores, and that for coarsening.
@@ -44,23 +43,22 @@ class Band:
         self.caution = 1 / np.maximum(_UNDERSTATED**further_levels, _MOST_UNDERSTATED)
 
 
-@dataclass
 class Margins:
     """How a band stands to the `damage (nodes,)`, and to each leaf's `demand`: its tension over its strength."""
 
-    band: Band
-    damage: np.ndarray
-    demand: np.ndarray
+    def __init__(self, band: Band, damage: np.ndarray, demand: np.ndarray) -> None:
+        self.band, self.damage, self.demand = band, damage, demand
+        self._coarse = ~band.fine & ~band.cells.intact
+        self._coarse_demand = demand * band.caution * self._coarse
+        self._most_damage = damage[band.cells.space.cell_nodes].max(axis=1)
 
-    @cached_property
-    def _coarse(self) -> np.ndarray:
-        return ~self.band.fine & ~self.band.cells.intact
+    def wishes(self, weights: np.ndarray) -> MeshWishes:
+        near = self._coarse & (self._distances() < _THIN_MARGIN)
+        ahead = self._wanted() if self._any(near | (self._coarse_demand > _NEAR_STRENGTH)) else None
+        out_of_reach = (self._most_damage == 0) & (self._distances() >= _WIDE_MARGIN) & (self.demand < _RELAXED)
+        return MeshWishes(self.too_coarse(), ahead, out_of_reach, weights)
 
-    @cached_property
-    def _coarse_demand(self) -> np.ndarray:
-        return self.demand * self.band.caution * self._coarse
-
-    @cached_property
+    @kept
     def _distances(self) -> np.ndarray:
         """From each leaf to the nearest damage, or fine cell near its strength, in lengths b."""
         band, space = self.band, self.band.cells.space
@@ -69,9 +67,7 @@ class Margins:
         x = space.coordinates / band.length
         while True:
             _spread(distances, space.cell_nodes, x, _WIDE_MARGIN)
-            if not reductions.count(
-                space.comm, distances > space.sharing.reduce(shared := distances.copy(), np.minimum)
-            ):
+            if not self._any(distances > space.sharing.reduce(shared := distances.copy(), np.minimum)):
                 # The corners of a coarse cell may all be further than the middle of its side.
                 return distances[space.cell_nodes].min(axis=1) - band.cells.sizes / (4 * band.length) * ~band.fine
             distances = shared
@@ -83,27 +79,13 @@ class Margins:
         # Far past the strength, only the worst cells are sure to crack.
         worst = reductions.largest(self.band.cells.space.comm, self._coarse_demand)
         stressed = self._coarse_demand > _STRESSED * max(1, _STRESSED * worst)
-        wanted = stressed | self._coarse & (self._distances < _MARGIN)
+        wanted = stressed | self._coarse & (self._distances() < _MARGIN)
         return wanted if self._any(wanted) else None
 
-    @cached_property
     def too_coarse(self) -> np.ndarray | None:
         """The leaves to refine before the step can be accepted, if any."""
-        most_damage = self.damage[self.band.cells.space.cell_nodes].max(axis=1)
-        pressing = self.band.at_rim & ((most_damage > _PRESSING) | (self.demand >= _AT_STRENGTH))
+        pressing = self.band.at_rim & ((self._most_damage > _PRESSING) | (self.demand >= _AT_STRENGTH))
         return self._wanted() if self._any(pressing | (self._coarse_demand >= _AT_STRENGTH)) else None
-
-    @property
-    def ahead(self) -> np.ndarray | None:
-        """The leaves to refine for the next steps, if any."""
-        near = self._coarse & (self._distances < _THIN_MARGIN)
-        return self._wanted() if self._any(near | (self._coarse_demand > _NEAR_STRENGTH)) else None
-
-    @property
-    def out_of_reach(self) -> np.ndarray:
-        """Flags of the leaves that no crack needs."""
-        undamaged = ~self.damage[self.band.cells.space.cell_nodes].any(axis=1)
-        return undamaged & (self._distances >= _WIDE_MARGIN) & (self.demand < _RELAXED)
 
 
 @kernel

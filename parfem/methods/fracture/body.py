@@ -18,13 +18,13 @@ from parfem.solvers.linear import LinearSolver
 class WeakenedBody:
     """Call `destroy` at the end. Every method is collective."""
 
-    def __init__(self, problem: Problem, boundary: AppliedConditions, shares: np.ndarray) -> None:
+    def __init__(self, problem: Problem, boundary: AppliedConditions, omega: np.ndarray) -> None:
         self.problem, self.space = problem, boundary.space
         self._matrix = MatrixSum(Sparsity(self.space), self.space.dim, self.space.dim)
         with collective(self.space.comm):
             boundary.add_stiffness(self._matrix)
-        self.shares = shares
-        self._add(shares + TOKEN_STIFFNESS * (1 - shares))
+        self.omega = omega
+        self._add(omega + TOKEN_STIFFNESS * (1 - omega))
         modes = partial(rigid_modes, problem, boundary)
         self.solver = LinearSolver(self.space, self._matrix.condensed(), boundary.constraints, modes, is_cracking=True)
 
@@ -37,11 +37,11 @@ class WeakenedBody:
                 scaled = {**material, "E": material["E"] * factors[batch.cells, None]}
                 self._matrix.add(batch, self.problem.model.stiffness(batch, scaled))
 
-    def weaken(self, shares: np.ndarray) -> None:
+    def weaken(self, omega: np.ndarray) -> None:
         """Give each leaf this share omega of its stiffness. Only the leaves that change are assembled again."""
-        if reductions.count(self.space.comm, shares != self.shares):
-            self._add((1 - TOKEN_STIFFNESS) * (shares - self.shares))
-            self.shares = shares
+        if reductions.count(self.space.comm, omega != self.omega):
+            self._add((1 - TOKEN_STIFFNESS) * (omega - self.omega))
+            self.omega = omega
             self.solver.update(self._matrix.condensed())
 
     def destroy(self) -> None:

@@ -28,9 +28,8 @@ class Cells(CellMeans):
         assert isinstance(problem.model, Fracture)
         forest, x = space.forest, space.coordinates
         self.material = {wanted.name: np.zeros((len(forest), 1)) for wanted in problem.model.properties}
-        batches = cell_batches(space, order_of_means)
         with collective(space.comm):
-            for batch in batches:
+            for batch in cell_batches(space, order_of_means):
                 for name, values in problem.materials.at(batch, 0.0).items():
                     self.material[name][batch.cells] = values.mean(axis=1, keepdims=True)
             self.intact_nodes = np.zeros(space.size, bool) if intact is None else intact(x) != 0

@@ -10,6 +10,7 @@ A broken cell adds its own width h to the band, for which G_h makes up.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -20,9 +21,10 @@ from parfem.models.fracture import MOST_DAMAGE, Softening
 from parfem.parallel import reductions
 from parfem.parallel.errors import NumericalError
 from parfem.solvers.descent import descent_direction
+from parfem.solvers.newton import Linearised, Newton
 
-# Newton's method: its longest move, and the share of the step's damage below which a move ends it.
-_LONGEST_MOVE, _SETTLED, _MOST_MOVES, _MOST_HALVINGS = 0.3, 1e-3, 60, 12
+# Newton's method: its longest move, and the fraction of the step's damage below which a move ends it.
+_LONGEST_MOVE, _SETTLED = 0.3, 1e-3
 # The search for a load ends when the miss in the dissipation and the change in the drive are below these shares.
 _MISS, _MOST_SEARCHES = 0.02, 40
 
@@ -66,6 +68,7 @@ class PhaseField:
         cells, rows = band.cells, integrals.cells
         self._softening, self._free = softening, cells.space.free
         self.lower, self.upper = lower, np.where(band.held, lower, MOST_DAMAGE)
+        self._newton = Newton(self._free.comm, lower, _SETTLED, _LONGEST_MOVE, lower, self.upper)
         self._correction = 1 / (1 + widths[rows] / (np.pi * band.length))
         toughness = cells.fracture_energy[rows] * self._correction
         self._a1 = 4 * cells.characteristic_length[rows] * self._correction / (np.pi * band.length)
@@ -76,9 +79,6 @@ class PhaseField:
 
     def _total(self, share: float) -> float:
         return reductions.total(self._free.comm, share)
-
-    def _largest(self, values: np.ndarray) -> float:
-        return reductions.largest(self._free.comm, values)
 
     def dissipation(self, d: np.ndarray) -> float:
         return self._total(d @ (self._c + self._a @ d / 2))
@@ -94,10 +94,7 @@ class PhaseField:
         omega = self._softening.degradation(self._means @ d, self._a1)[0]
         return self._total(drive @ omega + d @ (self._c + self._a @ d / 2))
 
-    def _may_move(self, d: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        return ((d > self.lower) | (gradient < 0)) & ((d < self.upper) | (gradient > 0)) & (self.upper > self.lower)
-
-    def _response(self, moving: np.ndarray, curvature: np.ndarray, force: np.ndarray) -> np.ndarray:
+    def _response(self, curvature: np.ndarray, moving: np.ndarray, force: np.ndarray) -> np.ndarray:
         """H^-1 force on the `moving` nodes."""
         spreading = self._spreading[moving]
         weighted = sparse.csr_matrix(
@@ -109,25 +106,14 @@ class PhaseField:
         return result
 
     def minimum(self, drive: np.ndarray, d: np.ndarray) -> np.ndarray:
-        """By Newton's method from `d`, on the nodes that are off their bounds or pushed inward."""
+        """By Newton's method from `d`."""
         drive = drive[self._cells]
-        energy = self._energy(drive, d)
-        for _ in range(_MOST_MOVES):
+
+        def linearised(d: np.ndarray) -> Linearised:
             driven, resisting, curvature = self._drive_slopes(drive, d)
-            moving = self._may_move(d, driven + resisting)
-            if not reductions.count(self._free.comm, moving):
-                break
-            move = self._response(moving, curvature, -driven - resisting)
-            move *= _LONGEST_MOVE / max(self._largest(abs(move)), _LONGEST_MOVE)
-            for _ in range(_MOST_HALVINGS):
-                trial = np.clip(d + move, self.lower, self.upper)
-                if (trial_energy := self._energy(drive, trial)) <= energy + 1e-14 * abs(energy):
-                    break
-                move /= 2
-            change, d, energy = self._largest(abs(trial - d)), trial, trial_energy
-            if change <= _SETTLED * self._largest(d - self.lower):
-                break
-        return d
+            return driven + resisting, partial(self._response, curvature)
+
+        return self._newton.minimum(partial(self._energy, drive), linearised, d)
 
     def grown(self, drive: np.ndarray, d: np.ndarray, factor: float, growth: float) -> tuple[np.ndarray, float]:
         """The damage that dissipates `growth`, and the factor m on the drive that causes it, from guesses of both.
@@ -140,12 +126,12 @@ class PhaseField:
             miss = target - self.dissipation(d)
             low, high = (factor, high) if miss > 0 else (low, factor)
             driven, resisting, curvature = self._drive_slopes(factor * drive[self._cells], d)
-            moving = self._may_move(d, driven + resisting)
+            moving = self._newton.inactive(d, driven + resisting)
             if not reductions.count(self._free.comm, moving):
                 factor = low = self._first_to_move(factor, driven, resisting, d)
                 driven, resisting, curvature = self._drive_slopes(factor * drive[self._cells], d)
-                moving = self._may_move(d, (1 + 1e-9) * driven + resisting)
-            rate = self._response(moving, curvature, -driven / factor)
+                moving = self._newton.inactive(d, (1 + 1e-9) * driven + resisting)
+            rate = self._response(curvature, moving, -driven / factor)
             slope = self._free.dot(resisting, rate)
             change = miss / slope if slope > 0 else math.copysign(math.inf, miss)
             if abs(miss) <= _MISS * growth and abs(change) <= _MISS * factor:
@@ -161,16 +147,16 @@ class PhaseField:
     def _first_to_move(self, factor: float, driven: np.ndarray, resisting: np.ndarray, d: np.ndarray) -> float:
         """The factor at which the first node's damage rises."""
         candidates = (d < self.upper) & (resisting > 0)
-        share = self._largest(-driven[candidates] / resisting[candidates])
+        share = reductions.largest(self._free.comm, -driven[candidates] / resisting[candidates])
         if not share > 1e-12:
             raise NumericalError("no part that may crack is in tension")
         return factor / share
 
-    def stiffness_shares(self, d: np.ndarray) -> np.ndarray:
+    def degradations(self, d: np.ndarray) -> np.ndarray:
         """omega in every leaf. Not collective."""
-        shares = np.ones(len(self._integrals.band.fine))
-        shares[self._cells] = self._softening.degradation(self._means @ d, self._a1)[0]
-        return shares
+        omega = np.ones(len(self._integrals.band.fine))
+        omega[self._cells] = self._softening.degradation(self._means @ d, self._a1)[0]
+        return omega
 
     def areas(self, d: np.ndarray) -> np.ndarray:
         """The crack's area in every leaf. Not collective."""

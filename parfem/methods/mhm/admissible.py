@@ -81,9 +81,8 @@ def require_determined_pressure(problem: Problem, space: Space) -> None:
     for batch in facet_batches(space, 2, *space.forest.facets_in([EXTERIOR])):
         unheld = abs(batch.normals) * ~boundary.fixed_components(batch)[:, None]
         yields[body[batch.cells[unheld.max(axis=(1, 2)) > 1e-9]]] = 1
-    batches = cell_batches(space, 4)
     with collective(comm):
-        for batch in batches:
+        for batch in cell_batches(space, 4):
             compliance, _ = problem.model.split_lambda(problem.materials.at(batch, 1.0))
             yields[body[batch.cells[compliance.any(axis=1)]]] = 1
     if not reductions.combine(comm, yields).all():

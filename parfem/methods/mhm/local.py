@@ -114,7 +114,7 @@ class LocalProblems:
         for batch in cell_batches(space, 2 * space.degree, parts.ravel()):
             form = LeastSquares(problem, batch, self.t, self.alpha)
             matrices[batch.rows] = form.matrices().reshape(-1, size, size)
-            if problem.source is not None or problem.exact is not None:
+            if problem.loads.source is not None or problem.exact is not None:
                 add_rows(loads.reshape(-1, space.dim + 1), nodes[batch.rows], form.loads())
         return matrices.reshape(*parts.shape, size, size), loads
 

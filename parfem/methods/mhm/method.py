@@ -15,13 +15,14 @@ from parfem.methods.mhm import admissible
 from parfem.methods.mhm.local import LocalProblems, Responses, rigid_modes
 from parfem.methods.mhm.reuse import carry_over
 from parfem.methods.mhm.skeleton import Skeleton
-from parfem.methods.mhm.solution import MhmSolution
+from parfem.methods.mhm.solution import MhmSolution, costs
 from parfem.methods.mhm.solver import solve_skeleton
 from parfem.methods.mhm.submesh import SubMesh
 from parfem.methods.mhm.template import template_of
 from parfem.methods.mhm.traces import Traces
 from parfem.methods.problem import Problem
 from parfem.methods.state import State
+from parfem.methods.wishes import MeshWishes
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
 from parfem.solvers.linear import Tolerance
@@ -97,8 +98,8 @@ class Mhm(Method):
                 subfaces=self.subfaces,
                 skeleton_dofs=skeleton.dofs,
                 tractions=tractions,
-                sizes=np.array([part.template.size for part in responses])[forest.leaves.kind],
-                solved=solved,
+                sizes=(sizes := np.array([part.template.size for part in responses])[forest.leaves.kind]),
+                wishes=MeshWishes(weights=costs(sizes, solved)),
             )
             solution.energy = _energy(solution)
             return solution

@@ -16,6 +16,7 @@ from parfem.mesh.shapes import Shape
 from parfem.methods.mhm.submesh import SubMesh
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
+from parfem.methods.true_errors import gradient_error, value_error
 from parfem.models.mhm_elasticity import MhmElasticity
 from parfem.models.properties import Material
 from parfem.models.solid import stress_results
@@ -24,6 +25,11 @@ from parfem.parallel.scatter import add_rows
 
 # A local solve costs about this many times all the other work on a cell.
 _COST_OF_SOLVING = 2.0
+
+
+def costs(sizes: np.ndarray, solved: np.ndarray) -> np.ndarray:
+    """Of coarse cells with these numbers of nodes, some of whose local problems are `solved` anew."""
+    return sizes * (1 + _COST_OF_SOLVING * solved)
 
 
 @dataclass(kw_only=True)
@@ -36,7 +42,6 @@ class MhmSolution(Solution):
     skeleton_dofs: int
     tractions: list[np.ndarray]  # for each shape, sigma n on its cells' facets, ordered as in `Responses`
     sizes: np.ndarray  # the number of nodes in each coarse cell
-    solved: np.ndarray  # flags of the coarse cells whose local problems were solved anew
 
     @property
     def model(self) -> MhmElasticity:
@@ -55,16 +60,12 @@ class MhmSolution(Solution):
     def joined_forest(self) -> Forest:
         return self.mesh.joined
 
-    @property
-    def weights(self) -> np.ndarray:
-        return self.sizes * (1 + _COST_OF_SOLVING * self.solved)
-
     def weights_after(self, marked: np.ndarray) -> np.ndarray:
-        return self.sizes * (1 + _COST_OF_SOLVING * balanced(self.forest, marked))
+        return costs(self.sizes, balanced(self.forest, marked))
 
     def state(self) -> State:
         """Empty. The multiscale basis is large and can be made again, so it stays with the method."""
-        return State(self.space.degree)
+        return State()
 
     def pressure(self, batch: Batch) -> np.ndarray:
         """The discrete -lambda div u, `(cells, points)`."""
@@ -96,12 +97,12 @@ class MhmSolution(Solution):
         return batch.integrate(gradient * self.model.flux(gradient, material)) + batch.integrate(volumetric)
 
     def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
-        gradient = self.gradient_error(batch)
+        gradient = gradient_error(self, batch)
         pressure = self.model.exact_pressure(self.problem, batch, self.t) - self.pressure(batch)
         stress = self.model.flux(gradient, self.material(batch)) - pressure[..., None, None] * np.eye(batch.dim)
         return {
             "energy": self.energy_of_pair(gradient, pressure, batch),
-            "u_l2": batch.integrate(self._value_error(batch) ** 2),
+            "u_l2": batch.integrate(value_error(self, batch) ** 2),
             "u_h1": batch.integrate(gradient**2),
             "p_l2": batch.integrate(pressure**2),
             "stress_l2": batch.integrate(stress**2),
@@ -111,9 +112,8 @@ class MhmSolution(Solution):
     def results(self) -> dict[str, np.ndarray]:
         """A node takes the mean stress of its sub-cells. Strains are not recovered: they jump with the material."""
         stresses, counts = np.zeros((self.space.size, 3, 3)), np.zeros((self.space.size, 1, 1))
-        batches = node_batches(self.space)
         with collective(self.space.comm):
-            for batch in batches:
+            for batch in node_batches(self.space):
                 stress = np.zeros((*batch.size, 3, 3))
                 stress[..., : batch.dim, : batch.dim] = self.flux(batch)
                 if batch.dim == 2 and not self.model.plane_stress:
@@ -125,8 +125,7 @@ class MhmSolution(Solution):
     def cell_results(self) -> dict[str, np.ndarray]:
         """Which coarse cell each sub-cell is in, and the mean stiffness that its local problem saw."""
         stiffness = np.zeros(len(self.space.forest))
-        batches = cell_batches(self.space, 2 * self.space.degree)
         with collective(self.space.comm):
-            for batch in batches:
+            for batch in cell_batches(self.space, 2 * self.space.degree):
                 stiffness[batch.cells] = batch.integrate(self.material(batch)["E"]) / batch.weights.sum(axis=1)
         return {"coarse_cell": self.mesh.first_cell + self.mesh.owners, "E": stiffness}

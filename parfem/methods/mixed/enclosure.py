@@ -23,9 +23,8 @@ class Enclosures:
         self.system, body = system, space.forest.leaves.body
         self._count = body_count(space)
         soft, volumes = np.zeros(self._count), np.zeros((regions.size, 1))
-        batches = cell_batches(space, 2 * space.degree)
         with collective(comm):
-            for batch in batches:
+            for batch in cell_batches(space, 2 * space.degree):
                 material = system.problem.materials.at(batch, system.t)
                 soft += np.bincount(body[batch.cells], compressibility(material).max(axis=1), self._count)
                 add_rows(volumes, batch.nodes_in(regions), batch.moments(np.ones((*batch.size, 1))))
@@ -84,9 +83,8 @@ class Enclosures:
             return p
         space, exact, wanted = self.system.space, self.system.problem.exact, np.zeros(self._count)
         if exact is not None and exact.p is not None:
-            batches = cell_batches(space, 2 * space.degree + 3)
             with collective(space.comm):
-                for batch in batches:
+                for batch in cell_batches(space, 2 * space.degree + 3):
                     wanted += np.bincount(
                         space.forest.leaves.body[batch.cells], batch.integrate(exact.p(batch.x, t)), self._count
                     )

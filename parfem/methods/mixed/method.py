@@ -9,6 +9,7 @@ from parfem.methods.mixed.equilibrium import Equilibrium, Target
 from parfem.methods.mixed.solution import MixedSolution
 from parfem.methods.mixed.system import MixedSystem
 from parfem.methods.problem import Problem
+from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.parallel.errors import InputError
 from parfem.solvers.linear import DEFAULT_RTOL, Tolerance
@@ -35,7 +36,7 @@ class Mixed(Method):
 
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
-    ) -> MixedSolution:
+    ) -> Solution:
         boundary, guess = self._opening(forest, start, t)
         problem, space = self.problem, boundary.space
         with self.stopwatch("assemble"):

@@ -55,6 +55,6 @@ class Scales:
         return 1 / np.maximum(self.compressibility, 1 / np.maximum(_MOST_BULK * self.mu, self.subscale_mu / 2))
 
 
-def stiffness_share(integrity: np.ndarray) -> np.ndarray:
+def degradation(integrity: np.ndarray) -> np.ndarray:
     """1 - damage, but for the token stiffness that a ruptured cell keeps."""
     return np.maximum(integrity, _LEAST_STIFF)

@@ -12,6 +12,7 @@ from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.methods.mixed.scales import Scales
 from parfem.methods.solution import Solution
+from parfem.methods.true_errors import gradient_error
 from parfem.models.elasticity import isotropic_stress
 from parfem.models.jumps import as_solved, recovery_space
 from parfem.models.pressure import SolidWithPressure
@@ -76,7 +77,7 @@ class MixedSolution(Solution):
         assert self.problem.exact is not None and isinstance(model, SolidWithPressure)
         squares, scales = super().squared_errors(batch), self.scales(batch)
         error = model.exact_pressure(self.problem, batch, self.t)[..., None] - self.p.at(batch)
-        stress = self._full_stress(self.gradient_error(batch), error, batch)
+        stress = self._full_stress(gradient_error(self, batch), error, batch)
         squares["p_l2"] = batch.integrate(error**2)
         squares["stress_l2"] = batch.integrate(stress[..., : batch.dim, : batch.dim] ** 2)
         squares["energy"] += batch.integrate(scales.compressibility[..., None] * error**2)

@@ -23,7 +23,6 @@ from parfem.mesh.shapes import Shape
 from parfem.methods.mixed.scales import Scales
 from parfem.methods.problem import Problem
 from parfem.models.diffusion import laplacian
-from parfem.models.elasticity import isotropic_stiffness
 from parfem.models.mixed_elasticity import compressibility
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
@@ -52,12 +51,11 @@ class MixedSystem:
         # (tau grad q, div s) and (tau w, div s)
         self._curvatures = (MatrixSum(pattern, 1, dim), MatrixSum(pattern, dim, dim)) if space.degree == 2 else None
         self._mass_shares = np.zeros(space.cell_nodes.shape)
-        batches = cell_batches(space, lambda shape: max(self._order(shape), 2 * space.degree))
         with collective(space.comm):
-            for batch in batches:
+            for batch in cell_batches(space, lambda shape: max(self._order(shape), 2 * space.degree)):
                 self._add_lasting_terms(batch)
         self._add_softening_terms(None, first=True)
-        has_springs = any(isinstance(term, FacetTerm) and term.stiffens for term in problem.conditions)
+        has_springs = any(isinstance(support, FacetTerm) for support in problem.supports)
         self._springs = problem.boundary(space, t) if has_springs else None
         self._add_springs(self._stiffness)
 
@@ -69,12 +67,11 @@ class MixedSystem:
     def _order(self, shape: Shape) -> int:
         degree = self.space.degree
         affine = shape.simplex and map_degree(self.space) == 1
-        more = 2 * self.problem.materials.variable + 2 * self.space.forest.is_revolved
+        more = 2 * self.problem.materials.variable + 2 * self.problem.kinematics.measure_degree
         return (1 if affine and degree == 1 else 2 * degree) + more
 
     def _add_lasting_terms(self, batch: Batch) -> None:
-        hoop = batch.hoop_strains[..., None] * [1, 0] if batch.is_revolved else 0
-        self._divergence.add(batch, batch.moments(batch.basis_gradients + hoop))
+        self._divergence.add(batch, batch.moments(self.problem.kinematics.basis_divergences(batch)))
         soft = compressibility(self.problem.materials.at(batch, self.t))
         self._pressure.add(batch, batch.moments(soft[..., None] * batch.basis))
         # Scaling the diagonal to the cell's volume gives positive masses at degree 2 as well.
@@ -96,7 +93,7 @@ class MixedSystem:
                 if not first:
                     earlier = Scales(batch, material, before)
                     mu, tau = mu - earlier.mu, tau - earlier.tau
-                self._stiffness.add(batch, isotropic_stiffness(batch, -2 / 3 * mu, mu))
+                self._stiffness.add(batch, self.problem.kinematics.isotropic_stiffness(batch, -2 / 3 * mu, mu))
                 self._pressure.add(batch, laplacian(batch, tau))
                 if self.orthogonal:
                     self._gradient.add(batch, batch.moments(tau[..., None, None] * batch.basis_gradients))
@@ -108,12 +105,7 @@ class MixedSystem:
     def _add_curvatures(
         self, batch: Batch, mu: np.ndarray, tau: np.ndarray, direct: MatrixSum, projected: MatrixSum
     ) -> None:
-        """(div s(N e_j))_i = delta_ij tr X + X_ij - 2/3 X_ji, where X_ij = d/dx_j (mu dN/dx_i)."""
-        x = batch.differentiate(batch.fit(mu[..., None, None] * batch.basis_gradients))
-        forces = np.einsum("cqaii->cqa", x)[..., None, None] * np.eye(batch.dim) + x - 2 / 3 * x.swapaxes(-1, -2)
-        if batch.is_revolved:
-            forces += _forces_in_a_ring(batch, mu)
-        forces *= tau[..., None, None, None]
+        forces = self.problem.kinematics.deviator_forces(batch, mu) * tau[..., None, None, None]
         direct.add(batch, batch.gradient_moments(np.moveaxis(forces, 3, -1).reshape(*batch.size, -1, batch.dim)))
         if self.orthogonal:
             projected.add(batch, batch.moments(forces))
@@ -179,7 +171,10 @@ class MixedSystem:
         stiffness, masses = MatrixSum(self._sparsity, regions.dim, regions.dim), np.zeros((regions.size, 1))
         for batch in cell_batches(self.space, self._order):
             scales, nodes = self._scales(batch), batch.nodes_in(regions)
-            stiffness.add(batch, isotropic_stiffness(batch, scales.mild_bulk - 2 / 3 * scales.mu, scales.mu))
+            stiffness.add(
+                batch,
+                self.problem.kinematics.isotropic_stiffness(batch, scales.mild_bulk - 2 / 3 * scales.mu, scales.mu),
+            )
             add_rows(
                 masses,
                 nodes,
@@ -191,15 +186,3 @@ class MixedSystem:
         # The negative weights of degree 2's hanging nodes must not cancel the masses.
         weights = replace(regions.constraints, weights=abs(regions.constraints.weights)).below_identity()
         return stiffness.condensed(), regions.free.sharing.reduce(weights.transposed @ diagonal)
-
-
-def _forces_in_a_ring(batch: Batch, mu: np.ndarray) -> np.ndarray:
-    """What the hoop strain and the turning add to (div s(N_a e_j))_i, as `(cells, points, nodes, i, j)`."""
-    hoop, slopes = mu[..., None] * batch.hoop_strains, mu[..., None, None] * batch.basis_gradients
-    forces = np.zeros((*hoop.shape, 2, 2))
-    forces[..., 0] = -2 / 3 * batch.differentiate(batch.fit(hoop))
-    # (s_xx - s_hoop) / x along the radius, and s_xy / x along the axis.
-    radii = batch.x[..., :1]
-    forces[..., 0, 0] += 2 * (slopes[..., 0] - hoop) / radii
-    forces[..., 1, :] += slopes[..., ::-1] / radii[..., None]
-    return forces

@@ -74,9 +74,8 @@ class Smart(Method):
             return "mean"
         model, materials, nu = self.problem.model, self.problem.materials, -1.0
         assert isinstance(model, Solid)
-        batches = cell_batches(space, stiffness_order(space, materials.variable))
         with collective(space.comm):
-            for batch in batches:
+            for batch in cell_batches(space, stiffness_order(space, materials.variable)):
                 nu = max(nu, effective_ratio(model, materials.at(batch, t)).max())
         nu = reductions.largest(space.comm, nu)
         if nu > _MOST_FOR_FIT and self.recovery == "fit" and not self._warned:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import parfem
 from parfem.methods.damage.history import History
 from parfem.models.damage import BAND_WIDTHS
-from parfem.solvers.anderson import Anderson
+from parfem.solvers.staggered import Anderson
 from parfem.study.adaptivity import Adaptivity
 from tests.methods.damage.bands import MATERIAL, column
 from tests.study import runs

@@ -227,6 +227,6 @@ def broken(comm, case, *overrides):
     """The summary, and the centres, volumes and damage of all cells that are damaged by over a half."""
     result = parfem.run(parfem.Case.from_dict(case), overrides=overrides, comm=comm)
     solution = result.solution
-    rows = np.column_stack([solution.forest.centres, solution.margins.band.cells.volumes, solution.cell_damage])
+    rows = np.column_stack([solution.forest.centres, solution.band.cells.volumes, solution.cell_damage])
     assert reductions.count(comm, len(rows)) == result.summary["cycles"][-1]["cells"]
     return result.summary, np.concatenate(comm.allgather(rows[solution.cell_damage > 0.5]))

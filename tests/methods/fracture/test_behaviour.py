@@ -14,7 +14,7 @@ from parfem.io.pictures.cracks import level_surface
 from parfem.methods.fracture.body import WeakenedBody
 from parfem.models.fracture import SOFTENINGS
 from parfem.report.page import write_report
-from parfem.study.formatting import run_readings, verdict
+from parfem.verdict.formatting import run_readings, verdict
 from tests.methods.fracture import specimens
 from tests.methods.fracture.specimens import column
 from tests.study import runs
@@ -153,7 +153,7 @@ def iterations_sound_and_broken(comm, case):
     """From zero to a residual of 1e-8, on the last mesh, by multigrid."""
     solution, counts = parfem.run(parfem.Case.from_dict(case), comm=comm).solution, []
     problem, boundary = solution.problem, solution.boundary
-    for shares in (np.ones_like(solution.shares), solution.shares):
+    for shares in (np.ones_like(solution.omega), solution.omega):
         body = WeakenedBody(problem, boundary, shares)
         counts.append(body.solver.solve(problem.load_vector(boundary), boundary.prescribed)[1])
         assert body.solver.kind == "single precision"

@@ -5,8 +5,8 @@ from typing import Any
 
 from parfem.io.files import printable
 from parfem.parallel.errors import shown_point
-from parfem.study.progress import Record
 
+Record = dict[str, Any]  # an entry of the summary's cycles
 _MOST_SPOTS_SHOWN = 3
 _ROUND_OFF = 1e-12  # of a vector's largest component
 VERDICTS = {

@@ -11,7 +11,7 @@ from parfem.methods.problem import Problem
 from parfem.parallel.errors import InputError
 
 
-def find_goal(name: str | None, probes: Sequence[Probe], problem: Problem) -> Quantity:
+def find_quantity(name: str | None, probes: Sequence[Probe], problem: Problem) -> Quantity:
     """A probe, a reaction, or a reaction's component such as "support.y". Without a name, the only probe."""
     points = {probe.name: point_value(probe, problem.model) for probe in probes}
     reactions: dict[str, Reaction] = {}

@@ -1,0 +1,71 @@
+"""How large a solution is, and how much of that is rounding. Every function is collective."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from parfem.fem.batch import cell_batches, stiffness_order
+from parfem.parallel import reductions
+from parfem.parallel.errors import collective
+from parfem.parallel.kept import kept
+
+if TYPE_CHECKING:
+    from parfem.methods.solution import Solution
+
+_ROUNDING = 1e-12  # of the solution's largest value
+_ROUNDING_OF_EXPANSION = 2e-7  # there the stress is a difference, in which the linear solver's error shows
+_SPOILS_ENERGY = 1e7  # times that rounding's norm, as the energy is a difference of squares
+_SAMPLED_CELLS = 2000  # an order of magnitude is all that is needed
+
+
+class Rounding(NamedTuple):
+    """The energy `norm` and the largest `flux` of a field that differs from node to node by a rounding."""
+
+    norm: float
+    flux: float
+
+
+@kept
+def rounding(solution: Solution) -> Rounding:
+    space, cells = solution.space, len(solution.space.forest)
+    size = reductions.largest(space.comm, abs(solution.u.values))
+    size *= _ROUNDING_OF_EXPANSION if solution.problem.kinematics.thermal else _ROUNDING
+    energy, flux, some = 0.0, 0.0, np.arange(0, cells, max(1, cells // _SAMPLED_CELLS))
+    with collective(space.comm):
+        for batch in cell_batches(space, 1, some):
+            moduli, slopes = solution.modulus(batch)[:, 0], size / batch.diameters
+            energy += batch.integrate((moduli * slopes**2)[:, None]).sum() * cells / len(some)
+            flux = max(flux, (moduli * slopes).max())
+    return Rounding(math.sqrt(reductions.total(space.comm, energy)), reductions.largest(space.comm, flux))
+
+
+def energy_norm(solution: Solution) -> float:
+    """The root of B(u, u), unless springs, expansion or the rounding of a large offset have a part in that."""
+    is_plain = not solution.boundary.elastic and not solution.problem.kinematics.thermal
+    if is_plain and not solution.energy < (_SPOILS_ENERGY * rounding(solution).norm) ** 2:
+        return math.sqrt(max(solution.energy, 0))
+    return math.sqrt(max(energy_in_cells(solution), 0))
+
+
+def norm_or_rounding(solution: Solution) -> float:
+    return max(solution.norm, rounding(solution).norm)
+
+
+@kept
+def energy_in_cells(solution: Solution) -> float:
+    """The integral of the gradient, as the law sees it, times the flux."""
+    space, total = solution.space, 0.0
+    with collective(space.comm):
+        for batch in cell_batches(space, stiffness_order(space, solution.problem.materials.variable)):
+            total += batch.integrate(solution.gradient(batch) * solution.flux(batch)).sum()
+    return reductions.total(space.comm, total)
+
+
+@kept
+def spread(solution: Solution) -> float:
+    """How far the solution's values lie apart."""
+    comm = solution.space.comm
+    return math.hypot(*(reductions.largest(comm, u) - reductions.smallest(comm, u) for u in solution.u.values.T))

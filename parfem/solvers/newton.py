@@ -1,0 +1,49 @@
+"""Newton's method for the minimum of an energy between bounds, with an active set and a line search. Collective."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from parfem.parallel import reductions
+
+# At a point: the gradient, and the function from flags of the inactive unknowns and a force to H^-1 force on those.
+Linearised = tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]
+_MOST_MOVES, _MOST_HALVINGS = 60, 12
+
+
+@dataclass(frozen=True)
+class Newton:
+    """It ends at a move below the fraction `settled` of the way from `origin`. No move exceeds `longest_move`."""
+
+    comm: MPI.Intracomm
+    origin: np.ndarray
+    settled: float
+    longest_move: float
+    lower: np.ndarray | float = -np.inf
+    upper: np.ndarray | float = np.inf
+
+    def inactive(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Flags of the unknowns that are off their bounds, or pushed off them. Not collective."""
+        return ((x > self.lower) | (gradient < 0)) & ((x < self.upper) | (gradient > 0)) & (self.upper > self.lower)
+
+    def minimum(
+        self, energy_at: Callable[[np.ndarray], float], linearised: Callable[[np.ndarray], Linearised], x: np.ndarray
+    ) -> np.ndarray:
+        energy = energy_at(x)
+        for _ in range(_MOST_MOVES):
+            gradient, response = linearised(x)
+            if not reductions.count(self.comm, inactive := self.inactive(x, gradient)):
+                break
+            move = response(inactive, -gradient)
+            move *= self.longest_move / max(reductions.largest(self.comm, abs(move)), self.longest_move)
+            for _ in range(_MOST_HALVINGS):
+                trial = np.clip(x + move, self.lower, self.upper)
+                if (trial_energy := energy_at(trial)) <= energy + 1e-14 * abs(energy):
+                    break
+                move /= 2
+            change, x, energy = reductions.largest(self.comm, abs(trial - x)), trial, trial_energy
+            if change <= self.settled * reductions.largest(self.comm, abs(x - self.origin)):
+                break
+        return x

@@ -1,0 +1,53 @@
+"""From a case's [adapt] to its goal and the estimators that serve it."""
+
+from functools import partial
+
+from parfem.case import catalogue
+from parfem.case.choosing import allowed_estimators, options, value_of
+from parfem.case.quantities import find_quantity
+from parfem.case.sections import Adapt, Case
+from parfem.estimators.estimate import Estimator
+from parfem.estimators.peak import peak
+from parfem.methods.method import HistoryMethod, Method
+from parfem.parallel.errors import InputError
+from parfem.verdict.goals import Goal, PeakGoal, QuantityGoal, StepGoal
+
+
+def goal_of(
+    case: Case, record: catalogue.MethodRecord, method: Method, shapes: list[str], own: Estimator | None
+) -> Goal:
+    """`own` is an estimator to use in place of the case's."""
+    adapt, aim, problem = case.adapt or Adapt(), value_of(case, catalogue.GOAL), method.problem
+    allowed = allowed_estimators(record, case.physics.degree, shapes)
+    name = adapt.estimator or ("goal" if aim else allowed[0])
+    of_energy = StepGoal if isinstance(method, HistoryMethod) else Goal
+    if own is not None:
+        return of_energy(adapt.tolerance, own)
+    taken = [probe.name for probe in case.probe] + [support.name for support in problem.supports]
+    if (aim, name) == ("peak", "goal") and aim not in taken:
+        if "von_mises" not in problem.model.field_names or not record.confirmers:
+            raise InputError(
+                'adapt.goal: "peak" is the largest stress of an elastic solid, by the galerkin, mixed or smart '
+                "method; name a probe or a reaction"
+            )
+        return PeakGoal(adapt.tolerance, partial(peak, tolerance=adapt.tolerance), catalogue.load(record.confirmers[0]))
+    if name == "none":
+        if case.adapt and adapt.max_cycles > 1 and adapt.marking != "uniform":
+            raise InputError(
+                'adapt.estimator: "none" leaves nothing to mark by; set marking = "uniform" or max_cycles = 1'
+            )
+        return of_energy(adapt.tolerance, None)
+    if name not in allowed:
+        raise InputError(
+            f'adapt.estimator: "{name}" does not support {record.model} by the {record.method} method at degree '
+            f"{case.physics.degree} on {' and '.join(shapes)} cells; choose from {', '.join(allowed)}"
+        )
+    chosen = catalogue.ESTIMATORS[name]
+    if case.physics.is_axisymmetric and not chosen.takes_axisymmetry:
+        raise InputError(f'adapt.estimator: "{name}" does not take plane = "axisymmetric"; use "erm"')
+    second = next((catalogue.load(other) for other in record.confirmers if other != chosen.function), None)
+    arguments = options(case, chosen.keys, catalogue.ESTIMATOR_KEYS, f'the estimator "{name}"')
+    if catalogue.GOAL not in chosen.keys:
+        return of_energy(adapt.tolerance, partial(catalogue.load(chosen.function), **arguments), second)
+    estimator = partial(catalogue.load(chosen.function), goal=find_quantity(aim, case.probe, problem))
+    return QuantityGoal(adapt.tolerance, estimator, second, aim or case.probe[0].name)

@@ -1,0 +1,143 @@
+"""What a run's tolerance applies to. Every method that takes a solution or an opinion is collective."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from parfem.estimators.estimate import Estimate, Estimator
+from parfem.estimators.peak import peak
+from parfem.methods.magnitudes import rounding
+from parfem.methods.solution import Solution
+from parfem.parallel.errors import NumericalError
+from parfem.solvers.linear import Tolerance
+from parfem.verdict.confirmation import SecondOpinion
+
+# A linear solve ends when its own error is this fraction of the last estimate, if it takes no more than so long.
+_OF_THE_ESTIMATE, _ITERATIONS_OF_A_GOOD_SOLVE = 1e-2, 40
+_OF_THE_CHANGE, _NO_ENERGY = 2e-3, 1e-300
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A solution with its first `estimate`, if it has an estimator, and the `confirmed` one, if that was asked for."""
+
+    goal: Goal
+    solution: Solution
+    estimate: Estimate | None = None
+    opinion: SecondOpinion | None = None
+    confirmed: Estimate | None = None
+
+    @property
+    def best(self) -> Estimate | None:
+        return self.confirmed or self.estimate
+
+    def with_confirmation(self, last_value: float | None) -> Assessment:
+        return replace(self, confirmed=self.goal.confirmed(self.opinion, last_value)) if self.opinion else self
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The solution as a whole, in the energy norm. The `second_estimator` is one of that norm, from another family."""
+
+    may_wait: ClassVar[bool] = False  # whether a load step may leave a few cells for the next to refine
+
+    tolerance: float
+    estimator: Estimator | None
+    second_estimator: Estimator | None = None
+    name: str | None = None  # of the probe or reaction
+
+    def assess(self, solution: Solution) -> Assessment:
+        estimate = self.estimator(solution) if self.estimator else None
+        if not np.isfinite([solution.energy, estimate.total if estimate else 0]).all():
+            raise NumericalError(
+                "the energy or its estimated error overflows; choose units that bring the data nearer to 1"
+            )
+        if estimate is None:
+            return Assessment(self, solution)
+        # An estimator of the user's that gives a reference aims at a number of its own.
+        is_own = estimate.reference is not None and not isinstance(self, QuantityGoal)
+        goal = QuantityGoal(self.tolerance, self.estimator) if is_own else self
+        return Assessment(goal, solution, estimate, SecondOpinion(solution, estimate, self.second_estimator))
+
+    def allowed_error(self, solution: Solution, estimate: Estimate) -> float:
+        return max(self.tolerance * solution.norm, rounding(solution).norm * (self.tolerance > 0))
+
+    def is_met(self, solution: Solution, estimate: Estimate) -> bool:
+        return estimate.total <= self.allowed_error(solution, estimate)
+
+    def confirmed(self, opinion: SecondOpinion, last_value: float | None) -> Estimate | None:
+        """The error by which a run may end. `last_value` is the goal's best on the mesh before."""
+        return opinion.most_cautious([*filter(None, [opinion.second_estimate()])], opinion.solution.norm)
+
+    def remembered(self, estimate: Estimate | None) -> tuple[float | None, float | None]:
+        """For the next cycle: the error in the energy norm, and the goal's best value, as far as they are known."""
+        return estimate.total if estimate else None, None
+
+    def solver_tolerance(self, given: Tolerance, last_error: float | None, last_value: float | None) -> Tolerance:
+        return replace(given, energy=last_error and _OF_THE_ESTIMATE / _slowness(given) * last_error)
+
+    def of_whole_body(self, solution: Solution, error: float) -> float:
+        return solution.problem.kinematics.whole_norm(error)
+
+
+class StepGoal(Goal):
+    """The energy norm in a step with history. No second estimator knows that, and the step has its own solver."""
+
+    may_wait = True
+
+    def confirmed(self, opinion: SecondOpinion, last_value: float | None) -> None:
+        return None
+
+    def solver_tolerance(self, given: Tolerance, last_error: float | None, last_value: float | None) -> Tolerance:
+        return Tolerance(given.rtol)
+
+
+class QuantityGoal(Goal):
+    """One number, such as a probe's or a reaction's. Its estimates hold its value, and its scale as `reference`."""
+
+    def allowed_error(self, solution: Solution, estimate: Estimate) -> float:
+        return self.tolerance * (estimate.reference or 0)
+
+    def is_met(self, solution: Solution, estimate: Estimate) -> bool:
+        # A solution that is a rigid motion to rounding has nothing left to find.
+        return solution.norm <= rounding(solution).norm > 0 or super().is_met(solution, estimate)
+
+    def confirmed(self, opinion: SecondOpinion, last_value: float | None) -> Estimate:
+        return opinion.most_cautious(self._checks(opinion, last_value), opinion.first.reference or 0)
+
+    def _checks(self, opinion: SecondOpinion, last_value: float | None) -> list[Estimate]:
+        """The estimate's parts without their signs, the change from the last mesh, and the data within the cells."""
+        first, solution = opinion.first, opinion.solution
+        change = 0.0 if last_value is None else abs(first.extras["goal"] - last_value)
+        checks = [replace(first, total=max(first.unsigned or 0.0, change))]
+        data = Estimate.of_squares(solution.space.comm, opinion.within_cells())
+        if unseen := (first.reference or 0) * (data.total / (solution.norm or 1)) ** 2:
+            checks.append(replace(data if unseen > first.total else first, total=first.total + unseen))
+        return checks
+
+    def remembered(self, estimate: Estimate | None) -> tuple[None, float | None]:
+        return None, estimate.extras.get("goal_corrected", estimate.extras.get("goal")) if estimate else None
+
+    def of_whole_body(self, solution: Solution, error: float) -> float:
+        return float(error)
+
+
+class PeakGoal(QuantityGoal):
+    """The largest von Mises stress. Its estimates choose their own cells to refine."""
+
+    def _checks(self, opinion: SecondOpinion, last_value: float | None) -> list[Estimate]:
+        by_residual = peak(opinion.solution, opinion.second_estimate(), self.tolerance)
+        return [*super()._checks(opinion, last_value), by_residual]
+
+    def solver_tolerance(self, given: Tolerance, last_error: float | None, last_value: float | None) -> Tolerance:
+        # A hot spot holds next to no energy, so the solve is measured against what the new mesh changes.
+        by_change = replace(given, energy=_NO_ENERGY, reduction=_OF_THE_CHANGE / _slowness(given))
+        return given if last_value is None else by_change
+
+
+def _slowness(given: Tolerance) -> float:
+    """A solver that needs n iterations understates its own error about in proportion to n."""
+    return max(1, given.effort / _ITERATIONS_OF_A_GOOD_SOLVE)
