@@ -34,13 +34,8 @@ def _centrifugal(spin: Spin, dim: int, is_axisymmetric: bool, parameters: Parame
     if dim == 2 and axis[2] and axis[:2].any():
         raise InputError("physics.spin.axis: a 2D part turns about z or about a line in its plane; choose one of those")
     across = np.eye(3) - np.outer(axis, axis) / (axis @ axis)
-    offsets = [
-        " + ".join(
-            f"({float(factor)!r})*({name} - ({float(start)!r}))"
-            for factor, name, start in zip(row[:dim], "xyz", through)
-        )
-        for row in across[:dim]
-    ]
+    shifted = [f"({name} - ({float(start)!r}))" for name, start in zip("xyz", through)]
+    offsets = [" + ".join(f"({float(a)!r})*{b}" for a, b in zip(row[:dim], shifted)) for row in across[:dim]]
     return [parse(f"({spin.rate})^2*({offset})", "physics.spin", parameters) for offset in offsets]
 
 

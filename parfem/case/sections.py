@@ -21,6 +21,7 @@ from parfem.formulas.values import (
     Degree,
     Formula,
     Formulas,
+    Fraction,
     Name,
     Names,
     Number,
@@ -28,7 +29,6 @@ from parfem.formulas.values import (
     Points,
     Positive,
     Section,
-    Share,
     Whole,
     formula,
     one_of,
@@ -172,14 +172,14 @@ class Adapt(Section):
     estimator: one_of(*ESTIMATORS, "none") | None = None  # type: ignore[valid-type]
     closure: bool = False
     marking: Annotated[Literal["dorfler", "maximum", "fraction", "uniform", "mean"] | None, ANY_CASE] = None
-    fraction: Share = 0.5
+    fraction: Fraction = 0.5
     tolerance: OrPercent = 0.01
     max_cycles: Count = 20
     max_dofs: Count = 2_000_000
     max_level: Whole | None = None
     min_size: Positive | None = None
     coarsen: bool = False
-    coarsen_below: Share = 0.1
+    coarsen_below: Fraction = 0.1
 
 
 @_with_registered_keys("mhm")

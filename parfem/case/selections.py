@@ -22,11 +22,11 @@ from parfem.mesh.sets.table import EXTERIOR, SetTable
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective, shown_point, warn
 
-# A strip that is narrower than these shares of the diagonal or of its facet only allows for rounding.
+# A strip that is narrower than these fractions of the diagonal or of its facet only allows for rounding.
 _STRIP_OF_DIAGONAL, _STRIP_OF_FACET = 2e-3, 0.03
 # Facets are searched for the region at about this many points in all, and at no fewer than 4 along each.
 _POINTS = 200_000
-# The first mesh is refined at the rim of a support until whole facets cover this share of it.
+# The first mesh is refined at the rim of a support until whole facets cover this fraction of it.
 _COVERED, _MOST_LEVELS = 0.95, 5
 
 

@@ -38,11 +38,8 @@ def with_axis(forest: Forest, case: Case) -> Forest:
 
 def revolved(forest: Forest, case: Case) -> Forest:
     """A checkpoint does not say what its forest stands for, so this is set from the case."""
-    return (
-        forest
-        if forest.is_revolved == case.physics.is_axisymmetric
-        else replace(forest, is_revolved=not forest.is_revolved)
-    )
+    is_revolved = case.physics.is_axisymmetric
+    return forest if forest.is_revolved == is_revolved else replace(forest, is_revolved=is_revolved)
 
 
 def with_round_walls(forest: Forest, case: Case, by_where: bool) -> Forest:

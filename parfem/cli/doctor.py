@@ -33,11 +33,8 @@ def doctor(options: Namespace) -> int:
         for package in _PACKAGES:
             say(package, _version(package))
         say("MPI", MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 "))
-        say(
-            "PETSc",
-            f"{'.'.join(map(str, PETSc.Sys.getVersion()))}, {PETSc.IntType.__name__} indices, "
-            f"{PETSc.ScalarType.__name__} numbers",
-        )
+        version = ".".join(map(str, PETSc.Sys.getVersion()))
+        say("PETSc", f"{version}, {PETSc.IntType.__name__} indices, {PETSc.ScalarType.__name__} numbers")
         say("solvers", ", ".join(["mg", "gamg", "lu", *filter(has_package, ["mumps", "hypre", "superlu_dist"])]))
         require_real_petsc()
         if PETSc.COMM_WORLD.getSize() != comm.size:

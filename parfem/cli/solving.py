@@ -51,7 +51,7 @@ def check(options: Namespace) -> int:
     comm = MPI.COMM_WORLD
 
     def work() -> int:
-        study = Study(load_case(comm, options.case, tuple(options.set)), comm)
+        study = Study(load_case(comm, options.case, options.set), comm)
         loads = study.check_data()
         physics, forest = study.case.physics, study.forest
         cells = f"{forest.cell_count:,} {' and '.join(shape.name for shape in forest.shapes)} cells"

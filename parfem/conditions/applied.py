@@ -26,7 +26,7 @@ _POINTS_ON_CUT_FACETS = 100_000
 class AppliedConditions:
     """`prescribed` is `(free nodes, components)`. Where supports meet, the later one holds.
 
-    The sliding `walls` hold their nodes in whatever directions the `supports` leave free.
+    The sliding `walls` hold their nodes in whatever directions the `supports` do not.
     `elastic` are those of the facet `terms` that stiffen. A term on inner facets is shared between their two sides.
     Building it and `reactions` are collective.
     """
@@ -81,7 +81,7 @@ class AppliedConditions:
 
     def _integral(self, term: FacetTerm, factor: float, function: Callable[[Batch], np.ndarray]) -> np.ndarray:
         parts = (
-            np.tensordot(batch.weights * self._shares(batch, term)[..., 0], function(batch), 2)
+            np.tensordot(batch.weights * self._fractions(batch, term)[..., 0], function(batch), 2)
             for batch in self.batches([term])
         )
         return factor * self.space.comm.allreduce(sum(parts, np.float64(0)))
@@ -126,38 +126,38 @@ class AppliedConditions:
 
     def unheld(self, tractions: np.ndarray, batch: Batch) -> np.ndarray:
         """What no support takes of `tractions (cells, points, components)` on a batch of facets."""
-        is_free = ~self.fixed_components(batch)[:, None]
-        tractions = tractions * is_free
+        is_unheld = ~self.fixed_components(batch)[:, None]
+        tractions = tractions * is_unheld
         if self.walls and (sliding := self.sliding_labels[self.labels(batch)]).any():
-            normals = batch.normals * is_free * sliding[:, None, None]
+            normals = batch.normals * is_unheld * sliding[:, None, None]
             normals /= np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), 0.1)
             tractions -= normals * (normals * tractions).sum(axis=2, keepdims=True)
         return tractions
 
-    def _shares(self, batch: Batch, term: FacetTerm) -> np.ndarray:
+    def _fractions(self, batch: Batch, term: FacetTerm) -> np.ndarray:
         """The part `(cells, 1 or points, 1)` of a term that acts on each facet of a batch: all, half or none."""
         labels = self.labels(batch)
-        shares = (self.labels_of([term])[labels] * np.where(self._exterior[labels], 1, 0.5))[:, None, None]
+        fractions = (self.labels_of([term])[labels] * np.where(self._exterior[labels], 1, 0.5))[:, None, None]
         if term.selection is not None and (cut := self.cut_labels([term])[labels]).any():
-            shares = np.repeat(shares, batch.size[1], axis=1)
-            shares[cut, :, 0] *= term.selection.inside(batch.x_flush[cut]) != 0
-        return shares
+            fractions = np.repeat(fractions, batch.size[1], axis=1)
+            fractions[cut, :, 0] *= term.selection.inside(batch.x_flush[cut]) != 0
+        return fractions
 
     def _parts(self, batch: Batch, term: FacetTerm) -> Iterator[tuple[np.ndarray, Batch, np.ndarray]]:
         """The rows of a batch that a term acts on, if any, with their own batch and their shares."""
-        shares = self._shares(batch, term)
-        rows = np.flatnonzero(shares.any(axis=(1, 2)))
+        fractions = self._fractions(batch, term)
+        rows = np.flatnonzero(fractions.any(axis=(1, 2)))
         if len(rows) == len(batch):
-            yield rows, batch, shares
+            yield rows, batch, fractions
         elif len(rows):
-            yield rows, Batch(batch.space, batch.rule, batch.cells[rows], batch.views[rows]), shares[rows]
+            yield rows, Batch(batch.space, batch.rule, batch.cells[rows], batch.views[rows]), fractions[rows]
 
     def stiffness(self, batch: Batch) -> np.ndarray:
         """`(cells, points, components, components)` on any batch of facets."""
         result = np.zeros((*batch.size, self.components, self.components))
         for term in self.elastic:
-            for rows, part, shares in self._parts(batch, term):
-                result[rows] += shares[..., None] * term.stiffness(part, self.t)
+            for rows, part, fractions in self._parts(batch, term):
+                result[rows] += fractions[..., None] * term.stiffness(part, self.t)
         return result
 
     def energy_of(self, values: np.ndarray, batch: Batch) -> np.ndarray:
@@ -168,8 +168,8 @@ class AppliedConditions:
         """The traction or inward flux `(cells, points, components)` on any facets, for the solution `u` or 0."""
         result = np.zeros((*batch.size, self.components))
         for term, scale in zip(self.terms, self._scales):
-            for rows, part, shares in self._parts(batch, term):
-                result[rows] += scale * shares * self._traction(term, part, u)
+            for rows, part, fractions in self._parts(batch, term):
+                result[rows] += scale * fractions * self._traction(term, part, u)
         return result
 
     def _traction(self, term: FacetTerm, batch: Batch, u: Field | None) -> np.ndarray | float:
@@ -187,12 +187,11 @@ class AppliedConditions:
         """Each named load's area; and its force, with for a solid its moment about the origin. Collective."""
         loads = [(term, scale) for term, scale in zip(self.terms, self._scales) if not term.stiffens]
         sums = ForceSums(len(loads), self.components, self.space.forest)
-        batches = [self.batches([term]) for term, _ in loads]
         with collective(self.space.comm):
             for number, (term, scale) in enumerate(loads):
-                for batch in batches[number]:
-                    shares = batch.weights[..., None] * self._shares(batch, term)
-                    sums.add(number, scale * shares * term.load(batch, self.t), batch.x)
+                for batch in self.batches([term]):
+                    fractions = batch.weights[..., None] * self._fractions(batch, term)
+                    sums.add(number, scale * fractions * term.load(batch, self.t), batch.x)
         # An entry with two loads has its area once.
         areas: dict[str, float] = {}
         for term in {term.key: term for term, _ in loads}.values():
@@ -233,6 +232,6 @@ class AppliedConditions:
         sums.add(holders[nodes, components], parts, None if x is None else x[nodes])
         for number, term in enumerate(self.elastic, len(holding)):
             for batch in self.batches([term]):
-                tractions = self._shares(batch, term) * self._traction(term, batch, u)
+                tractions = self._fractions(batch, term) * self._traction(term, batch, u)
                 sums.add(number, batch.weights[..., None] * tractions, batch.x)
         return sums.by_name([*holding, *self.elastic])

@@ -36,12 +36,12 @@ class Holds:
 
     def constraints(self, is_fixed: np.ndarray) -> Constraints:
         """Those of the whole space, where the other nodes have these flags."""
-        free = np.eye(is_fixed.shape[1]) - self._inverses @ self.directions
-        diagonal = np.einsum("nii->ni", free)
-        along_axes = (abs(free - free.round()) < _ALONG_AN_AXIS).all(axis=(1, 2))
+        unheld = np.eye(is_fixed.shape[1]) - self._inverses @ self.directions
+        diagonal = np.einsum("nii->ni", unheld)
+        along_axes = (abs(unheld - unheld.round()) < _ALONG_AN_AXIS).all(axis=(1, 2))
         is_fixed = is_fixed.copy()
         is_fixed[self.nodes] = (diagonal < 0.5) & along_axes[:, None]
-        return Constraints(is_fixed, self.nodes[~along_axes], free[~along_axes])
+        return Constraints(is_fixed, self.nodes[~along_axes], unheld[~along_axes])
 
     @property
     def _inverses(self) -> np.ndarray:
@@ -80,11 +80,8 @@ def _normals(space: Space, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarra
     products = normals[:, :, None] * normals[:, None] * weights[:, None, None]
     spread = np.linalg.eigvalsh(reductions.combine(space.comm, products.sum(axis=0)))
     is_exact = guided | (spread[-2] <= 1e-10 * spread[-1])
-    sums = add_rows(
-        np.zeros((space.size, space.dim**2 + 1)),
-        nodes,
-        np.column_stack([products.reshape(-1, space.dim**2), ~is_exact]),
-    )
+    terms = np.column_stack([products.reshape(-1, space.dim**2), ~is_exact])
+    sums = add_rows(np.zeros((space.size, space.dim**2 + 1)), nodes, terms)
     sums = space.sharing.reduce(sums)[: space.free.size]
     on_face = np.flatnonzero(sums.any(axis=1))
     sizes, axes = np.linalg.eigh(sums[on_face, :-1].reshape(-1, space.dim, space.dim))
@@ -112,19 +109,10 @@ def facet_normals(space: Space, name: str) -> tuple[np.ndarray, ...]:
         corners = batch.geometry[
             np.arange(len(batch))[:, None], forest.tables.entity_corners[forest.shapes.index(shape), own]
         ]
-        sizes, labels = (
-            np.linalg.norm(corners - corners[:, :1], axis=2).max(axis=1),
-            forest.leaves.labels[batch.cells, own],
-        )
-        parts.append(
-            (
-                batch.nodes[rows, columns],
-                places[batch.nodes[rows, columns]],
-                normals[rows, columns],
-                sizes[rows],
-                labels[rows],
-            )
-        )
+        sizes = np.linalg.norm(corners - corners[:, :1], axis=2).max(axis=1)
+        labels = forest.leaves.labels[batch.cells, own]
+        nodes = batch.nodes[rows, columns]
+        parts.append((nodes, places[nodes], normals[rows, columns], sizes[rows], labels[rows]))
     nodes, x, normals, sizes, labels = (np.concatenate(arrays) for arrays in zip(*parts))
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     true = guides.normals(labels, x)

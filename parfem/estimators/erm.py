@@ -75,14 +75,14 @@ def _moments(fine: Solution) -> np.ndarray:
     space = fine.space
     moments = np.zeros((*space.cell_nodes.shape, fine.boundary.components))
     facets = FacetResiduals(fine, 3)
-    shares, width = facets.values / facets.side_counts[:, None, None], moments.shape[1]
+    fractions, width = facets.values / facets.side_counts[:, None, None], moments.shape[1]
     with collective(space.comm):
         for batch in cell_batches(space, 5 if fine.problem.source_varies else 2):
             moments[batch.cells, : len(batch.shape.corners)] = batch.moments(fine.residual(batch))
         for batch in facets.batches():
             bins = batch.cells[:, None] * width + np.arange(len(batch.shape.corners))
             add_rows(
-                moments.reshape(-1, moments.shape[2]), bins, batch.moments(shares[facets.sides.pieces[batch.rows]])
+                moments.reshape(-1, moments.shape[2]), bins, batch.moments(fractions[facets.sides.pieces[batch.rows]])
             )
     return moments
 

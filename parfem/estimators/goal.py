@@ -55,6 +55,6 @@ def _on_leaves(rich: Enrichment, parts: np.ndarray) -> np.ndarray:
     """Share the `parts (free nodes,)` equally among their cells, and sum those by the leaves of the plain space."""
     space, free = rich.space, len(parts)
     uses = space.sharing.reduce(np.bincount(space.cell_nodes.ravel(), minlength=space.size))
-    shares = np.zeros(space.size)
-    shares[:free] = parts / uses[:free]
-    return np.bincount(rich.leaf_of, shares[space.cell_nodes].sum(axis=1), len(rich.plain.forest))
+    fractions = np.zeros(space.size)
+    fractions[:free] = parts / uses[:free]
+    return np.bincount(rich.leaf_of, fractions[space.cell_nodes].sum(axis=1), len(rich.plain.forest))

@@ -17,7 +17,7 @@ from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import collective
 from parfem.parallel.kept import kept
 
-# At a singular vertex the computed flux differs from the recovered one by a share that refining does not lower.
+# At a singular vertex the computed flux differs from the recovered one by a fraction that refining does not lower.
 _LEAST_ROUGHNESS = 0.005
 _NEGLIGIBLE = 1e-3  # of the largest flux
 # Around singular vertices, these layers of cells are left out. So are values that only rise towards one, this near it.
@@ -120,10 +120,8 @@ class HotSpots:
         if not reductions.count(self.comm, self._is_singular):
             return clear, clear
         radius, far = _SLOPE_RADIUS * diagonal(self.forest), np.zeros(len(self.values), bool)
-        far[clear] = (
-            self.distances_to(self.forest.centres[self._is_singular], self._places[clear], radius / 4, 2 * radius)
-            > radius
-        )
+        singular = self.forest.centres[self._is_singular]
+        far[clear] = self.distances_to(singular, self._places[clear], radius / 4, 2 * radius) > radius
         # Hanging nodes see only some of their cells, so a summit must also top the cells around its own.
         around = self._at_nodes(self._at_nodes(self.highest)[self.nodes].max(axis=1, initial=0))
         summits = clear & (self.values >= around * (1 - 1e-9))
@@ -173,11 +171,10 @@ def _flux_errors(solution: Solution) -> np.ndarray:
     """`(2, cells)`: the root mean square of the recovered flux less the computed one, and of a flux of unit energy."""
     space, fields, model = solution.space, solution.results, solution.problem.model
     dim = space.dim + solution.problem.kinematics.has_third_strain
-    smooth = (
-        fields["stress"].take(np.array(_PACKED)[:dim, :dim], axis=1)
-        if "stress" in fields
-        else -fields["flux"].reshape(-1, model.components, dim)
-    )
+    if "stress" in fields:
+        smooth = fields["stress"].take(np.array(_PACKED)[:dim, :dim], axis=1)
+    else:
+        smooth = -fields["flux"].reshape(-1, model.components, dim)
     squares = np.zeros((2, len(space.forest)))
     with collective(space.comm):
         for batch in cell_batches(space, 2 * space.degree):

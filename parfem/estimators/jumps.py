@@ -26,9 +26,8 @@ class FacetResiduals:
         self.values = np.zeros((sides.sharing.size, points, boundary.components))
         self.weights = np.empty((len(sides.cells), points))  # of each side
         self.diameters = np.empty(len(sides.cells))
-        batches = self.batches()
         with collective(self.space.comm):
-            for batch in batches:
+            for batch in self.batches():
                 residual = boundary.applied(batch, solution.u) - batch.through_facets(flux(batch))
                 add_rows(self.values, sides.pieces[batch.rows], boundary.unheld(residual, batch))
                 self.weights[batch.rows], self.diameters[batch.rows] = batch.weights, batch.facet_diameters

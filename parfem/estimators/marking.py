@@ -41,7 +41,7 @@ def mark(comm: MPI.Intracomm, indicators: np.ndarray, strategy: str = "dorfler",
 
 
 def mark_small(comm: MPI.Intracomm, indicators: np.ndarray, share: float = 0.1) -> np.ndarray:
-    """Flags `(leaves,)` of the leaves to coarsen: those below `share` of the indicators' root mean square.
+    """Flags `(leaves,)` of the leaves to coarsen: those below the fraction `share` of the indicators' root mean square.
 
     Collective.
     """

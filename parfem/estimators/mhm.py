@@ -14,8 +14,8 @@ from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 from parfem.parallel.scatter import add_rows
 
-# Explicit residuals overstate an error's energy. This share brings the effectivity near 1 on smooth solutions.
-_RESIDUAL_SHARE = 1 / 16
+# Explicit residuals overstate an error's energy. This fraction brings the effectivity near 1 on smooth solutions.
+_RESIDUAL_FRACTION = 1 / 16
 
 
 def mhm(solution: MhmSolution) -> Estimate:
@@ -36,14 +36,14 @@ def mhm(solution: MhmSolution) -> Estimate:
             residuals[batch.cells] = forces / modulus + modulus * batch.integrate(solution.swelling(batch) ** 2)
             moduli[batch.cells] = modulus
     gaps, imbalances = _on_facets(solution, moduli)
-    local = _RESIDUAL_SHARE * (residuals + imbalances)
+    local = _RESIDUAL_FRACTION * (residuals + imbalances)
     parts = {"skeleton_estimate": gaps, "local_estimate": local}
     extras = {name: whole(reductions.total(space.comm, squares)) ** 0.5 for name, squares in parts.items()}
     return replace(Estimate.of_squares(space.comm, gaps + local), extras=extras)
 
 
 def _on_facets(solution: MhmSolution, moduli: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each sub-cell's share of the terms in [u] and in [sigma n]."""
+    """Each sub-cell's part of the terms in [u] and in [sigma n]."""
     space, boundary, sides = solution.space, solution.boundary, Sides(solution.mesh.joined)
     sharing, order, supports = sides.sharing, 2 * space.degree + 1, support_numbers(space.forest, boundary.supports)
 

@@ -27,7 +27,7 @@ def dense_batches(space: Space, order: int) -> Iterator[Batch]:
 
 
 def missed_loads(solution: Solution) -> tuple[float, np.ndarray]:
-    """The missed share of the loads, and each cell's part of that, which sum to 1 or are zero. Collective."""
+    """The missed fraction of the loads, and each cell's part of that, which sum to 1 or are zero. Collective."""
     space, problem, boundary = solution.space, solution.problem, solution.boundary
     forest, comm = space.forest, space.comm
     # Each cell's missed force, and last the missed size of the load, since one that balances itself has no force.
@@ -75,10 +75,8 @@ def missed_heat(solution: Solution) -> np.ndarray:
     for sign, chosen in ((-1, cell_batches(space, order)), (1, dense_batches(space, order))):
         with collective(space.comm):
             for batch in chosen:
-                strains, moduli = (
-                    thermal(batch, solution.t),
-                    solution.modulus(batch),
-                )
+                strains = thermal(batch, solution.t)
+                moduli = solution.modulus(batch)
                 if sign < 0:
                     means[batch.cells] = batch.integrate(strains) / batch.weights.sum(axis=1)
                 squares[batch.cells] += sign * batch.integrate(moduli * (strains - means[batch.cells, None]) ** 2)

@@ -14,10 +14,10 @@ from parfem.parallel.kept import kept
 
 # The error that all the other cells cause, over the peak, is about this many times the squared relative energy error.
 POLLUTION = 1.0
-# Refining aims at these shares of the tolerance. The rest is for the second check and new hanging nodes.
+# Refining aims at these fractions of the tolerance. The rest is for the second check and new hanging nodes.
 _LEFT_FOR_CELLS, _LEFT_FOR_POLLUTION = 0.45, 0.3
-_GAIN = 0.7  # the share of its squared error that a cell loses when it is refined
-_MOST_CELLS = 0.1  # the share of the cells that are refined at once for their pollution
+_GAIN = 0.7  # the fraction of its squared error that a cell loses when it is refined
+_MOST_CELLS = 0.1  # the fraction of the cells that are refined at once for their pollution
 
 
 def peak(solution: Solution, energy: Estimate | None = None, tolerance: float = 1.0) -> Estimate:
@@ -36,17 +36,17 @@ def peak(solution: Solution, energy: Estimate | None = None, tolerance: float = 
     chosen = (wanted >= least * (1 - 1e-6)) & (wanted > 0) & (local > min(_LEFT_FOR_CELLS * allowed, pollution))
     if pollution > min(_LEFT_FOR_POLLUTION * allowed, local):
         chosen |= _polluting(comm, energy, 1 - _LEFT_FOR_POLLUTION * allowed / pollution)
-    squares = local * _shares(comm, wanted**2) + pollution * _shares(comm, energy.indicators**2)
+    squares = local * _fractions(comm, wanted**2) + pollution * _fractions(comm, energy.indicators**2)
     return Estimate(np.sqrt(total * squares), total, reference=value, extras={"goal": value}, chosen=chosen)
 
 
 def _polluting(comm: MPI.Intracomm, energy: Estimate, excess: float) -> np.ndarray:
-    """Flags of the cells whose refining should remove that share of the squared error, or of as many as is wise."""
-    share = float(np.clip(excess / _GAIN, 0.5, 0.95))
-    return mark(comm, energy.indicators, "dorfler", share) & mark(comm, energy.indicators, "fraction", _MOST_CELLS)
+    """Flags of the cells whose refining should remove that fraction of the squared error, or of as many as is wise."""
+    fraction = float(np.clip(excess / _GAIN, 0.5, 0.95))
+    return mark(comm, energy.indicators, "dorfler", fraction) & mark(comm, energy.indicators, "fraction", _MOST_CELLS)
 
 
-def _shares(comm: MPI.Intracomm, values: np.ndarray) -> np.ndarray:
+def _fractions(comm: MPI.Intracomm, values: np.ndarray) -> np.ndarray:
     return values / (reductions.total(comm, values) or 1)
 
 

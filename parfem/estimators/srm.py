@@ -116,8 +116,8 @@ class _Problems:
             hanging = (nodes >= refinement.space.free.size)[..., None]
             errors[rows, : len(lattice)] = complete = np.where(hanging, lattice.from_coarser @ free, free)
             if not symmetric:
-                share = parts.hats[rows, : lattice.corners].mean(axis=1)
-                energies[rows] = share * refinement.energies(lattice, leaves, complete)
+                fraction = parts.hats[rows, : lattice.corners].mean(axis=1)
+                energies[rows] = fraction * refinement.energies(lattice, leaves, complete)
         # The rows and columns of hanging nodes are zero in the matrices.
         return errors, quadratic_forms(matrices, values) if symmetric else energies
 

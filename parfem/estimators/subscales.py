@@ -47,9 +47,8 @@ def _estimate(solution: MixedSolution, orthogonal: bool, form: str) -> Estimate:
     order = 2 * space.degree + 2 * solution.problem.source_varies
     smooth, samples = _finite_element_part(solution, order)
     interior, boundary, pressure, size, mu = np.zeros((5, len(space.forest)))
-    batches = cell_batches(space, order)
     with collective(space.comm):
-        for batch, values in zip(batches, samples):
+        for batch, values in zip(cell_batches(space, order), samples):
             scales, projected = solution.scales(batch), smooth.at(batch)
             first = 0 if orthogonal else dim + 1
             values[..., first:] -= projected[..., first:]

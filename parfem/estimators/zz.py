@@ -3,9 +3,8 @@
 import numpy as np
 
 from parfem.estimators.estimate import Estimate
-from parfem.fem.batch import cell_batches
+from parfem.fem.batch import Batch, by_cell
 from parfem.methods.solution import Solution
-from parfem.parallel.errors import collective
 
 
 def zz(solution: Solution) -> Estimate:
@@ -14,10 +13,9 @@ def zz(solution: Solution) -> Estimate:
     The square of a cell's indicator is the energy in it of the recovered gradient less the computed one.
     """
     space, recovered, target = solution.space, solution.recovered_gradient(), solution.region_space
-    squares = np.zeros(len(space.forest))
-    with collective(space.comm):
-        for batch in cell_batches(space, 2 * space.degree):
-            nodes = target.cell_nodes[batch.cells, : batch.nodes.shape[1]]
-            difference = batch.interpolate(recovered.take(nodes, axis=0)) - solution.gradient(batch)
-            squares[batch.cells] = solution.energy_of(difference, batch)
-    return Estimate.of_squares(space.comm, squares)
+
+    def square(batch: Batch) -> np.ndarray:
+        smooth = batch.interpolate(recovered.take(batch.nodes_in(target), axis=0))
+        return solution.energy_of(smooth - solution.gradient(batch), batch)
+
+    return Estimate.of_squares(space.comm, by_cell(space, 2 * space.degree, square))

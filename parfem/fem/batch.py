@@ -25,7 +25,7 @@ from parfem.fem.space import Space
 from parfem.mesh.shapes import Shape
 from parfem.mesh.sides import whole_views
 from parfem.parallel.compiled import fixed
-from parfem.parallel.errors import NumericalError
+from parfem.parallel.errors import NumericalError, collective
 
 Order = int | Callable[[Shape], int]
 _NUMBERS_IN_A_BATCH = 1 << 18
@@ -226,10 +226,8 @@ def batches(
     for kind, shape in enumerate(space.forest.shapes):
         rule, rows = rule_of(shape), np.flatnonzero(space.forest.leaves.kind[cells] == kind)
         nodes = len(shape.nodes(space.degree))
-        size = max(
-            64 if len(rule.weights) < 1000 else 1,
-            _NUMBERS_IN_A_BATCH // (nodes * max(len(rule.weights), nodes * shape.dim)),
-        )
+        numbers = nodes * max(len(rule.weights), nodes * shape.dim)
+        size = max(64 if len(rule.weights) < 1000 else 1, _NUMBERS_IN_A_BATCH // numbers)
         for start in range(0, len(rows), size):
             part = rows[start : start + size]
             yield Batch(space, rule, cells[part], None if views is None else views[part], part)
@@ -242,6 +240,15 @@ def cell_batches(space: Space, order: Order, cells: np.ndarray | None = None) ->
     gives a number for each cell.
     """
     return batches(space, lambda shape: cell_rule(shape, order(shape) if callable(order) else order), cells)
+
+
+def by_cell(space: Space, order: Order, function: Callable[[Batch], np.ndarray]) -> np.ndarray:
+    """`(leaves,)`, from a `function` that gives a number for each cell of a batch, and may fail. Collective."""
+    values = np.zeros(len(space.forest))
+    with collective(space.comm):
+        for batch in cell_batches(space, order):
+            values[batch.cells] = function(batch)
+    return values
 
 
 def node_batches(space: Space, cells: np.ndarray | None = None) -> Iterator[Batch]:

@@ -28,8 +28,8 @@ class CellMeans:
             for batch in cell_batches(space, order_of_means):
                 cells, count = batch.cells, batch.nodes.shape[1]
                 self.volumes[cells] = volumes = batch.weights.sum(axis=1)
-                shares = batch.weights / volumes[:, None]
-                self._gradients[cells, :count] = np.einsum("cq,cqai->cai", shares, batch.basis_gradients)
+                fractions = batch.weights / volumes[:, None]
+                self._gradients[cells, :count] = np.einsum("cq,cqai->cai", fractions, batch.basis_gradients)
                 self.weights[cells, :count] = batch.weights @ batch.basis[0]
         self._masses = regions.accumulate(add_rows(np.zeros((regions.size, 1)), regions.cell_nodes, self.weights))
 

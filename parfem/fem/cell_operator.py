@@ -100,19 +100,11 @@ class CellOperator:
         for each in self.groups:
             factors = empty_rows(len(each.factors) // LANES, np.float32)
             units = np.array([length] * 9 + [1 / (scale * length**2)] * 2)[:, None]
-            np.multiply(
-                each.factors.reshape(-1, FACTORS, LANES),
-                units,
-                out=factors.reshape(-1, FACTORS, LANES),
-                casting="same_kind",
-            )
+            given, scaled = each.factors.reshape(-1, FACTORS, LANES), factors.reshape(-1, FACTORS, LANES)
+            np.multiply(given, units, out=scaled, casting="same_kind")
             groups.append(replace(each, factors=factors))
-        return replace(
-            self,
-            groups=groups,
-            dtype=np.float32,
-            facets=None if self.facets is None else (self.facets / scale).astype(np.float32),
-        )
+        facets = None if self.facets is None else (self.facets / scale).astype(np.float32)
+        return replace(self, groups=groups, dtype=np.float32, facets=facets)
 
 
 def grouped_cells(space: Space, moduli: Moduli, order: int, is_variable: bool) -> list[Groups]:
@@ -175,11 +167,9 @@ def _tables(
         derivative = polynomial.polyval(
             line, polynomial.polyder(np.linalg.inv(polynomial.polyvander(line, len(line) - 1)))
         ).T
-        product, tables, sizes = (
-            cell_products.on_hexahedra,
-            [values, derivative, values.T, derivative.T],
-            (3, len(line)),
-        )
+        product = cell_products.on_hexahedra
+        tables = [values, derivative, values.T, derivative.T]
+        sizes = (3, len(line))
     flat = tuple(np.ascontiguousarray(table, dtype).ravel() for table in [rule.weights, *tables])
     return product, flat, tuple(map(fixed, sizes))
 
@@ -197,11 +187,9 @@ def _are_affine(x: np.ndarray, nodes: np.ndarray, reference: np.ndarray, corners
         worst = size = 0.0
         for i in range(3):
             origin = x[nodes[cell, 0], i]
-            a, b, c = (
-                x[nodes[cell, corners[0]], i] - origin,
-                x[nodes[cell, corners[1]], i] - origin,
-                x[nodes[cell, corners[2]], i] - origin,
-            )
+            a = x[nodes[cell, corners[0]], i] - origin
+            b = x[nodes[cell, corners[1]], i] - origin
+            c = x[nodes[cell, corners[2]], i] - origin
             size = max(size, abs(a), abs(b), abs(c), 0.02 * abs(origin))
             for node in range(len(reference)):
                 affine = a * reference[node, 0] + b * reference[node, 1] + c * reference[node, 2]

@@ -82,10 +82,8 @@ def _fluxes(
         if components == 1:
             _store_in_reference(slopes, q, points, j, mu * u[0], mu * u[1], mu * u[2])
             continue
-        v, w = (
-            _in_space(j, rows(slopes, 3 * points + q, points, _THREE)),
-            _in_space(j, rows(slopes, 6 * points + q, points, _THREE)),
-        )
+        v = _in_space(j, rows(slopes, 3 * points + q, points, _THREE))
+        w = _in_space(j, rows(slopes, 6 * points + q, points, _THREE))
         swelling, twice = combination(weights, q, (j[9],)) * (u[0] + v[1] + w[2]), mu + mu
         xy, yz, xz = mu * (u[1] + v[0]), mu * (v[2] + w[1]), mu * (u[2] + w[0])
         _store_in_reference(slopes, q, points, j, twice * u[0] + swelling, xy, xz)
@@ -115,11 +113,9 @@ def on_hexahedra(
 
     `tables` are the weights; the values at the points of a line, and the derivative among those; and their transposes.
     """
-    (nodes, factors, step), (weights, to_points, derivative, to_nodes, integral), (values, slopes, spare) = (
-        cells,
-        tables,
-        room,
-    )
+    (nodes, factors, step) = cells
+    (weights, to_points, derivative, to_nodes, integral) = tables
+    (values, slopes, spare) = room
     n, m = len(of_nodes), len(of_points)
     for group in range(len(nodes) // (n * n * n * LANES)):
         _gather(x, nodes, group, values, n * n * n, len(components))
@@ -156,10 +152,8 @@ def add_diagonal(
         for a in range(count):
             square, xx, yy, zz, xy, yz, xz = rows(sums, a, 0, _SEVEN)
             for q in range(points):
-                j, at = (
-                    rows(factors, FACTORS * (group * (points if step else 1) + q * step), 1, _OF_FACTORS),
-                    3 * (a * points + q),
-                )
+                j = rows(factors, FACTORS * (group * (points if step else 1) + q * step), 1, _OF_FACTORS)
+                at = 3 * (a * points + q)
                 gx = combination(derivatives, at, (j[0], j[3], j[6]))
                 gy = combination(derivatives, at, (j[1], j[4], j[7]))
                 gz = combination(derivatives, at, (j[2], j[5], j[8]))

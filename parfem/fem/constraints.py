@@ -35,7 +35,7 @@ class Constraints:
         flags[self.oblique] = True
         return flags
 
-    def free_part(self, values: np.ndarray) -> np.ndarray:
+    def unheld_part(self, values: np.ndarray) -> np.ndarray:
         """Q v."""
         return self.clear_held(np.array(np.broadcast_to(values, self.is_fixed.shape), float, order="C"))
 
@@ -66,11 +66,11 @@ class Constraints:
 
     def held_part(self, values: np.ndarray) -> np.ndarray:
         """v - Q v."""
-        return values - self.free_part(values)
+        return values - self.unheld_part(values)
 
     def imposed(self, prescribed: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
         """The `values`, or zero, with the `prescribed` ones in the held directions."""
-        return self.held_part(prescribed) + (0.0 if values is None else self.free_part(values))
+        return self.held_part(prescribed) + (0.0 if values is None else self.unheld_part(values))
 
     def uncoupled(self, share: BlockMatrix) -> BlockMatrix:
         """Q A Q + (I - Q) diag(A) (I - Q) at the oblique nodes. The solvers' kernels uncouple the flagged ones."""

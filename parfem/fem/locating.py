@@ -13,9 +13,9 @@ from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import collective
 
-# How far outside the mesh a point may lie, as a share of a cell: for rounding, and for a boundary that curves.
+# How far outside the mesh a point may lie, as a fraction of a cell: for rounding, and for a boundary that curves.
 _ROUNDING, _BULGE = 1e-3, 0.1
-# A point is on the true shape within this share of its cell.
+# A point is on the true shape within this fraction of its cell.
 _ON_TRUE_SHAPE = 0.01
 
 

@@ -12,13 +12,7 @@ from parfem.formulas.terms import Term, term
 
 _ZERO, _ONE = term(0.0), term(1.0)
 _A, _B = _SYMBOLS = sympy.symbols("a b", real=True)
-_FORMULAS = {
-    "Sub": _A - _B,
-    "Div": _A / _B,
-    "Neg": -_A,
-    "log10": sympy.log(_A, 10),
-    "hypot": sympy.sqrt(_A**2 + _B**2),
-}
+_FORMULAS = {"Sub": _A - _B, "Div": _A / _B, "Neg": -_A, "log10": sympy.log(_A, 10), "hypot": sympy.sqrt(_A**2 + _B**2)}
 _FROM_SYMPY = {operation.symbolic: name for name, operation in reversed(OPERATIONS.items())}
 
 
@@ -49,11 +43,8 @@ def differentiate(node: Term, variable: str) -> Term:
 def _partials(name: str) -> list[sympy.Expr]:
     operation = OPERATIONS[name]
     symbols = _SYMBOLS[: operation.arguments]
-    formula = (
-        _FORMULAS[operation.symbolic]
-        if operation.symbolic in _FORMULAS
-        else getattr(sympy, operation.symbolic)(*symbols)
-    )
+    name = operation.symbolic
+    formula = _FORMULAS[name] if name in _FORMULAS else getattr(sympy, name)(*symbols)
     # Joining powers turns b a^b / a into b a^(b - 1), which has a value at a = 0.
     return [sympy.powsimp(formula.diff(symbol)) for symbol in symbols]
 

@@ -58,11 +58,8 @@ def parse(
     if isinstance(source, Expression):
         return source
     try:
-        root = (
-            _convert(_syntax_tree(source, key), key, parameters or Parameters())
-            if isinstance(source, str)
-            else term(float(source))
-        )
+        is_text, known = isinstance(source, str), parameters or Parameters()
+        root = _convert(_syntax_tree(str(source), key), key, known) if is_text else term(float(source))
     except (RecursionError, MemoryError):
         raise _too_deep(key) from None
     except OverflowError:
@@ -164,10 +161,7 @@ def _shortened(text: str) -> str:
 def parse_vector(values: Any, size: int, key: str, parameters: Parameters) -> list[Expression]:
     values = values if isinstance(values, list) else [values]
     if len(values) != size:
-        hint = (
-            "; a decimal comma must be a point"
-            if len(values) > size and all(isinstance(v, int) for v in values)
-            else ""
-        )
+        has_commas = len(values) > size and all(isinstance(v, int) for v in values)
+        hint = "; a decimal comma must be a point" * has_commas
         raise InputError(f"{key}: this model and mesh need {size} value(s), not {len(values)}{hint}")
     return [parse(value, key if size == 1 else f"{key}[{i}]", parameters) for i, value in enumerate(values)]

@@ -126,12 +126,8 @@ def _checksums(comm: MPI.Intracomm, arrays: dict[str, np.ndarray]) -> dict[str, 
     """For each array, the exclusive or of a hash of each row and its place, which no partition changes."""
     size = len(arrays["leaves.kind"])
     seeds = scramble(reductions.offsets(comm, size)[comm.rank] + np.arange(size))[:, 0].copy()
-    sums = [
-        _hash_rows(np.ascontiguousarray(array).view(f"u{min(array.itemsize, 4)}").reshape(size, -1), seeds)
-        if size
-        else 0
-        for array in arrays.values()
-    ]
+    words = (np.ascontiguousarray(array).view(f"u{min(array.itemsize, 4)}") for array in arrays.values())
+    sums = [_hash_rows(each.reshape(size, -1), seeds) if size else 0 for each in words]
     return dict(zip(arrays, reductions.combine(comm, np.array(sums, np.int64), MPI.BXOR).tolist()))
 
 

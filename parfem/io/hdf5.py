@@ -102,10 +102,8 @@ def _lay_out(path: Path, arrays: Mapping[str, np.ndarray], rows: dict[str, int],
         starts = []
         for name, array in arrays.items():
             extent = h5py.h5s.create_simple((rows[name], *array.shape[1:]))
-            starts.append(
-                h5py.h5d.create(file.id, name.encode(), h5py.h5t.py_create(array.dtype), extent, layout).get_offset()
-                or 0
-            )
+            dataset = h5py.h5d.create(file.id, name.encode(), h5py.h5t.py_create(array.dtype), extent, layout)
+            starts.append(dataset.get_offset() or 0)
     with path.open("wb") as stream:
         for start, data in skeleton.parts:
             stream.seek(start)

@@ -22,7 +22,7 @@ from parfem.parallel.errors import InputError, about, collective
 
 _TILE_BITS = {2: 7, 3: 5}  # by dimension: a tile's side is 2 to this power
 _TILES_KEPT = 256
-# Rounding and curved boundaries put points outside the array. Up to this share of its extent, the edge's value holds.
+# Rounding and curved boundaries put points outside the array. The edge's value holds this far, of its extent.
 _OVERHANG = 1e-3
 
 
@@ -76,14 +76,14 @@ class _Grid:
 
     def indices(self, x: np.ndarray) -> np.ndarray:
         """The voxels `(dim, points)` that hold the points `x (points, dim)`."""
-        shares = (np.ascontiguousarray(x.T) - self.lower[:, None]) / (self.upper - self.lower)[:, None]
-        if shares.size and not -_OVERHANG <= shares.min() <= shares.max() <= 1 + _OVERHANG:
-            point = x[abs(shares - 0.5).max(axis=0).argmax()]
+        fractions = (np.ascontiguousarray(x.T) - self.lower[:, None]) / (self.upper - self.lower)[:, None]
+        if fractions.size and not -_OVERHANG <= fractions.min() <= fractions.max() <= 1 + _OVERHANG:
+            point = x[abs(fractions - 0.5).max(axis=0).argmax()]
             raise InputError(
                 f"{self.key}: the point {point.round(9).tolist()} of the mesh is outside the voxels, which reach from "
                 f"{self.lower.tolist()} to {self.upper.tolist()}; correct lower and upper"
             )
-        return np.minimum((shares * self.shape[:, None]).astype(np.int64).clip(0), self.shape[:, None] - 1)
+        return np.minimum((fractions * self.shape[:, None]).astype(np.int64).clip(0), self.shape[:, None] - 1)
 
     def values(self, x: np.ndarray) -> np.ndarray:
         indices, values = self.indices(x), np.empty(len(x))

@@ -76,10 +76,8 @@ def write_frame(
         ).text = f"{data.name}:/{name}"
 
     grid = ElementTree.Element("Grid", Name=path.stem, GridType="Uniform")
-    item(
-        ElementTree.SubElement(grid, "Topology", TopologyType=topology, NumberOfElements=str(forest.cell_count)),
-        "cells",
-    )
+    cells = ElementTree.SubElement(grid, "Topology", TopologyType=topology, NumberOfElements=str(forest.cell_count))
+    item(cells, "cells")
     item(ElementTree.SubElement(grid, "Geometry", GeometryType="XYZ"), "points")
     for centre, names in (("Node", node_fields), ("Cell", cell_fields)):
         for name in names:

@@ -56,11 +56,9 @@ class Interfaces:
 
         rows, entities, numbers, _ = sides[0]
         kept = real[numbers]
-        self.coarse_leaves, self.coarse_entities, self.coarse_numbers = (
-            rows[kept],
-            entities[kept],
-            renumber[numbers[kept]],
-        )
+        self.coarse_leaves = rows[kept]
+        self.coarse_entities = entities[kept]
+        self.coarse_numbers = renumber[numbers[kept]]
         rows, entities, numbers, _ = sides[1]
         self.of_ancestors = np.full((len(ancestors.kind) + 1, sizes.shape[1]), -1, np.int32)
         self.of_ancestors[rows, entities] = renumber[numbers]

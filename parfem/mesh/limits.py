@@ -10,7 +10,7 @@ from parfem.parallel.errors import InputError
 
 # Local numbers are 32-bit, and a leaf has up to 27 nodes.
 MOST_CELLS_ON_A_RANK = (2**31 - 1) // 27
-# The least that a leaf costs in a solve: itself, its numbering and its share of a scalar matrix.
+# The least that a leaf costs in a solve: itself, its numbering and its fraction of a scalar matrix.
 BYTES_PER_CELL = 400
 
 

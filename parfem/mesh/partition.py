@@ -9,7 +9,7 @@ from parfem.parallel.exchange import Route
 
 
 def rebalance(forest: Forest, weights: np.ndarray | None = None) -> tuple[Forest, Transfer]:
-    """Give every rank the same share of the positive `weights (leaves,)`, which default to 1. Collective."""
+    """Give every rank the same fraction of the positive `weights (leaves,)`, which default to 1. Collective."""
     comm = forest.comm
     if comm.size == 1:
         return forest, Transfer()

@@ -79,12 +79,8 @@ class Shape:
     def children(self) -> np.ndarray:
         """The lattice point at each corner of each child, `(children, corners)`."""
         if self.simplex:
-            return np.array(
-                [
-                    [self.entities.index(sorted({int(end) for end in pair})) for pair in child.split()]
-                    for child in _SIMPLEX_CHILDREN[self.name]
-                ]
-            )
+            pairs = [child.split() for child in _SIMPLEX_CHILDREN[self.name]]
+            return np.array([[self.entities.index(sorted(set(map(int, pair)))) for pair in child] for child in pairs])
         points = (self.corners[:, None] + self.corners[None, :]) / 2
         return abs(points[:, :, None] - self.centres).sum(axis=-1).argmin(axis=-1)
 

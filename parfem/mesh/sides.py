@@ -100,10 +100,8 @@ def _sides(
                     piece_keys[side, word] = level[cells[i]] + (piece > 0)
                     for corner in range(corners):
                         piece_keys[side, word] += points[views[facet, piece, 0, corner], word]
-                leaves[side], facets[side], chosen[side] = (
-                    cells[i],
-                    facet,
-                    (facet * pieces + piece) * orientations + best,
-                )
+                leaves[side] = cells[i]
+                facets[side] = facet
+                chosen[side] = (facet * pieces + piece) * orientations + best
                 side += 1
     return leaves, facets, chosen, piece_keys

@@ -58,14 +58,8 @@ class Split:
 
     def node_values(self, values: np.ndarray, degree: int) -> np.ndarray:
         result = np.empty((len(self.source), *values.shape[1:]))
-        _interpolate(
-            result,
-            np.ascontiguousarray(values, float),
-            self.kind,
-            self.source,
-            self.child,
-            *_nonzero_weights(self.shapes, degree),
-        )
+        weights = _nonzero_weights(self.shapes, degree)
+        _interpolate(result, np.ascontiguousarray(values, float), self.kind, self.source, self.child, *weights)
         return result
 
 
@@ -113,11 +107,8 @@ def _nonzero_weights(shapes: tuple[Shape, ...], degree: int) -> tuple[np.ndarray
     """For each node of each child: how many of its parent's nodes count, those nodes, and their weights."""
     weights = node_tables_of(shapes, degree).weights
     order = np.argsort(weights == 0, axis=-1, kind="stable")
-    return (
-        np.count_nonzero(weights, axis=-1).astype(np.uint64),
-        order.astype(np.uint64),
-        np.take_along_axis(weights, order, -1),
-    )
+    counts = np.count_nonzero(weights, axis=-1)
+    return counts.astype(np.uint64), order.astype(np.uint64), np.take_along_axis(weights, order, -1)
 
 
 @kernel

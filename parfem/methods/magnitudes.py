@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from parfem.fem.batch import cell_batches, stiffness_order
+from parfem.fem.batch import by_cell, cell_batches, stiffness_order
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 from parfem.parallel.kept import kept
@@ -57,11 +57,9 @@ def norm_or_rounding(solution: Solution) -> float:
 @kept
 def energy_in_cells(solution: Solution) -> float:
     """The integral of the gradient, as the law sees it, times the flux."""
-    space, total = solution.space, 0.0
-    with collective(space.comm):
-        for batch in cell_batches(space, stiffness_order(space, solution.problem.materials.variable)):
-            total += batch.integrate(solution.gradient(batch) * solution.flux(batch)).sum()
-    return reductions.total(space.comm, total)
+    space, order = solution.space, stiffness_order(solution.space, solution.problem.materials.variable)
+    energies = by_cell(space, order, lambda batch: batch.integrate(solution.gradient(batch) * solution.flux(batch)))
+    return reductions.total(space.comm, energies)
 
 
 @kept

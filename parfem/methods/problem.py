@@ -90,12 +90,9 @@ class Problem(Manufactured):
         """
         space = boundary.space
         loads = np.zeros((space.size, self.model.components)) if source_loads is None else source_loads
+        batches = cell_batches(space, lambda shape: self.source_order(space, shape))
         with collective(space.comm):
-            for batch in (
-                cell_batches(space, lambda shape: self.source_order(space, shape))
-                if source_loads is None and self.has_cell_loads
-                else ()
-            ):
+            for batch in batches if source_loads is None and self.has_cell_loads else ():
                 self.add_source(loads, batch, boundary.t)
             boundary.add_loads(loads)
         return space.accumulate(loads)

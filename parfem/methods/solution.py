@@ -48,7 +48,7 @@ class Solution:
     # Then also: from values at the cells' nodes of a degree to those at the leaves'.
     values_on_leaves: Callable[[np.ndarray, int], np.ndarray] | None = None
     effort: int = 0  # the iterations that multigrid needed, or would have
-    weakening: float = 0.0  # the largest share of its strength that any place has lost in this step
+    weakening: float = 0.0  # the largest fraction of its strength that any place has lost in this step
     wishes: MeshWishes = field(default_factory=MeshWishes)
 
     @property
@@ -167,10 +167,8 @@ class Solution:
     def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
         """The result fields at a batch of nodes, given the recovered gradient there."""
         model = self.problem.model
-        return {
-            model.unknown: self.u.at(batch),
-            **model.results(gradient, as_solved(self.problem.materials, batch, self.t)),
-        }
+        material = as_solved(self.problem.materials, batch, self.t)
+        return {model.unknown: self.u.at(batch), **model.results(gradient, material)}
 
     def cell_results(self) -> dict[str, np.ndarray]:
         """Further fields, with one value for each leaf of `space`."""

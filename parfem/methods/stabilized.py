@@ -10,7 +10,7 @@ import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.assembly import MatrixSum, Sparsity
-from parfem.fem.batch import Batch, cell_batches
+from parfem.fem.batch import Batch, by_cell, cell_batches
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.field import Field
 from parfem.mesh.forest import Forest
@@ -45,10 +45,8 @@ class StabilizedSolution(Solution):
     @cached_property
     def norm(self) -> float:
         """That of the solution less its mean."""
-        sums = [
-            np.einsum("cq,cqi->i", b.weights, np.insert(self.u.at(b), 0, 1, axis=2))
-            for b in cell_batches(self.space, 2)
-        ]
+        batches = cell_batches(self.space, 2)
+        sums = [np.einsum("cq,cqi->i", b.weights, np.insert(self.u.at(b), 0, 1, axis=2)) for b in batches]
         volume, integral = reductions.combine(self.space.comm, sum(sums, np.zeros(2)))
         return math.sqrt(_squared_norm_in_cells(self, integral / volume))
 
@@ -59,7 +57,7 @@ class StabilizedSolution(Solution):
         return super().residual(batch, flux) - self.flow(batch).along(self.gradient(batch))
 
     def squared_norms(self, values: np.ndarray | float, gradient: np.ndarray, batch: Batch) -> np.ndarray:
-        """Each cell's share of the squared norm of a field."""
+        """Each cell's part of the squared norm of a field."""
         flow = self.flow(batch)
         of_values, of_streamline = flow.norm_weights
         density = of_values[..., None] * values**2 + of_streamline[..., None] * flow.along(gradient) ** 2
@@ -95,17 +93,8 @@ class Stabilized(Method):
         with self.stopwatch("assemble"):
             matrix, upwinding, load = self._assemble(boundary)
         with self.stopwatch("solve"):
-            values, iterations = solve_transport(
-                space,
-                matrix,
-                upwinding,
-                boundary.constraints,
-                load,
-                boundary.prescribed,
-                guess,
-                tolerance,
-                datum(problem, boundary),
-            )
+            system, level = (space, matrix, upwinding, boundary.constraints), datum(problem, boundary)
+            values, iterations = solve_transport(*system, load, boundary.prescribed, guess, tolerance, level)
             u = Field(space, space.expand(values))
             reactions = boundary.reactions(space.free.sharing.reduce(matrix @ values) - load, u)
             solution = StabilizedSolution(
@@ -142,8 +131,6 @@ class Stabilized(Method):
 
 
 def _squared_norm_in_cells(solution: StabilizedSolution, level: float = 0.0) -> float:
-    space, u, total = solution.space, solution.u, 0.0
-    with collective(space.comm):
-        for batch in cell_batches(space, 2 * space.degree):
-            total += solution.squared_norms(u.at(batch) - level, u.gradient(batch), batch).sum()
-    return reductions.total(space.comm, total)
+    space, u = solution.space, solution.u
+    squares = by_cell(space, 2 * space.degree, lambda b: solution.squared_norms(u.at(b) - level, u.gradient(b), b))
+    return reductions.total(space.comm, squares)

@@ -26,10 +26,8 @@ class State:
 
     def transferred(self, transfer: Transfer) -> State:
         """Collective."""
-        return State(
-            {name: transfer.node_values(values, degree_of(values)) for name, values in self.nodal.items()},
-            {name: transfer.cell_values(values) for name, values in self.cellwise.items()},
-        )
+        nodal = {name: transfer.node_values(values, degree_of(values)) for name, values in self.nodal.items()}
+        return State(nodal, {name: transfer.cell_values(values) for name, values in self.cellwise.items()})
 
 
 def degree_of(nodal: np.ndarray) -> int:

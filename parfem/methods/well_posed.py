@@ -8,14 +8,14 @@ from parfem.fem.batch import node_batches
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import EXTERIOR
-from parfem.methods import doubts
+from parfem.methods import suspect_data
 from parfem.methods.bodies import body_count
 from parfem.methods.problem import Problem
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, about, collective, shown_point, warn
 from parfem.parallel.scatter import add_rows, rows_by_bin
 
-# The weakest hold on a rigid motion, over the strongest. It is the square of a lever's share of the supports' spread.
+# The weakest hold on a rigid motion, over the strongest. It is the square of a lever over the supports' spread.
 _FREE, _NEARLY_FREE = 1e-12, 1e-6
 _FREE_ON_WALLS = 1e-9  # their normals are only as exact as the file's digits
 # The names of the rigid modes, by their number: a ring has one, a plane solid three.
@@ -30,10 +30,10 @@ def require_well_posed(problem: Problem, space: Space, t: float = 1.0) -> None:
     _require_consistent(problem, space.forest, t)
     boundary = problem.boundary(space, t)
     _require_held(problem, boundary)
-    doubts.warn_of_idle_loads(boundary)
-    doubts.warn_of_held_axis(problem, boundary)
-    doubts.warn_of_open_inflow(problem, boundary)
-    doubts.warn_of_locking(problem, boundary)
+    suspect_data.warn_of_idle_loads(boundary)
+    suspect_data.warn_of_held_axis(problem, boundary)
+    suspect_data.warn_of_open_inflow(problem, boundary)
+    suspect_data.warn_of_locking(problem, boundary)
 
 
 def require_still_held(problem: Problem, boundary: AppliedConditions) -> None:
@@ -177,12 +177,7 @@ def _held_points(boundary: AppliedConditions) -> tuple[np.ndarray, np.ndarray, n
             stiffness = boundary.stiffness(batch)
             sizes = abs(stiffness).max(axis=(2, 3))
             rows, points = np.nonzero(sizes)
-            parts.append(
-                (
-                    body[batch.cells[rows]],
-                    batch.x[rows, points],
-                    stiffness[rows, points] / sizes[rows, points, None, None],
-                )
-            )
+            directions = stiffness[rows, points] / sizes[rows, points, None, None]
+            parts.append((body[batch.cells[rows]], batch.x[rows, points], directions))
     bodies, places, matrices = (np.concatenate(arrays) for arrays in zip(*parts))
     return bodies, places, matrices

@@ -41,11 +41,9 @@ def as_solved(materials: Materials, batch: Batch, t: float) -> Material:
         return material
     inside = Batch(batch.space, cell_rule(batch.shape, stiffness_order(batch.space, True)(batch.shape)), batch.cells)
     pieces = np.hstack([smooth_pieces(materials, inside, t), smooth_pieces(materials, batch, t)])
-    smooth, shares = (
-        (pieces == pieces[:, :1]).all(axis=1, keepdims=True),
-        inside.weights / inside.weights.sum(axis=1, keepdims=True),
-    )
-    means = {name: (shares * values).sum(axis=1, keepdims=True) for name, values in materials.at(inside, t).items()}
+    smooth = (pieces == pieces[:, :1]).all(axis=1, keepdims=True)
+    fractions = inside.weights / inside.weights.sum(axis=1, keepdims=True)
+    means = {name: (fractions * values).sum(axis=1, keepdims=True) for name, values in materials.at(inside, t).items()}
     return {name: np.where(smooth, values, means[name]) for name, values in material.items()}
 
 

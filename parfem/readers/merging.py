@@ -7,10 +7,10 @@ import numpy as np
 from parfem.mesh.roots.adjacency import lowest_joined
 from parfem.readers.raw_mesh import FAMILIES, RawMesh
 
-# Nodes coincide within this share of the least distance between two corners of a cell at either of them. That allows
+# Nodes coincide within this fraction of the least distance between two corners of a cell at either of them. That allows
 # for coordinates of few digits, and collapses no cell that is not collapsed already.
 _OF_A_CELL = 1e-3
-# Corners of one cell that are closer than this share of its size are at one place.
+# Corners of one cell that are closer than this fraction of its size are at one place.
 _COLLAPSED = 1e-9
 
 

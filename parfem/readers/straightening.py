@@ -17,8 +17,8 @@ from parfem.readers.jacobians import (
 from parfem.readers.validity import FLAT, CellNamer, determinant_ranges, must_be_positive
 
 # More tangled cells than both of these point to a wrong order of nodes, or to a mesh too coarse for its part.
-_FEW, _SMALL_SHARE = 30, 0.1
-# A mended cell keeps this share of the straight cell's det J, on a lattice with this many points a side.
+_FEW, _SMALL_FRACTION = 30, 0.1
+# A mended cell keeps this fraction of the straight cell's det J, on a lattice with this many points a side.
 _LEAST_JACOBIAN, _POINTS_A_SIDE = 0.05, 9
 # Nodes go to their straight places in this many steps. After so many rounds, all of a tangled cell's nodes move.
 _STEPS, _CHOOSY_ROUNDS = 32, 96
@@ -41,7 +41,7 @@ def straightened(mesh: RootMesh, ranges: np.ndarray, name_cell: CellNamer, wholl
     which = f"{name_cell(int(is_tangled.argmax()))} {f'and {count - 1} more are' if count > 1 else 'is'} tangled"
     if wholly:
         points, cure = straight, "mesh.order = 1 has straightened all cells"
-    elif count > max(_FEW, _SMALL_SHARE * cells):
+    elif count > max(_FEW, _SMALL_FRACTION * cells):
         raise InputError(
             f"{which} by their curved sides, which is too many of the {cells} cells to mend. Check the order of their "
             "nodes, mesh again with smaller cells, or straighten all cells with mesh.order = 1."

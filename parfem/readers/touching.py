@@ -46,10 +46,8 @@ class _Skin:
         sound = abs(np.linalg.det(spans)) > 1e-14 * np.linalg.norm(spans, axis=2).prod(axis=1)
         self.points, self.facets, self.bodies = mesh.points, facets[sound], adjacency.bodies[owners[sound]]
         self.apexes, self.to_barycentric = cell_centres[owners[sound]], np.linalg.inv(spans[sound])
-        self.centres, self.sizes = (
-            mesh.points[self.facets].mean(axis=1),
-            np.linalg.norm(spans[sound], axis=2).max(axis=1),
-        )
+        self.centres = mesh.points[self.facets].mean(axis=1)
+        self.sizes = np.linalg.norm(spans[sound], axis=2).max(axis=1)
 
     def contact_of_bodies(self) -> np.ndarray | None:
         """Any two bodies differ in some bit of their numbers, so a few searches try all pairs."""

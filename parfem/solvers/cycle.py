@@ -48,11 +48,8 @@ class Cycle:
             self._linear = Space(space.forest, 1)
             finest, linear = level_of_degree_2(space, self._linear, constraints.is_fixed)
             lower = levels_of(self._linear, linear.is_fixed)
-            levels = [
-                finest,
-                linear,
-                *(replace(level, in_space=linear.in_space[level.in_space]) for level in lower[1:]),
-            ]
+            coarser = [replace(level, in_space=linear.in_space[level.in_space]) for level in lower[1:]]
+            levels = [finest, linear, *coarser]
         count = max(1, sum(level.unknowns > LARGE for level in levels[:-1]))
         self.levels, self._diagonal = levels, np.empty(0)
         self._smoothers = [
@@ -60,14 +57,8 @@ class Cycle:
             for number, level in enumerate(levels[:count])
         ]
         first = replace(levels[count], to_finer=None)
-        self._small = Multigrid(
-            space,
-            Constraints(first.is_fixed),
-            modes,
-            prefix=_PREFIX,
-            levels=[first, *levels[count + 1 :]],
-            finest=levels[0],
-        )
+        small, held = [first, *levels[count + 1 :]], Constraints(first.is_fixed)
+        self._small = Multigrid(space, held, modes, prefix=_PREFIX, levels=small, finest=levels[0])
         self._pc = PETSc.PC().create(space.comm)
         self._pc.setOptionsPrefix(_PREFIX)
         self._b, self._x = (matrices.vector(first.nodes, np.zeros(first.is_fixed.shape)) for _ in range(2))
@@ -107,10 +98,9 @@ class Cycle:
         single = operator.cells.rounded(self._scale, length)
         blocks = space.free.sharing.reduce(single.diagonal())
         self._require_narrow_range(np.einsum("aii->a", blocks))
-        free = self.constraints.clear_held if len(self.constraints.oblique) else None
-        self._smoothers[0].update(
-            single.__matmul__ if free is None else lambda x: free(single @ x), self.constraints.uncoupled_blocks(blocks)
-        )
+        clear = self.constraints.clear_held if len(self.constraints.oblique) else None
+        product = single.__matmul__ if clear is None else lambda x: clear(single @ x)
+        self._smoothers[0].update(product, self.constraints.uncoupled_blocks(blocks))
         return self.constraints.at(linear.in_space).uncoupled(operator.assemble(self._linear))
 
     def _is_similar(self, traces: np.ndarray) -> bool:

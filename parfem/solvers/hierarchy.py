@@ -18,7 +18,7 @@ from parfem.parallel.compiled import kernel
 from parfem.parallel.keytable import KeyTable
 from parfem.parallel.numbering import Numbering
 
-# Coarsening stops at this many unknowns, or when it could remove less than this share of them.
+# Coarsening stops at this many unknowns, or when it could remove less than this fraction of them.
 _FEW_UNKNOWNS = 1200
 _LEAST_SHRINKAGE = 0.3
 

@@ -187,8 +187,8 @@ class LinearSolver:
     ) -> tuple[np.ndarray, int]:
         """`start` with the correction for its `residual`, of which `first` is a guess; and the iterations."""
         constraints, warm = self.constraints, first is not None
-        b = matrices.vector(self.nodes, constraints.free_part(residual))
-        x = matrices.vector(self.nodes, 0 * start if first is None else constraints.free_part(first))
+        b = matrices.vector(self.nodes, constraints.unheld_part(residual))
+        x = matrices.vector(self.nodes, 0 * start if first is None else constraints.unheld_part(first))
         if matrices.finite_norm(b) == 0:
             return start, 0
 
@@ -202,7 +202,7 @@ class LinearSolver:
             stop = {**stop, "ksp_norm_type": "natural" if by_energy else "unpreconditioned"}
         with freeing(b, x):
             iterations = self._iterated(b, x, stop, warm)
-            return start + constraints.free_part(self.nodes.spread(x.array_r.reshape(-1, start.shape[1]))), iterations
+            return start + constraints.unheld_part(self.nodes.spread(x.array_r.reshape(-1, start.shape[1]))), iterations
 
     def _iterated(self, b: PETSc.Vec, x: PETSc.Vec, stop: Options, warm: bool) -> int:
         """Solve for x, with a sturdier preconditioner if the first one is slow or breaks down."""
@@ -248,9 +248,8 @@ class LinearSolver:
         size = load.shape[1]
         modes = self._modes() if turning and self._modes else np.broadcast_to(np.eye(size), (*load.shape, size))
         shifts = np.moveaxis(modes, 2, 0)
-        directions = [
-            self.constraints.free_part(values) for values in (solution if datum is None else solution - datum, *shifts)
-        ]
+        deformation = solution if datum is None else solution - datum
+        directions = [self.constraints.unheld_part(values) for values in (deformation, *shifts)]
         # Picking the cells costs about one whole product.
         at_supports = for_rigid_motions(self.matrix, self.constraints) if len(shifts) > 1 else self.matrix
         images = [self.matrix @ directions[0], *(at_supports @ direction for direction in directions[1:])]
@@ -297,7 +296,7 @@ def is_balanced(
     nodes: Numbering, constraints: Constraints, residual: np.ndarray, load: np.ndarray, rtol: float | None
 ) -> bool:
     """Whether the forces that a solve leaves unbalanced are small beside the loads and reactions. Collective."""
-    unbalanced, reactions = constraints.free_part(residual), constraints.held_part(residual)
+    unbalanced, reactions = constraints.unheld_part(residual), constraints.held_part(residual)
     limit = max(1e3 * (rtol or DEFAULT_RTOL), 1e-5)
     return nodes.dot(unbalanced, unbalanced) <= limit**2 * (nodes.dot(reactions, reactions) + nodes.dot(load, load))
 

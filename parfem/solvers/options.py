@@ -65,11 +65,8 @@ def factorisation(kind: str, ranks: int, by_mumps: bool) -> Options:
     direct = {"pc_type": kind, "pc_factor_mat_ordering_type": "nd"}
     if ranks > FEW_RANKS:
         return on_fewer_ranks(direct, ranks, 1)
-    return (
-        direct
-        if ranks == 1
-        else {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in direct.items()}}
-    )
+    redundant = {"pc_type": "redundant", **{f"redundant_{name}": value for name, value in direct.items()}}
+    return direct if ranks == 1 else redundant
 
 
 def on_fewer_ranks(options: Options, ranks: int, most: int) -> Options:

@@ -49,10 +49,8 @@ class SaddleSolver:
         self._cycle.setOptionsPrefix(_INNER)
         self._cycle_options: Options | None = None
         self._scaled = scaled = _Scaled(blocks, constraints, self._cycle)
-        size = (
-            scaled.split + scaled.pressure_nodes.owned,
-            scaled.nodes.total * constraints.components + scaled.pressure_nodes.total,
-        )
+        total = scaled.nodes.total * constraints.components + scaled.pressure_nodes.total
+        size = scaled.split + scaled.pressure_nodes.owned, total
         matrices.require_index_room(size[1], "unknowns")
         self._size = size
         self._b = PETSc.Vec().createMPI(size, comm=comm)
@@ -68,10 +66,8 @@ class SaddleSolver:
             with default_options(self._cycle_options, _INNER):
                 self._cycle.setFromOptions()
         diagonal = self._scaled.nodes.sharing.reduce(np.einsum("aii->ai", stiffness.diagonal()).copy())
-        self._scaled.scales = (
-            np.where(self._scaled.constraints.is_fixed, 0, 1 / np.sqrt(diagonal)),
-            1 / np.sqrt(pressure_diagonal),
-        )
+        of_u = np.where(self._scaled.constraints.is_fixed, 0, 1 / np.sqrt(diagonal))
+        self._scaled.scales = of_u, 1 / np.sqrt(pressure_diagonal)
 
     def norm(self, residual: Pair) -> float:
         """The size of a residual away from the fixed unknowns, as the square root of an energy."""
@@ -117,24 +113,20 @@ class _Scaled:
         self.split = self.nodes.owned * constraints.components
         self.scales: Pair = np.ones(constraints.is_fixed.shape), np.ones((self.pressure_nodes.size, 1))
 
-    def free_part(self, u: np.ndarray) -> np.ndarray:
+    def unheld_part(self, u: np.ndarray) -> np.ndarray:
         """The scales are zero for the flagged components, so only oblique nodes need work."""
-        return self.constraints.free_part(u) if len(self.constraints.oblique) else u
+        return self.constraints.unheld_part(u) if len(self.constraints.oblique) else u
 
     def load(self, vector: PETSc.Vec) -> Pair:
         values = vector.array_r
         u = self.nodes.spread(values[: self.split].reshape(-1, self.constraints.components))
-        return self.free_part(u * self.scales[0]), self.pressure_nodes.spread(values[self.split :, None]) * self.scales[
-            1
-        ]
+        p = self.pressure_nodes.spread(values[self.split :, None])
+        return self.unheld_part(u * self.scales[0]), p * self.scales[1]
 
     def store(self, vector: PETSc.Vec, pair: Pair) -> None:
         values, owned = vector.array_w, self.pressure_nodes.owned
-        np.multiply(
-            self.free_part(pair[0]).ravel()[: self.split],
-            self.scales[0].ravel()[: self.split],
-            out=values[: self.split],
-        )
+        of_u = slice(self.split)
+        np.multiply(self.unheld_part(pair[0]).ravel()[of_u], self.scales[0].ravel()[of_u], out=values[of_u])
         np.multiply(pair[1][:owned, 0], self.scales[1][:owned, 0], out=values[self.split :])
 
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
@@ -157,11 +149,11 @@ class _Preconditioner:
     def apply(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
         scaled, split, source, result = self.scaled, self.scaled.split, x.array_r, y.array_w
         of_u, of_p = scaled.scales[0].ravel()[:split], scaled.scales[1]
-        free, owned = of_u > 0, scaled.pressure_nodes.owned
-        unscale = free / np.where(free, of_u, 1)
-        pushed = scaled.free_part(scaled.blocks.gradient(of_p * scaled.pressure_nodes.spread(source[split:, None])))
-        self._f.array_w[:] = source[:split] * unscale - pushed.ravel()[:split] * free
+        unheld, owned = of_u > 0, scaled.pressure_nodes.owned
+        unscale = unheld / np.where(unheld, of_u, 1)
+        pushed = scaled.unheld_part(scaled.blocks.gradient(of_p * scaled.pressure_nodes.spread(source[split:, None])))
+        self._f.array_w[:] = source[:split] * unscale - pushed.ravel()[:split] * unheld
         scaled.cycle.apply(self._f, self._u)
-        u = self._u.array_r * free
+        u = self._u.array_r * unheld
         swelling = scaled.blocks.divergence(scaled.nodes.spread(u.reshape(-1, scaled.constraints.components)))
         result[:split], result[split:] = u * unscale, -source[split:] - (of_p * swelling)[:owned, 0]

@@ -12,7 +12,7 @@ from parfem.mesh.combination import Combination
 from parfem.parallel.compiled import Axes, fixed, kernel
 from parfem.solvers.hierarchy import Level
 
-# The eigenvalues that are damped, as shares of the estimate of the largest.
+# The eigenvalues that are damped, as fractions of the estimate of the largest.
 _LOWEST, _HIGHEST, _LANCZOS_STEPS = 0.12, 1.2, 6
 
 

@@ -129,8 +129,8 @@ class Adaptivity:
         for _ in range(_MOST_TRIMS):
             if (splits := reductions.count(forest.comm, balanced(forest, marked))) <= 1.1 * room:
                 break
-            share = reductions.count(forest.comm, marked) * room / splits / forest.cell_count
-            marked = mark(forest.comm, indicators * marked, "fraction", share)
+            fraction = reductions.count(forest.comm, marked) * room / splits / forest.cell_count
+            marked = mark(forest.comm, indicators * marked, "fraction", fraction)
         return marked
 
     def _mark(self, forest: Forest, indicators: np.ndarray) -> np.ndarray:

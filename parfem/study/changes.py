@@ -5,12 +5,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 from parfem.case.catalogue import METHOD_KEYS
 from parfem.case.choosing import method_record, value_of
 from parfem.case.sections import Case
 from parfem.formulas import Parameters, parse
 from parfem.parallel.errors import InputError, about
 from parfem.study.folder import Folder
+from parfem.study.study import load_case
 
 _START_ANEW = "start a new one with parfem run"
 
@@ -54,11 +57,7 @@ def edits_since_start(folder: Folder, case: Case | str | Path, overrides: Sequen
     """A warning if the case is no longer the one that the folder's run stored. Not collective."""
     with suppress(InputError):
         stored = Case.from_dict(*folder.read_case(), overrides)
-        now = (
-            Case.from_dict(case.as_dict(), case.path, overrides)
-            if isinstance(case, Case)
-            else Case.load(case, overrides)
-        )
+        now = load_case(MPI.COMM_SELF, case, overrides)
         if stored.as_dict() == now.as_dict():
             return None
     return (

@@ -7,9 +7,9 @@ import numpy as np
 from parfem.parallel.errors import warn
 from parfem.verdict.formatting import Record
 
-# A step has jumped if it loses this share of the stored energy and the force falls by this share of its peak;
+# A step has jumped if it loses this fraction of the stored energy and the force falls by this fraction of its peak;
 _LOST, _FALLEN = 0.15, 0.2
-# or, whatever the force does, if it loses this share both of the energy at hand and of the most that was ever stored.
+# or, whatever the force does, if it loses this fraction both of the energy at hand and of the most ever stored.
 _MOSTLY_LOST = 0.6
 
 
@@ -55,14 +55,14 @@ def warn_of_a_jump(records: Sequence[Record]) -> None:
     lost = last["step_dissipation"]
     if "work" in last:
         lost = max(lost, np.diff([0, *(each["work"] - each["energy"] / 2 for each in records[-2:])])[-1])
-    if (share := lost / max(lost + last["energy"] / 2, 1e-300)) <= _LOST:
+    if (fraction := lost / max(lost + last["energy"] / 2, 1e-300)) <= _LOST:
         return
     forces, most_stored = _largest_reactions(records), max(each["energy"] for each in records) / 2
     has_fallen = len(records) > 1 and forces[-2] - forces[-1] > _FALLEN * forces.max()
-    if has_fallen or (share > _MOSTLY_LOST and lost > _MOSTLY_LOST * most_stored):
+    if has_fallen or (fraction > _MOSTLY_LOST and lost > _MOSTLY_LOST * most_stored):
         warn(
             "jump",
-            f"step {last['step']}, to t = {last['t']:.6g}, loses {share:.0%} of the stored energy at once. The part "
+            f"step {last['step']}, to t = {last['t']:.6g}, loses {fraction:.0%} of the stored energy at once. The part "
             "snaps back or the steps are too long, so the peak and the energies may be wrong; "
             'set steps.control = "path" to follow it',
         )

@@ -23,7 +23,7 @@ from parfem.study.progress import Progress
 _WEAKENING = 0.15  # the loss of strength in any one place
 _RISE, _FALL = 0.15, 0.05  # over the largest value so far
 _LATE_FALL = 0.3  # over the present value
-_SOFTENING, _NEAR_PEAK = 0.05, 0.9  # the loss of secant stiffness, which counts above this share of the peak
+_SOFTENING, _NEAR_PEAK = 0.05, 0.9  # the loss of secant stiffness, which counts above this fraction of the peak
 _TOO_LONG = 3.0  # times the aim
 _FIRST_GROWTH = 1e-4  # of the energy
 _NEARLY_ELASTIC = 0.01  # a step with less weakening runs straight, however far

@@ -28,10 +28,10 @@ from parfem.verdict.goals import Assessment
 
 # However few solves it has made, a run that keeps checkpoints writes one after this long.
 _CHECKPOINT_SECONDS = 1800
-# The summary is written whole. To keep a long run's cost linear, it waits until this share of its entries is new,
-_NEW_SHARE = 1 / 20
-# or until a second has passed and writing it would take under this share of the time.
-_TIME_SHARE = 1 / 50
+# The summary is written whole. To keep a long run's cost linear, it waits until this fraction of its entries is new,
+_NEW_FRACTION = 1 / 20
+# or until a second has passed and writing it would take under this fraction of the time.
+_TIME_FRACTION = 1 / 50
 
 
 class Recorder:
@@ -70,7 +70,7 @@ class Recorder:
         progress.records.append(record | {"seconds": self.stopwatch.take(self.comm)})
         with self.stopwatch("output"):
             new, late = len(progress.records) - self._published, time.monotonic() > self._time_to_publish
-            if self.folder is not None and self.comm.bcast(late or new >= int(_NEW_SHARE * len(progress.records))):
+            if self.folder is not None and self.comm.bcast(late or new >= int(_NEW_FRACTION * len(progress.records))):
                 self.publish(progress, "running")
         if self.on_record is not None:
             self.on_record(progress.records[-1])
@@ -115,7 +115,7 @@ class Recorder:
                 parts = json.JSONEncoder(indent=1).iterencode(self.summary(progress, status, message))
                 replace_text(self.folder.summary, chain(parts, "\n"))
         self._published = len(progress.records)
-        self._time_to_publish = start + max((time.monotonic() - start) / _TIME_SHARE, 1.0)
+        self._time_to_publish = start + max((time.monotonic() - start) / _TIME_FRACTION, 1.0)
 
     def checkpoint_due(self, progress: Progress) -> bool:
         every = self.case.output.checkpoint_every

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -48,11 +48,7 @@ class Result:
     def fields(self) -> dict[str, Field]:
         """The last result fields by name. Collective on first use."""
         solution = self.solution
-        return (
-            {name: Field(solution.region_space, values) for name, values in solution.results.items()}
-            if solution
-            else {}
-        )
+        return {n: Field(solution.region_space, values) for n, values in solution.results.items()} if solution else {}
 
 
 def run(
@@ -74,15 +70,16 @@ def run(
     `estimator` are as for `Study`. `on_record` is called on every rank with each new entry of the summary's cycles.
     The run is marked as the batch `job`'s. If that job has been `requeued`, it continues its own unfinished run.
     """
+    make_study = partial(Study, comm=comm, model=model, estimator=estimator)
     if requeued and job and output is not None:
         folder = Folder(Path(output))
         if comm.bcast(comm.rank == 0 and folder.holds_unfinished_run_of(job)):
             edits = comm.bcast(edits_since_start(folder, case, overrides) if comm.rank == 0 else None)
-            return _resume(output, overrides, comm, model, estimator, on_record, edits)
+            return _resume(output, overrides, comm, make_study, on_record, edits)
     progress = Progress()
     with stop_signals_noted() as signals, warnings_kept(progress.warnings):
         stops = StopRequests(comm, signals)
-        study = Study(load_case(comm, case, tuple(overrides)), comm, model=model, estimator=estimator)
+        study = make_study(load_case(comm, case, overrides))
         with _locked(comm, output) as locked:
             if locked is not None:
                 _require_shared(comm, locked, study.case)
@@ -104,15 +101,14 @@ def resume(
     on_record: Callable[[Record], None] | None = None,
 ) -> Result:
     """Continue the run in `output` from its last sound checkpoint, or from its start if it has none. Collective."""
-    return _resume(output, overrides, comm, model, estimator, on_record)
+    return _resume(output, overrides, comm, partial(Study, comm=comm, model=model, estimator=estimator), on_record)
 
 
 def _resume(
     output: str | Path,
     overrides: Sequence[str],
     comm: MPI.Intracomm,
-    model: type[Model] | None,
-    estimator: Estimator | None,
+    make_study: Callable[..., Study],
     on_record: Callable[[Record], None] | None,
     edits: str | None = None,
 ) -> Result:
@@ -134,7 +130,7 @@ def _resume(
         with warnings_kept(progress.warnings):
             if edits:
                 warn("case-edited", edits)
-            study = Study(case, comm, model=model, estimator=estimator, forest=forest)
+            study = make_study(case, forest=forest)
             del forest
             return _continue(study, locked, stops, progress, state, on_record)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ from parfem.study.summary import load_entries
 from parfem.verdict.choosing import goal_of
 
 
-def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: tuple[str, ...] = ()) -> Case:
+def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: Sequence[str] = ()) -> Case:
     """The case that rank 0 reads from a file, or a `Case` checked anew, as a script may have changed it. Collective."""
     if isinstance(case, Case):
         return Case.from_dict(case.as_dict(), case.path, overrides)

@@ -40,12 +40,12 @@ class SecondOpinion:
     def most_cautious(self, checks: list[Estimate], scale: float) -> Estimate:
         """The worst of the first estimate and the `checks`, plus the `scale` times the fraction of the loads missed."""
         solution, first, opinions = self.solution, self.first, [self.first, *checks]
-        share, parts = missed_loads(solution)
-        if share and solution.norm <= rounding(solution).norm:
+        fraction, parts = missed_loads(solution)
+        if fraction and solution.norm <= rounding(solution).norm:
             # All that deforms the body was missed, so no goal or norm gives a scale yet.
-            total = 2 * rounding(solution).norm + share
+            total = 2 * rounding(solution).norm + fraction
             return Estimate(total * np.sqrt(parts), total)
-        missed = share * scale
+        missed = fraction * scale
         worst = max(opinions, key=lambda opinion: opinion.total)
         indicators = np.sqrt(parts) if missed > worst.total else worst.indicators
         total = float(np.hypot(worst.total, missed))

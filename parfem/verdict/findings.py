@@ -94,11 +94,8 @@ class Findings:
         cells = np.array([batch.cells[0] for batch in batches], np.int64)
         cause, is_unknown = spots.cause_at(batches), point.field == model.unknown
         if cause >= 0 and not is_unknown:
-            cure = (
-                "give mesh.geometry, so that the mesh follows the true surface"
-                if cause == KINK
-                else "move it away, or round the corner"
-            )
+            of_kink = "give mesh.geometry, so that the mesh follows the true surface"
+            cure = of_kink if cause == KINK else "move it away, or round the corner"
             warn(
                 "singular-probe",
                 f'probe "{probe.name}" lies at {CAUSES[cause]}, where its value grows without limit as the mesh is '
@@ -133,19 +130,14 @@ def _warn_of_imbalance(solution: Solution, loads: dict[str, dict[str, Any]]) -> 
     if solution.is_advected or not solution.reactions:
         return
     sums = np.zeros((2, problem.model.components))
+    batches = cell_batches(space, lambda shape: problem.source_order(space, shape))
     with collective(space.comm):
-        for batch in (
-            cell_batches(space, lambda shape: problem.source_order(space, shape))
-            if problem.loads.source or problem.exact
-            else ()
-        ):
+        for batch in batches if problem.loads.source or problem.exact else ():
             source = batch.weights[..., None] * problem.source_at(batch, solution.t)
             sums += source.sum(axis=(0, 1)), abs(source).sum(axis=(0, 1))
     of_source, size = problem.kinematics.whole(reductions.combine(space.comm, sums))
-    forces = [
-        *map(problem.kinematics.whole, solution.reactions.values()),
-        *(np.ravel(load["force"]) for load in loads.values()),
-    ]
+    forces = [problem.kinematics.whole(reaction) for reaction in solution.reactions.values()]
+    forces += [np.ravel(load["force"]) for load in loads.values()]
     # A ring's hoop stress takes up the radial forces.
     rest = np.linalg.norm((of_source + sum(forces))[problem.kinematics.first_balanced :])
     size = size.sum() + sum(map(np.linalg.norm, forces))

@@ -72,10 +72,8 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
     for kind in ("probe", "load", "reaction", "crack"):
         for name, value in record.get(f"{kind}s", {}).items():
             given = {key: part for key, part in value.items() if part is not None} if isinstance(value, dict) else value
-            yield (
-                f"{kind} {printable(name)}",
-                shown(given) + (_checked(checks[name]) if kind == "probe" and name in checks else ""),
-            )
+            check = _checked(checks[name]) if kind == "probe" and name in checks else ""
+            yield f"{kind} {printable(name)}", shown(given) + check
     for name, moment in record.get("reaction_moments", {}).items():
         yield f"reaction moment {printable(name)}", shown(moment)
     for key in ("crack_area", "dissipation", "work"):
@@ -86,10 +84,8 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
         yield "peak von Mises stress", f"{shown(peak['value'])} at {shown_point(peak['at'])}{_checked(peak)}"
     for spot in record.get("singular_spots", ())[:_MOST_SPOTS_SHOWN]:
         cure = "; give mesh.geometry" if "faceted" in spot["cause"] else ""
-        yield (
-            f"singular at {shown_point(spot['at'])}",
-            f"{shown(spot['value'])} and without limit, at {spot['cause']}{cure}",
-        )
+        place, value = shown_point(spot["at"]), shown(spot["value"])
+        yield f"singular at {place}", f"{value} and without limit, at {spot['cause']}{cure}"
 
 
 def _checked(check: dict[str, Any]) -> str:

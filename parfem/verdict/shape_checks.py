@@ -10,9 +10,9 @@ from parfem.mesh.measures import cell_sizes, diagonal, flat_cells
 from parfem.parallel import reductions
 from parfem.parallel.errors import shown_point, warn
 
-# A node that stays off its face by more than this share of the part's diagonal makes a dent.
+# A node that stays off its face by more than this fraction of the part's diagonal makes a dent.
 _DENT = 1e-6
-# It is deep past this share of its cell, by the cells' order. Straight cells cut a curve short by nearly as much.
+# It is deep past this fraction of its cell, by the cells' order. Straight cells cut a curve short by nearly as much.
 _DEEP_DENT = {1: 0.1, 2: 0.02}
 
 

@@ -175,7 +175,7 @@ def rigid_images(comm, shape):
     boundary = problem.boundary(parfem.Space(randomly_refined(study.forest, 1, share=0.05), 2), 1.0)
     whole = galerkin.operator_and_load(problem, boundary)[0]
     part = for_rigid_motions(whole, boundary.constraints)
-    motion = boundary.constraints.free_part(galerkin.rigid_modes(problem, boundary) @ np.arange(1, 7))
+    motion = boundary.constraints.unheld_part(galerkin.rigid_modes(problem, boundary) @ np.arange(1, 7))
     used, stored = (reductions.count(comm, sum(len(g.nodes) for g in each.groups)) for each in (part, whole.cells))
     return reductions.largest(comm, abs(part @ motion - whole @ motion)), used / stored
 

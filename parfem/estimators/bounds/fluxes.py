@@ -63,10 +63,8 @@ class FacetUnknowns:
         whole = shape.child_entities[child, shape.facets[facets]]
         whole_corners = corners[whole - shape.facets[0]]
         keys = entity_keys(forest.tables, ancestors.keys, ancestors.kind, ancestors.level, parents, whole)
-        facet_keys[finer, facets], corner_keys[finer, facets] = (
-            keys[:, 0],
-            ancestors.keys[parents[:, None], whole_corners, 0],
-        )
+        facet_keys[finer, facets] = keys[:, 0]
+        corner_keys[finer, facets] = ancestors.keys[parents[:, None], whole_corners, 0]
         in_parent = shape.tabulate(1, shape.centres[shape.children])[0]
         weights = in_parent[child[:, None, None], corners[facets, :, None], whole_corners[:, None]] / 2 ** (
             shape.dim - 1

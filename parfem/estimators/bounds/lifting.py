@@ -86,9 +86,9 @@ class _Lifting:
         values = at_middle * 2 * np.maximum(np.min([first, second, first + second - 0.5], axis=0), 0)
         for end, near, far in [(ends[0], first, second), (ends[1], second, first)]:
             nearness = np.where(near > 0.5, 2 * (near + far) - 1, 0)
-            share = np.divide(2 * far, nearness, out=np.ones(len(points)), where=nearness > 0)
-            on_half = self.units[end] + share[:, None] * (middle - self.units[end])
-            values += nearness * (self._rest(edge, on_half) - at_middle * share)
+            fraction = np.divide(2 * far, nearness, out=np.ones(len(points)), where=nearness > 0)
+            on_half = self.units[end] + fraction[:, None] * (middle - self.units[end])
+            values += nearness * (self._rest(edge, on_half) - at_middle * fraction)
         return values
 
     def energies(self) -> np.ndarray:

@@ -31,7 +31,7 @@ class Residual:
     """
 
     def __init__(self, problem: Problem, boundary: AppliedConditions, u: Field) -> None:
-        self._nodes, self._free_part = u.space.free, boundary.constraints.free_part
+        self._nodes, self._free_part = u.space.free, boundary.constraints.unheld_part
         self._matrix = stiffness_matrix(problem, boundary)
         self._values = self._free_part(problem.load_vector(boundary)) - self._times(u.values[: self._nodes.size])
 

@@ -7,12 +7,7 @@ That is exact on straight simplices and parallelepipeds of one material. The loa
 import numpy as np
 
 from parfem.estimators.local.bubbles import Bubbles, bubbles_of
-from parfem.estimators.local.conditions import (
-    elastic_batches,
-    facet_matrices,
-    held_labels,
-    needs_balance,
-)
+from parfem.estimators.local.conditions import elastic_batches, facet_matrices, held_labels, needs_balance
 from parfem.estimators.local.dense import quadratic_forms, solution_energies, solve_each
 from parfem.estimators.local.flux_jumps import FluxJumps
 from parfem.fem import mapping
@@ -130,11 +125,9 @@ def _with_advection(
     diffusion: np.ndarray, flow: Flow, volumes: np.ndarray, bubbles: Bubbles, balanced: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The matrices of the local problems, and those of the norm."""
-    (mass, drift, stiffness), velocity, (of_values, of_streamline) = (
-        bubbles.means,
-        flow.in_reference[:, 0],
-        flow.norm_weights,
-    )
+    (mass, drift, stiffness) = bubbles.means
+    velocity = flow.in_reference[:, 0]
+    (of_values, of_streamline) = flow.norm_weights
     streamline = np.tensordot(velocity[:, :, None] * velocity[:, None], stiffness, ([1, 2], [2, 3]))
     advection = np.tensordot(volumes * velocity, drift, (1, 2))
     advection = advection[:, 1:] - bubbles.rim_means[:, None] * (advection[:, 0] * balanced)[:, None]

@@ -32,8 +32,8 @@ def level_surface(frame: Frame, values: np.ndarray, level: float) -> np.ndarray:
         nodes = np.take_along_axis(nodes, np.argsort(-values[nodes], axis=1), axis=1)
         for count, edges in _CUTS:
             high, low = np.moveaxis(nodes[(values[nodes] > level).sum(axis=1) == count][:, edges], -1, 0)
-            shares = ((values[high] - level) / (values[high] - values[low]))[..., None]
-            triangles.append(frame.points[high] + shares * (frame.points[low] - frame.points[high]))
+            fractions = ((values[high] - level) / (values[high] - values[low]))[..., None]
+            triangles.append(frame.points[high] + fractions * (frame.points[low] - frame.points[high]))
     return np.concatenate(triangles)
 
 

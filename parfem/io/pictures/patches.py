@@ -15,7 +15,7 @@ from parfem.mesh.roots.root_mesh import RootMesh, solid_title
 from parfem.readers.raw_mesh import group_by
 
 NO_FACE, INSIDE = -1, -2  # too small to be listed; the cells of a plane mesh
-# A plane mesh's curves are ribbons of this share of its size, so that one can point at them.
+# A plane mesh's curves are ribbons of this fraction of its size, so that one can point at them.
 _RIBBON = 0.014
 _LABEL_SIZE, _LEAST_PIXELS_OF_A_LABEL = (130, 36), 600
 # The triangles of a plane cell with this many nodes, in VTK's order.

@@ -9,7 +9,7 @@ from parfem.io.frames import Frame
 from parfem.mesh.roots.vtk_order import from_vtk
 from parfem.mesh.shapes import Shape
 
-# As shares of a face's side and of the solution's largest value.
+# As fractions of a face's side and of the solution's largest value.
 _SAME_PLACE, _SAME_VALUE = 1e-3, 1e-9
 
 
@@ -94,11 +94,11 @@ def _face_tables(shape: Shape, degree: int) -> tuple[np.ndarray, np.ndarray]:
     faces = [shape.entities[entity] for entity in np.flatnonzero(shape.entity_dims == 2)]
 
     def triangles(face: list[int]) -> list[list[int]]:
-        ring = face if len(face) == 3 else [face[0], face[1], face[3], face[2]]
+        outline = face if len(face) == 3 else [face[0], face[1], face[3], face[2]]
         if degree == 1:
-            return [[ring[0], ring[i], ring[i + 1]] for i in range(1, len(ring) - 1)]
-        middles = [shape.entities.index(sorted(pair)) for pair in zip(ring, ring[1:] + ring[:1])]
-        tips = [[middles[i - 1], corner, middles[i]] for i, corner in enumerate(ring)]
+            return [[outline[0], outline[i], outline[i + 1]] for i in range(1, len(outline) - 1)]
+        middles = [shape.entities.index(sorted(pair)) for pair in zip(outline, outline[1:] + outline[:1])]
+        tips = [[middles[i - 1], corner, middles[i]] for i, corner in enumerate(outline)]
         if len(face) == 3:
             return [*tips, middles]
         return tips + [[middles[i - 1], middles[i], shape.entities.index(face)] for i in range(4)]

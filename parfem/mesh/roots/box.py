@@ -41,8 +41,8 @@ def box(
     require_room(comm, bricks * len(pattern))
 
     def position(index: np.ndarray) -> np.ndarray:
-        share = index / np.array(cells)
-        return (1 - share) * lower + share * upper
+        fraction = index / np.array(cells)
+        return (1 - fraction) * lower + fraction * upper
 
     origins = _bisection_order(cells, np.arange(bricks * comm.rank // comm.size, bricks * (comm.rank + 1) // comm.size))
     if remove is not None:

@@ -19,17 +19,14 @@ def lattice(points: np.ndarray, block: CellBlock) -> tuple[np.ndarray, np.ndarra
     straight = shape.tabulate(1, shape.nodes(2))[0] @ points[corners]
     bulge = np.zeros_like(straight)
     bulge[:, given] = points[block.nodes] - straight[:, given]
-    # Serendipity cells leave out the centres of faces and cell, where each edge adds its share of its bulge.
+    # Serendipity cells leave out the centres of faces and cell, where each edge adds its fraction of its bulge.
     for entity in range(len(given), bulge.shape[1]) if len(given) > len(shape.corners) else ():
         edges = shape.closure[entity] & (shape.entity_dims == 1)
         bulge[:, entity] = bulge[:, edges].sum(axis=1) / 2 ** (shape.entity_dims[entity] - 1)
     x = straight + bulge
     if shape == TETRAHEDRON:
         order = _best_diagonal(x)
-        corners, x = (
-            np.take_along_axis(corners, order[:, :4], 1),
-            np.take_along_axis(x, order[..., None], 1),
-        )
+        corners, x = (np.take_along_axis(corners, order[:, :4], 1), np.take_along_axis(x, order[..., None], 1))
     size = np.ptp(straight, axis=1).max(axis=1)
     return corners, x, bool((abs(bulge).max(axis=(1, 2)) > 1e-9 * size).any())
 

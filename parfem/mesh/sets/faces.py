@@ -88,8 +88,8 @@ class Facets:
         candidates = []
         for a, b in itertools.combinations(range(corners.shape[2]), 2):
             start, along = corners[:, :, a], corners[:, :, b] - corners[:, :, a]
-            share = np.clip(-(start * along).sum(axis=2) / (along * along).sum(axis=2), 0, 1)
-            candidates.append(start + share[..., None] * along)
+            fraction = np.clip(-(start * along).sum(axis=2) / (along * along).sum(axis=2), 0, 1)
+            candidates.append(start + fraction[..., None] * along)
         if len(point) == 3:
             normals = np.cross(corners, np.roll(corners, 1, axis=2))
             normal = normals.sum(axis=2)

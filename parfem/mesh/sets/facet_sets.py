@@ -49,10 +49,8 @@ def with_facet_set(forest: Forest, names: Sequence[str], cells: np.ndarray, face
     old = forest.sets.members
     extended = reductions.combine(forest.comm, np.bincount(leaves.labels[cells, entities], minlength=len(old))) > 0
     flags = np.repeat(np.arange(len(old) + extended.sum())[:, None] >= len(old), len(names), axis=1)
-    sets = SetTable(
-        forest.sets.sets + tuple((name, forest.dim - 1) for name in names),
-        np.hstack([np.vstack([old, old[extended]]), flags]),
-    )
+    members = np.hstack([np.vstack([old, old[extended]]), flags])
+    sets = SetTable(forest.sets.sets + tuple((name, forest.dim - 1) for name in names), members)
     labels = leaves.labels.copy()
     labels[cells, entities] = (len(old) + np.cumsum(extended) - 1)[labels[cells, entities]]
     # The padding of a triangle among quadrilaterals repeats its first corner.

@@ -12,7 +12,7 @@ from parfem.fem.space import Space
 from parfem.mesh.shapes import Shape
 from parfem.methods.cracks.tip import Tip
 
-# A cell is integrated in pieces, until those are this share of the radius or it has been halved this often.
+# A cell is integrated in pieces, until those are this fraction of the radius or it has been halved this often.
 _LARGEST_PIECE, _MOST_HALVINGS = 0.2, 5
 _POINTS_ON_A_FACET = 16
 

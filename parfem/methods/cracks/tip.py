@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# The weight of the domain integral is 1 within this share of the radius.
+# The weight of the domain integral is 1 within this fraction of the radius.
 _PLATEAU = 0.2
 
 

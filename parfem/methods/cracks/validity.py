@@ -13,7 +13,7 @@ from parfem.methods.problem import Problem
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
 
-# A face may open by this slope, and a length may be off by this share of the radius.
+# A face may open by this slope, and a length may be off by this fraction of the radius.
 _WEDGE, _ROUNDING = 0.02, 1e-3
 
 

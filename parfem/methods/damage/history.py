@@ -30,7 +30,7 @@ class History:
 
     t: np.ndarray
     r: np.ndarray  # the largest stress so far, over the first strength, and at least 1
-    q: np.ndarray  # the share of the strength that is left
+    q: np.ndarray  # the fraction of the strength that is left
     dissipated: np.ndarray  # per unit volume
     motion: np.ndarray  # (leaves, nodes, dim + 1): displacement and pressure
     r_rate: np.ndarray
@@ -75,15 +75,8 @@ class History:
         motion = np.concatenate([u.cell_values, p.cell_values], axis=2)
         # A solve at the accepted load factor itself gives no rate.
         length = np.where(length == 0, np.inf, length)
-        return History(
-            np.full(len(r), t),
-            r,
-            q,
-            dissipated,
-            motion,
-            (r - self.r) / length,
-            (motion - self.motion) / length[:, None, None],
-        )
+        rates = (r - self.r) / length, (motion - self.motion) / length[:, None, None]
+        return History(np.full(len(r), t), r, q, dissipated, motion, *rates)
 
     def factor_to_dissipate(self, growth: float, demand: np.ndarray, smoothed: SmoothedStress) -> float:
         """The factor on the `demand` of the leaves at which they dissipate `growth`. Collective.
@@ -93,12 +86,10 @@ class History:
         comm = smoothed.space.comm
         first = 1 / max(reductions.largest(comm, demand / self.r), 1e-300)
         rows = np.flatnonzero(_MOST_OVERLOAD * first * demand > self.r)
-        r, q, softening, energies = (
-            self.r[rows],
-            self.q[rows],
-            smoothed.softening[rows],
-            smoothed.energy_at_strength[rows],
-        )
+        r = self.r[rows]
+        q = self.q[rows]
+        softening = smoothed.softening[rows]
+        energies = smoothed.energy_at_strength[rows]
 
         def miss(factor: float) -> float:
             risen = np.maximum(r, factor * demand[rows])

@@ -38,7 +38,7 @@ class WeakenedBody:
                 self._matrix.add(batch, self.problem.model.stiffness(batch, scaled))
 
     def weaken(self, omega: np.ndarray) -> None:
-        """Give each leaf this share omega of its stiffness. Only the leaves that change are assembled again."""
+        """Give each leaf this fraction omega of its stiffness. Only the leaves that change are assembled again."""
         if reductions.count(self.space.comm, omega != self.omega):
             self._add((1 - TOKEN_STIFFNESS) * (omega - self.omega))
             self.omega = omega

@@ -16,7 +16,7 @@ from parfem.parallel.errors import collective
 
 # A box's cell is this many times as wide as the standard deviation of its corners along an axis.
 _WIDTH_PER_DEVIATION = {"triangle": 2.12, "quadrilateral": 2.0, "tetrahedron": 2.19, "hexahedron": 2.0}
-# An evenly stressed part must break somewhere. So the strength rises by this share from a point near its middle.
+# An evenly stressed part must break somewhere. So the strength rises by this fraction from a point near its middle.
 _IMPERFECTION, _WEAKEST_PLACE = 3e-4, np.array([0.493, 0.489, 0.497])
 
 

@@ -15,7 +15,7 @@ from parfem.parallel.errors import InputError, about, warn
 
 # Shares of the characteristic length: what is advised, what is warned of, and where the law stops being convex.
 _ADVISED, _COARSE, _LONGEST = 1 / 25, 1 / 10, 0.8
-_SHARE_OF_LIGAMENT = 0.1
+_FRACTION_OF_LIGAMENT = 0.1
 _FINE_WIDTH = 5.0  # of the refined band, in lengths
 
 
@@ -25,7 +25,7 @@ def require_usable_length(cells: Cells, length: float | None, cells_per_length: 
         raise InputError("physics.intact: it holds in the whole part, so nothing can crack; leave some of it out")
     characteristic = reductions.smallest(comm, cells.characteristic_length[~cells.intact])
     ligament = _typical_thickness(cells)
-    advised = _rounded_down(min(_ADVISED * characteristic, _SHARE_OF_LIGAMENT * ligament))
+    advised = _rounded_down(min(_ADVISED * characteristic, _FRACTION_OF_LIGAMENT * ligament))
     advice = (
         f"try length = {advised:g}, which is within a 25th of the material's characteristic length, "
         f"{characteristic:.3g}, and a tenth of the part's typical thickness, {ligament:.3g}"

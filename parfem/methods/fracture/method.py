@@ -32,7 +32,7 @@ from parfem.solvers.linear import Tolerance
 from parfem.solvers.staggered import Anderson, Staggered
 
 _LEAST_CHANGE = 1e-6  # in the damage, below which any step has converged
-# A sweep's solve reduces the error by this factor, and a step's last to this share of the solution, in the energy norm.
+# A sweep's solve reduces the error by this factor, and a step's last to this fraction of the solution's norm.
 _FORCING, _LAST_SOLVE = 0.05, 1e-5
 _POLISHING = 1e-12  # a factor that only the second of those ends
 _SWEEPS_BETWEEN_LOOKS = 8  # at whether the mesh is too coarse to go on

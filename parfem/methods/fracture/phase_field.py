@@ -25,7 +25,7 @@ from parfem.solvers.newton import Linearised, Newton
 
 # Newton's method: its longest move, and the fraction of the step's damage below which a move ends it.
 _LONGEST_MOVE, _SETTLED = 0.3, 1e-3
-# The search for a load ends when the miss in the dissipation and the change in the drive are below these shares.
+# The search for a load ends when the miss in the dissipation and the change in the drive are below these fractions.
 _MISS, _MOST_SEARCHES = 0.02, 40
 
 
@@ -147,10 +147,10 @@ class PhaseField:
     def _first_to_move(self, factor: float, driven: np.ndarray, resisting: np.ndarray, d: np.ndarray) -> float:
         """The factor at which the first node's damage rises."""
         candidates = (d < self.upper) & (resisting > 0)
-        share = reductions.largest(self._free.comm, -driven[candidates] / resisting[candidates])
-        if not share > 1e-12:
+        fraction = reductions.largest(self._free.comm, -driven[candidates] / resisting[candidates])
+        if not fraction > 1e-12:
             raise NumericalError("no part that may crack is in tension")
-        return factor / share
+        return factor / fraction
 
     def degradations(self, d: np.ndarray) -> np.ndarray:
         """omega in every leaf. Not collective."""

@@ -55,11 +55,9 @@ class FractureSolution(Solution):
         cells, regions, model = self.band.cells, self.region_space, self.problem.model
         assert isinstance(model, Fracture)
         stress = self._stiffness(slice(None)) * model.full_stress(cells.gradient(self.u.values), cells.material)
-        return {
-            "displacement": regions.from_cells(self.u.cell_values),
-            **stress_results(cells.at_nodes(stress.reshape(-1, 9)).reshape(-1, 3, 3)),
-            "damage": regions.from_cells(self.after.damage),
-        }
+        smooth = stress_results(cells.at_nodes(stress.reshape(-1, 9)).reshape(-1, 3, 3))
+        u, damage = regions.from_cells(self.u.cell_values), regions.from_cells(self.after.damage)
+        return {"displacement": u, **smooth, "damage": damage}
 
     def cell_results(self) -> dict[str, np.ndarray]:
         return {"cell_damage": self.cell_damage}

@@ -29,10 +29,10 @@ class LeastSquares:
         if batch.space.degree == 1:
             squared_length = alpha * batch.diameters**2
         else:
-            shares = (batch.weights / batch.weights.sum(axis=1, keepdims=True))[..., None]
-            offsets = batch.x - (shares * batch.x).sum(axis=1, keepdims=True)
-            sharpness = np.linalg.inv((shares * offsets).swapaxes(1, 2) @ offsets)
-            self.divergence = self._divergence(shares * offsets @ sharpness)
+            fractions = (batch.weights / batch.weights.sum(axis=1, keepdims=True))[..., None]
+            offsets = batch.x - (fractions * batch.x).sum(axis=1, keepdims=True)
+            sharpness = np.linalg.inv((fractions * offsets).swapaxes(1, 2) @ offsets)
+            self.divergence = self._divergence(fractions * offsets @ sharpness)
             squared_length = inverse_constant(sharpness) / 4
         self.tau = (squared_length / (2 * self.mu.max(axis=1)))[:, None, None]
 

@@ -49,12 +49,10 @@ class Mhm(Method):
         if alpha is not None and degree != 1:
             raise InputError("mhm.alpha: at degree 2 each sub-cell's shape sets it; remove it")
         self.levels = admissible.valid_levels(degree, levels, trace_degree, subfaces)
-        self.trace_degree, self.subfaces, self.alpha, self.solver = (
-            trace_degree,
-            subfaces,
-            alpha or _DEFAULT_ALPHA,
-            solver,
-        )
+        self.trace_degree = trace_degree
+        self.subfaces = subfaces
+        self.alpha = alpha or _DEFAULT_ALPHA
+        self.solver = solver
         self._last: tuple[Forest, float, list[Responses]] | None = None
 
     def _traces(self, forest: Forest) -> list[Traces]:

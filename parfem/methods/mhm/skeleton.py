@@ -16,9 +16,9 @@ from parfem.conditions.applied import AppliedConditions
 from parfem.conditions.resultants import ForceSums
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import EXTERIOR
+from parfem.methods.mhm.cell_blocks import CellBlocks, inverse_roots
 from parfem.methods.mhm.faces import Faces, prescribed_at, support_numbers
 from parfem.methods.mhm.local import Responses
-from parfem.methods.mhm.shares import Shares, inverse_roots
 from parfem.models.model import Model
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
@@ -52,7 +52,7 @@ class Skeleton:
         numbers[self._owned] = self._first + np.arange(self.tractions)
         self._numbers = self.faces.sharing.copy_from(self.faces.owners, numbers)
 
-        self._parts = [Shares(of_shape, facets) for of_shape, facets in zip(responses, self.faces.of_shapes)]
+        self._parts = [CellBlocks(of_shape, facets) for of_shape, facets in zip(responses, self.faces.of_shapes)]
         blocks = np.zeros((*unknown.shape, unknown.shape[1]))
         for part in self._parts:
             add_rows(blocks, part.faces, part.face_blocks())
@@ -101,7 +101,7 @@ class Skeleton:
                 forces[part.responses.cells] = -(part.responses.resultants[:, None, :, -1] @ part.to_motion)[:, 0]
         return np.concatenate([self.faces.sharing.reduce(gaps)[self._owned], forces.ravel()])
 
-    def _prescribed_work(self, part: Shares) -> np.ndarray:
+    def _prescribed_work(self, part: CellBlocks) -> np.ndarray:
         """The work `(cells, tractions, 1)` of each unit traction on the supports' displacement."""
         template, forest, boundary = part.responses.template, self.forest, self.boundary
         work = np.zeros((*part.faces.shape, template.traces.size, forest.dim))
@@ -147,7 +147,7 @@ class Skeleton:
                 sums.add(holders[rows, components, None], forces, self._points(part, rows, facet))
         return sums.by_name(supports)
 
-    def _points(self, part: Shares, rows: np.ndarray, facet: int) -> np.ndarray:
+    def _points(self, part: CellBlocks, rows: np.ndarray, facet: int) -> np.ndarray:
         """Where the tractions on one facet of some of a part's cells are tested, `(rows, points, dim)`."""
         template = part.responses.template
         basis = template.shape.tabulate(self.forest.geometry_degree, template.points[facet])[0]

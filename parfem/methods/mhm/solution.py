@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parfem.fem.batch import Batch, cell_batches, node_batches
+from parfem.fem.batch import Batch, by_cell, node_batches
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
@@ -124,8 +124,6 @@ class MhmSolution(Solution):
 
     def cell_results(self) -> dict[str, np.ndarray]:
         """Which coarse cell each sub-cell is in, and the mean stiffness that its local problem saw."""
-        stiffness = np.zeros(len(self.space.forest))
-        with collective(self.space.comm):
-            for batch in cell_batches(self.space, 2 * self.space.degree):
-                stiffness[batch.cells] = batch.integrate(self.material(batch)["E"]) / batch.weights.sum(axis=1)
+        order = 2 * self.space.degree
+        stiffness = by_cell(self.space, order, lambda b: b.integrate(self.material(b)["E"]) / b.weights.sum(axis=1))
         return {"coarse_cell": self.mesh.first_cell + self.mesh.owners, "E": stiffness}

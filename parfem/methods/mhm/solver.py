@@ -86,10 +86,8 @@ class _ConstraintPreconditioner:
         tractions = PETSc.IS().createStride(self._split, first, 1, comm)
         motions = PETSc.IS().createStride(skeleton.size - self._split, first + self._split, 1, comm)
         motions.setBlockSize(skeleton.modes)
-        self._balance, self._jumps = (
-            matrix.createSubMatrix(motions, tractions),
-            matrix.createSubMatrix(tractions, motions),
-        )
+        self._balance = matrix.createSubMatrix(motions, tractions)
+        self._jumps = matrix.createSubMatrix(tractions, motions)
         self._springs = self._balance.matMult(self._jumps)
         self._springs.setOption(PETSc.Mat.Option.SPD, True)
         (self._t, self._force), self._c = self._balance.createVecs(), self._springs.createVecRight()

@@ -56,8 +56,8 @@ class Traces:
     def restriction(self, corners: np.ndarray) -> np.ndarray:
         """The matrix from a face's coefficients to those of a facet whose `corners` lie at these points of the face."""
         nodes = self.face.tabulate(1, self.face.nodes(self.degree))[0] @ self._corners
-        share = abs(np.linalg.det(corners[1 : self.shape.dim] - corners[0]))
-        return share * self.tabulate(self.face.tabulate(1, nodes)[0] @ corners).reshape(self.size, self.size)
+        fraction = abs(np.linalg.det(corners[1 : self.shape.dim] - corners[0]))
+        return fraction * self.tabulate(self.face.tabulate(1, nodes)[0] @ corners).reshape(self.size, self.size)
 
 
 def coordinates_in(corners: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parfem.fem.batch import cell_batches
+from parfem.fem.batch import by_cell, cell_batches
 from parfem.fem.constraints import Constraints
 from parfem.methods.bodies import body_count, body_of_free_nodes
 from parfem.methods.mixed.system import MixedSystem
@@ -11,7 +11,7 @@ from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
 from parfem.parallel.scatter import add_rows
 
-# Interpolating the supports' motion may change a volume by this share of all that flows in and out.
+# Interpolating the supports' motion may change a volume by this fraction of all that flows in and out.
 _TOLERATED_SWELLING = 0.2
 
 
@@ -37,7 +37,7 @@ class Enclosures:
         pushes = system.gradient(np.ones((regions.free.size, 1)))
         unheld, total = (
             reductions.combine(comm, np.bincount(moving, part.sum(axis=1), self._count).astype(float))
-            for part in (constraints.free_part(pushes) ** 2, pushes**2)
+            for part in (constraints.unheld_part(pushes) ** 2, pushes**2)
         )
         self.enclosed &= unheld <= 1e-12 * total
 
@@ -82,10 +82,7 @@ class Enclosures:
         if not self.enclosed.any():
             return p
         space, exact, wanted = self.system.space, self.system.problem.exact, np.zeros(self._count)
-        if exact is not None and exact.p is not None:
-            with collective(space.comm):
-                for batch in cell_batches(space, 2 * space.degree + 3):
-                    wanted += np.bincount(
-                        space.forest.leaves.body[batch.cells], batch.integrate(exact.p(batch.x, t)), self._count
-                    )
+        if exact is not None and (pressure := exact.p) is not None:
+            integrals = by_cell(space, 2 * space.degree + 3, lambda batch: batch.integrate(pressure(batch.x, t)))
+            wanted += np.bincount(space.forest.leaves.body, integrals, self._count)
         return p + self._uniform(reductions.combine(space.comm, wanted) * self.enclosed - self._sums(self._volumes * p))

@@ -50,11 +50,9 @@ class Equilibrium:
         at_rest = boundary.prescribed, np.zeros_like(pressure_load)
         if self._load_norm is None:
             self._load_norm = self._solver.norm(residual_of(self.system.times(*at_rest)))
-        start = (
-            at_rest
-            if guess is None or self._load_norm == 0
-            else (boundary.constraints.imposed(boundary.prescribed, guess[0]), guess[1])
-        )
+        start = at_rest
+        if guess is not None and self._load_norm != 0:
+            start = boundary.constraints.imposed(boundary.prescribed, guess[0]), guess[1]
         image = self.system.times(*start)
         residual, size = residual_of(image), 0.0 if start is at_rest else math.sqrt(abs(self._energy(start, image)))
         change, iterations = self._solver.solve(residual, target(self._load_norm, self._solver.norm(residual), size))

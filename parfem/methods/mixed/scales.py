@@ -11,7 +11,7 @@ from parfem.models.mixed_elasticity import compressibility
 from parfem.models.properties import Material
 
 C1 = C2 = 0.25
-# The least share of the shear modulus that a damaged cell keeps, in its stiffness and in its subscales.
+# The least fraction of the shear modulus that a damaged cell keeps, in its stiffness and in its subscales.
 _LEAST_STIFF, _LEAST_IN_SUBSCALES = 1e-6, 0.01
 # The preconditioner's bulk modulus is at most this many shear moduli.
 _MOST_BULK = 2.0

@@ -54,11 +54,9 @@ class MixedSolution(Solution):
     def residual(self, batch: Batch, flux: np.ndarray | None = None) -> np.ndarray:
         """source + div s - grad p. As in the method, degree 1 leaves out div s."""
         residual = self.problem.source_at(batch, self.t) - self.p.gradient(batch)[:, :, 0]
-        return (
-            residual
-            if self.space.degree == 1
-            else residual + self.problem.kinematics.divergence(self.deviator(batch), batch)
-        )
+        if self.space.degree == 1:
+            return residual
+        return residual + self.problem.kinematics.divergence(self.deviator(batch), batch)
 
     def _full_stress(self, gradient: np.ndarray, p: np.ndarray, batch: Batch) -> np.ndarray:
         assert isinstance(self.problem.model, Solid)
@@ -66,10 +64,8 @@ class MixedSolution(Solution):
         return deviator - p[..., None] * np.eye(3)
 
     def results_at(self, batch: Batch, gradient: np.ndarray) -> dict[str, np.ndarray]:
-        return {
-            "displacement": self.u.at(batch),
-            **stress_results(self._full_stress(gradient, self.p.at(batch), batch)),
-        }
+        stress = self._full_stress(gradient, self.p.at(batch), batch)
+        return {"displacement": self.u.at(batch), **stress_results(stress)}
 
     def squared_errors(self, batch: Batch) -> dict[str, np.ndarray]:
         """The energy norm is (s, eps) + ||p||^2 / kappa + tau ||grad p||^2."""

@@ -50,7 +50,7 @@ class MixedSystem:
         self._tau_moments = np.zeros((regions.size, 1))  # (tau w, 1)
         # (tau grad q, div s) and (tau w, div s)
         self._curvatures = (MatrixSum(pattern, 1, dim), MatrixSum(pattern, dim, dim)) if space.degree == 2 else None
-        self._mass_shares = np.zeros(space.cell_nodes.shape)
+        self._mass_fractions = np.zeros(space.cell_nodes.shape)
         with collective(space.comm):
             for batch in cell_batches(space, lambda shape: max(self._order(shape), 2 * space.degree)):
                 self._add_lasting_terms(batch)
@@ -76,7 +76,7 @@ class MixedSystem:
         self._pressure.add(batch, batch.moments(soft[..., None] * batch.basis))
         # Scaling the diagonal to the cell's volume gives positive masses at degree 2 as well.
         diagonal = batch.weights @ batch.basis[0] ** 2
-        self._mass_shares[batch.cells, : diagonal.shape[1]] = diagonal / diagonal.sum(axis=1, keepdims=True)
+        self._mass_fractions[batch.cells, : diagonal.shape[1]] = diagonal / diagonal.sum(axis=1, keepdims=True)
 
     def soften(self, integrity: np.ndarray) -> None:
         """Change the leaves' 1 - damage."""
@@ -132,7 +132,7 @@ class MixedSystem:
         return forces, -self.pressure_space.accumulate(swelling)
 
     def _of_projection(self, moments: np.ndarray) -> np.ndarray:
-        """This rank's share of (tau grad q, Pi f), from its share of (tau w, f)."""
+        """This rank's share of (tau grad q, Pi f), from its fraction of (tau w, f)."""
         projection = self._projected.expand(self._projected.accumulate(moments) / self._tau_masses)
         return self._gradient.matrix.transposed_times(projection)
 
@@ -171,15 +171,9 @@ class MixedSystem:
         stiffness, masses = MatrixSum(self._sparsity, regions.dim, regions.dim), np.zeros((regions.size, 1))
         for batch in cell_batches(self.space, self._order):
             scales, nodes = self._scales(batch), batch.nodes_in(regions)
-            stiffness.add(
-                batch,
-                self.problem.kinematics.isotropic_stiffness(batch, scales.mild_bulk - 2 / 3 * scales.mu, scales.mu),
-            )
-            add_rows(
-                masses,
-                nodes,
-                self._mass_shares[batch.cells, : nodes.shape[1]] * batch.integrate(1 / scales.mild_bulk)[:, None],
-            )
+            bulk, mu, fractions = scales.mild_bulk, scales.mu, self._mass_fractions[batch.cells, : nodes.shape[1]]
+            stiffness.add(batch, self.problem.kinematics.isotropic_stiffness(batch, bulk - 2 / 3 * mu, mu))
+            add_rows(masses, nodes, fractions * batch.integrate(1 / bulk)[:, None])
         self._add_springs(stiffness)
         # On stretched cells the stabilisation outweighs the mass.
         diagonal = np.maximum(masses, self._pressure.matrix.diagonal()[:, 0] / 2)

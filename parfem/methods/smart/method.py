@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 
-from parfem.fem.batch import cell_batches, stiffness_order
+from parfem.fem.batch import by_cell, stiffness_order
 from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
@@ -18,7 +18,7 @@ from parfem.methods.smart.stiffness import SmartStiffness
 from parfem.methods.state import State
 from parfem.models.solid import Solid
 from parfem.parallel import reductions
-from parfem.parallel.errors import InputError, collective
+from parfem.parallel.errors import InputError
 from parfem.solvers.linear import Tolerance
 from parfem.solvers.matrix_free import MatrixFreeSolver
 
@@ -58,26 +58,18 @@ class Smart(Method):
             ) as solver:
                 values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance, datum(problem, boundary))
             u, forces = Field(space, space.expand(values)), stiffness.times(values)
-            return SmartSolution(
-                problem,
-                boundary,
-                u,
-                space.free.dot(values, forces),
-                boundary.reactions(forces - load, u),
-                iterations,
-                target=stiffness.target,
-                recovered_strain=stiffness.recovered_strain(u.values),
-            )
+            energy, reactions = space.free.dot(values, forces), boundary.reactions(forces - load, u)
+            found = problem, boundary, u, energy, reactions, iterations
+            return SmartSolution(*found, target=stiffness.target, recovered_strain=stiffness.recovered_strain(u.values))
 
     def _recovery_on(self, space: Space, t: float) -> str:
         if self.recovery == "mean":
             return "mean"
-        model, materials, nu = self.problem.model, self.problem.materials, -1.0
+        model, materials = self.problem.model, self.problem.materials
         assert isinstance(model, Solid)
-        with collective(space.comm):
-            for batch in cell_batches(space, stiffness_order(space, materials.variable)):
-                nu = max(nu, effective_ratio(model, materials.at(batch, t)).max())
-        nu = reductions.largest(space.comm, nu)
+        order = stiffness_order(space, materials.variable)
+        ratios = by_cell(space, order, lambda batch: effective_ratio(model, materials.at(batch, t)).max(axis=1))
+        nu = reductions.largest(space.comm, ratios)
         if nu > _MOST_FOR_FIT and self.recovery == "fit" and not self._warned:
             self._warned = True
             warnings.warn(

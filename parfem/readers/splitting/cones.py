@@ -12,8 +12,8 @@ from parfem.readers.splitting.bricks import BRICK_FACES, CENTRE, FIRST_FACE_NODE
 
 # The two triangles of each face for either cut, `(6, 2, 2, 3)`.
 _TRIANGLES = BRICK_FACES[:, HALVES].reshape(6, 2, 2, 3)
-# A corner is the apex if its smallest tetrahedron has this share of the mean volume, as the centre doubles the cells.
-_FAIR_SHARE = 0.1
+# A corner is the apex if its smallest tetrahedron has this fraction of the mean volume, as a centre doubles the cells.
+_FAIR_FRACTION = 0.1
 
 
 class Cuts:
@@ -61,19 +61,19 @@ class Cuts:
         # det J at the centre. The straight cuts of a thin, twisted brick can enclose a volume of the wrong sign.
         volumes = 6 * np.linalg.det(x[:, FIRST_FACE_NODE + 1 : CENTRE : 2] - x[:, FIRST_FACE_NODE:CENTRE:2])
 
-        def smallest_share(apex: int) -> np.ndarray:
+        def smallest_fraction(apex: int) -> np.ndarray:
             bases = self.bases(np.full(len(x), apex))
             cones = heights - np.einsum("ctk,ck->ct", normals, x[:, apex] - x[:, 0])
-            shares = np.nan_to_num(cones / volumes[:, None], nan=0, posinf=0, neginf=0) * bases.sum(axis=1)[:, None]
-            least = np.where(bases, shares, np.inf).min(axis=1)
+            fractions = np.nan_to_num(cones / volumes[:, None], nan=0, posinf=0, neginf=0) * bases.sum(axis=1)[:, None]
+            least = np.where(bases, fractions, np.inf).min(axis=1)
             if apex == CENTRE:
                 return least
             holds_apex = (self._nodes == self.corners[:, apex, None, None]).reshape(-1, 6, 6).any(axis=2)
             return np.where((bases.reshape(-1, 6, 2) & holds_apex[..., None]).any(axis=(1, 2)), -np.inf, least)
 
-        of_corners, of_centre = np.stack([smallest_share(corner) for corner in range(8)]), smallest_share(CENTRE)
+        of_corners, of_centre = np.stack([smallest_fraction(corner) for corner in range(8)]), smallest_fraction(CENTRE)
         corner, of_corner = of_corners.argmax(axis=0), of_corners.max(axis=0)
         corner[of_corner == -np.inf] = CENTRE
-        by_centre = (of_centre > 0) & (of_corner < np.minimum(_FAIR_SHARE, of_centre))
+        by_centre = (of_centre > 0) & (of_corner < np.minimum(_FAIR_FRACTION, of_centre))
         is_valid = np.where(by_centre, of_centre, of_corner) > 1e-6
         return np.where(by_centre, CENTRE, corner), np.where(by_centre, corner, CENTRE), np.sign(volumes), is_valid

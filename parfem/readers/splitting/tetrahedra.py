@@ -22,7 +22,7 @@ from parfem.readers.splitting.bricks import (
 from parfem.readers.splitting.cones import Cuts
 from parfem.readers.validity import FLAT, determinant_ranges
 
-# A face is plane and straight within this share of its size, which allows for coordinates in single precision.
+# A face is plane and straight within this fraction of its size, which allows for coordinates in single precision.
 _PLANE = 1e-6
 _TETRAHEDRON_EDGES = np.array(EDGES["tetrahedron"])
 

@@ -1,4 +1,4 @@
-"""The cells' shares of the skeleton's system, in the faces' orientation and scale. Nothing here communicates."""
+"""The cells' blocks of the skeleton's system, in the faces' orientation and scale. Nothing here communicates."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from parfem.methods.mhm.traces import placements
 from parfem.parallel.errors import NumericalError
 
 
-class Shares:
+class CellBlocks:
     """For one shape. `to_facets (cells, facets, n, n)` and `to_motion` take the unknowns to the cells' own."""
 
     def __init__(self, responses: Responses, facets: Facets) -> None:
@@ -37,7 +37,7 @@ class Shares:
         self._balance = balance @ self.to_motion
 
     def matrices(self, rows: slice) -> np.ndarray:
-        """The cells' shares of the system."""
+        """The cells' blocks of the system."""
         half = self.to_faces(self.responses.flexibility[rows, :, :-1], rows).swapaxes(1, 2).copy()
         balance = self._balance[rows]
         corner = np.zeros((len(balance), balance.shape[2], balance.shape[2]))

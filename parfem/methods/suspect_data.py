@@ -3,7 +3,7 @@
 import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
-from parfem.fem.batch import cell_batches, facet_batches
+from parfem.fem.batch import by_cell, facet_batches
 from parfem.mesh.sets.table import AXIS, EXTERIOR
 from parfem.methods.problem import Problem
 from parfem.models.advection import AdvectionDiffusion
@@ -16,14 +16,12 @@ _GLANCING = 0.1  # the sine of an angle at which flow only seems to cross a face
 
 
 def warn_of_locking(problem: Problem, boundary: AppliedConditions) -> None:
-    space, model, nu = boundary.space, problem.model, -1.0
+    space, model = boundary.space, problem.model
     if not isinstance(model, Elasticity) or model.plane_stress:
         return
     constants = [region["nu"].constant for region in problem.materials.regions]
-    with collective(space.comm):
-        for batch in cell_batches(space, 1) if None in constants else ():
-            nu = max(nu, problem.materials.at(batch, boundary.t)["nu"].max())
-    nu = max([reductions.largest(space.comm, nu), *filter(None, constants)])
+    nus = by_cell(space, 1, lambda b: problem.materials.at(b, boundary.t)["nu"].max(1)) if None in constants else 0.0
+    nu = max([reductions.largest(space.comm, nus), *filter(None, constants)])
     if nu > _LOCKS_ABOVE[space.degree]:
         warn(
             "locking",
