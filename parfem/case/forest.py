@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
 from parfem.case.catalogue import MethodRecord
-from parfem.case.sections import Box, Case, Curved, named_file
+from parfem.case.sections import GIVEN_MESH, Box, Case, Curved, named_file
 from parfem.case.selections import Selector, cut_selection, refined_at_rims, selection_name, with_room_to_grow
 from parfem.case.true_shapes import with_axis, with_round_walls
 from parfem.conditions.condition import Selection
@@ -14,7 +15,7 @@ from parfem.conditions.sliding import KIND as SLIDING
 from parfem.conditions.support import KIND as SUPPORT
 from parfem.formulas import Parameters, parse
 from parfem.io.mesh_description import listed_types
-from parfem.io.readers import is_geometry, read_mesh, with_geometry
+from parfem.io.readers import convert_mesh, is_geometry, read_mesh, with_geometry
 from parfem.mesh.adapt import refine_uniformly
 from parfem.mesh.curved.snapping import curved, with_surface
 from parfem.mesh.curved.surfaces import Surface
@@ -45,11 +46,11 @@ def _scattered(comm: MPI.Intracomm, read: Callable[[], RootMesh], place: object)
         return scatter(comm, mesh)
 
 
-def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, parameters: Parameters) -> Forest:
-    """The forest of the first solve. Collective."""
+def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, parameters: Parameters, given: Any) -> Forest:
+    """The forest of the first solve. Rank 0 may be `given` a script's `meshio.Mesh`. Collective."""
     mesh = case.mesh
     straight = case.physics.degree == 1 and not record.uses_curves_at_degree_1
-    forest = _file_forest(comm, case, record, straight) if mesh.box is None else _box_forest(comm, mesh.box, parameters)
+    forest = _box_forest(comm, mesh.box, parameters) if mesh.box else _file_forest(comm, case, record, straight, given)
     forest = _with_picked_faces(forest, case)
     for number, surface in enumerate(mesh.curved):
         with about(f"mesh.curved[{number}]"):
@@ -85,7 +86,7 @@ def cut_selections(case: Case, forest: Forest, parameters: Parameters) -> dict[i
     return {number: selection for number, selection in found.items() if selection is not None}
 
 
-def _file_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, straight: bool) -> Forest:
+def _file_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, straight: bool, given: Any) -> Forest:
     mesh = case.mesh
     path, geometry = named_file(case, mesh.file or ""), mesh.geometry and named_file(case, mesh.geometry)
     if geometry and is_geometry(path):
@@ -95,7 +96,10 @@ def _file_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, straight
         with about("mesh.file"):
             order = mesh.order or (1 if straight and is_geometry(path) else None)
             settled = ["axisymmetric"] if case.physics.plane else []
-            root = read_mesh(path, size=mesh.size, order=order, merge=mesh.merge, settled=settled)
+            if mesh.file == GIVEN_MESH:
+                root = convert_mesh(given, mesh.merge)
+            else:
+                root = read_mesh(path, size=mesh.size, order=order, merge=mesh.merge, settled=settled)
         if straight and root.split and root.dim == 3:
             _warn_of_linear_tetrahedra(path, root.split, 2 in record.degrees)
         with about("mesh.geometry"):

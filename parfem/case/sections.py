@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, PlainValidator, PrivateAttr, ValidationE
 
 from parfem.case.catalogue import ESTIMATOR_KEYS, ESTIMATORS, METHOD_KEYS, METHODS, Key
 from parfem.case.messages import explain
-from parfem.case.text import overridden, read_toml
+from parfem.case.text import assign, overridden, read_toml
 from parfem.case.written import as_written, plain
 from parfem.conditions import KINDS
 from parfem.formulas import Parameters
@@ -36,6 +36,7 @@ from parfem.formulas.values import (
 from parfem.parallel.errors import InputError, about
 
 FORMAT = 1
+GIVEN_MESH = "(the mesh from Python)"  # as mesh.file
 
 _Table = TypeVar("_Table", bound=type[Section])
 _KEYS = [
@@ -269,6 +270,14 @@ class Case(Section):
                 raise explain(error, cls) from None
         case._path, case._read, case._written = Path(path), plain(case), data
         return case
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with other values, by keys as for `--set`. None removes a key. Not collective."""
+        data = self.as_dict()
+        for key, value in changes.items():
+            with about(key):
+                assign(data, key, plain(value))
+        return self.from_dict(data, self.path)
 
     @model_validator(mode="wrap")
     @classmethod

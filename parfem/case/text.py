@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from parfem.parallel.errors import InputError
+from parfem.parallel.errors import InputError, about
 
 _MOST_BYTES = 10_000_000
 _MOST_PARTS = 10  # of a key
@@ -105,32 +105,36 @@ def overridden(data: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, A
     data = copy.deepcopy(dict(data))
     for override in overrides:
         key, equals, text = override.partition("=")
-        parts = re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
-        if not equals or not all(parts) or len(parts) > _MOST_PARTS:
+        if not equals:
             raise InputError(f"--set {override}: write KEY=VALUE, as in --set adapt.tolerance=0.02")
         try:
             value = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
             value = text.strip()
         _refuse_escapes_in_paths(value, key.strip())
-        _assign(data, parts, value, override)
+        with about(f"--set {override}"):
+            assign(data, key, value)
     return dict(data)
 
 
-def _assign(holder: Any, parts: list[str], value: Any, override: str) -> None:
+def assign(data: dict[str, Any], key: str, value: Any) -> None:
+    parts = re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
+    if not all(parts) or len(parts) > _MOST_PARTS:
+        raise InputError("write the key with a point between its parts, as in adapt.tolerance")
+    _assign(data, parts, value)
+
+
+def _assign(holder: Any, parts: list[str], value: Any) -> None:
     if isinstance(holder, list) and not parts[0].isdecimal() and len(holder) == 1:
         holder = holder[0]
     place: Any = parts[0]
     if isinstance(holder, list):
         if not place.isdecimal() or int(place) >= len(holder):
-            raise InputError(
-                f"--set {override}: that list has {len(holder)} entries; "
-                f"name one by its number from 0, as in material.0.E"
-            )
+            raise InputError(f"that list has {len(holder)} entries; name one by its number from 0, as in material.0.E")
         place = int(place)
     elif not isinstance(holder, dict):
-        raise InputError(f'--set {override}: the key before "{place}" is a single value; set that key itself')
+        raise InputError(f'the key before "{place}" is a single value; set that key itself')
     if len(parts) == 1:
         holder[place] = value
     else:
-        _assign(holder[place] if isinstance(holder, list) else holder.setdefault(place, {}), parts[1:], value, override)
+        _assign(holder[place] if isinstance(holder, list) else holder.setdefault(place, {}), parts[1:], value)

@@ -13,6 +13,7 @@ from parfem.cli.job_guard import guarded
 from parfem.parallel.errors import InputError
 from parfem.solvers.options import set_user_options
 from parfem.study import runs
+from parfem.study.results import Result
 from parfem.study.study import Study, load_case
 from parfem.verdict.formatting import readings
 
@@ -31,7 +32,7 @@ def resume(options: Namespace) -> int:
     return _solve(options, options.folder, lambda **common: runs.resume(options.folder, **common))
 
 
-def _solve(options: Namespace, output: Path, start: Callable[..., runs.Result]) -> int:
+def _solve(options: Namespace, output: Path, start: Callable[..., Result]) -> int:
     comm = MPI.COMM_WORLD
 
     def work() -> int:

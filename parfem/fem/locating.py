@@ -1,9 +1,11 @@
 """Finding the cells that hold a point."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from parfem.fem.batch import Batch, map_degree
 from parfem.fem.rules import Rule
@@ -17,6 +19,8 @@ from parfem.parallel.errors import collective
 _ROUNDING, _BULGE = 1e-3, 0.1
 # A point is on the true shape within this fraction of its cell.
 _ON_TRUE_SHAPE = 0.01
+_TIE = 1e-8  # of a cell, between distances
+_PAIRS_AT_ONCE = 20_000
 
 
 class _Hit(NamedTuple):
@@ -39,8 +43,7 @@ def is_in_body(space: Space, point: Sequence[float], levels_refined: bool = Fals
     With `levels_refined` the allowance is that of the root cells, so a point accepted there is accepted again.
     """
     forest, target = space.forest, np.array(point, float)
-    slack = _BULGE if forest.geometry_degree > 1 or forest.follows_curves else _ROUNDING
-    hits, inside = _nearest_cells(space, target), False
+    hits, inside, slack = _nearest_cells(space, target), False, _slack(space)
     with collective(space.comm):
         for hit in hits:
             size = hit.size * 2.0 ** (forest.leaves.level[hit.cell] + 1 if levels_refined else 0)
@@ -53,24 +56,61 @@ def is_in_body(space: Space, point: Sequence[float], levels_refined: bool = Fals
     return reductions.count(space.comm, inside) > 0
 
 
+def _slack(space: Space) -> float:
+    return _BULGE if space.forest.geometry_degree > 1 or space.forest.follows_curves else _ROUNDING
+
+
+def _maps(space: Space, shape: Shape, cells: np.ndarray) -> np.ndarray:
+    """The nodes `(cells, nodes, dim)` of the cells' maps."""
+    count, places = len(shape.nodes(map_degree(space))), space.curved_places
+    return space.forest.leaves.geometry[cells, :count] if places is None else places[space.cell_nodes[cells, :count]]
+
+
+def values_at_points(space: Space, on: Space, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """`value_at` for many `points (points, dim)` at once, with NaN outside the body. The same on all ranks."""
+    found, least = [], np.full(len(points), np.inf)
+    for shape, cells in space.forest.by_shape():
+        pairs, sizes = _in_boxes(space.forest.leaves.geometry[cells], points, 2 * _slack(space))
+        for part in np.array_split(np.arange(len(sizes)), len(sizes) // _PAIRS_AT_ONCE + 1) if len(sizes) else ():
+            leaves, rows = cells[pairs[0, part]], pairs[1, part]
+            reference, gaps = _nearest_points(shape, map_degree(space), _maps(space, shape, leaves), points[rows, None])
+            basis = shape.tabulate(on.degree, reference)[0]
+            read = np.einsum("pa,pac->pc", basis, values[on.cell_nodes[leaves, : basis.shape[1]]])
+            found.append((rows, gaps, sizes[part], read))
+            np.minimum.at(least, rows, np.where(gaps <= _slack(space) * sizes[part], gaps, np.inf))
+    least, sums = reductions.combine(space.comm, least, MPI.MIN), np.zeros((len(points), values.shape[1] + 1))
+    for rows, gaps, sizes, read in found:
+        nearest = gaps <= np.minimum(least[rows] + _TIE * sizes, _slack(space) * sizes)
+        np.add.at(sums, rows[nearest], np.insert(read[nearest], 0, 1, axis=1))
+    sums = reductions.combine(space.comm, sums)
+    return sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.nan)
+
+
+def _in_boxes(geometry: np.ndarray, points: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs `(2, pairs)` of a cell and a point within its box and that fraction of its size; and those sizes."""
+    from scipy.spatial import cKDTree
+
+    low, high = geometry.min(axis=1), geometry.max(axis=1)
+    centres, sizes = (low + high) / 2, (high - low).max(axis=1)
+    near = cKDTree(points).query_ball_point(centres, (0.5 + margin) * sizes, p=np.inf)
+    cells = np.repeat(np.arange(len(near)), np.fromiter(map(len, near), np.int64))
+    rows = np.fromiter(chain.from_iterable(near), np.int64)
+    within = (abs(points[rows] - centres[cells]) <= (high - low)[cells] / 2 + margin * sizes[cells, None]).all(axis=1)
+    return np.stack([cells, rows])[:, within], sizes[cells[within]]
+
+
 def _nearest_cells(space: Space, target: np.ndarray) -> list[_Hit]:
     forest, degree = space.forest, map_degree(space)
     to_boxes, sizes = _distances_to_boxes(forest.leaves.geometry, target)
     # A curved cell reaches beyond the box of its nodes, and a box beyond its cell.
     near = np.flatnonzero(to_boxes <= reductions.smallest(space.comm, to_boxes) + sizes / 2)
-    nodes = space.curved_places
     hits: list[_Hit] = []
     for kind, shape in enumerate(forest.shapes):
-        cells, count = near[forest.leaves.kind[near] == kind], len(shape.nodes(degree))
-        if len(cells):
-            geometry = (
-                forest.leaves.geometry[cells, :count] if nodes is None else nodes[space.cell_nodes[cells, :count]]
-            )
-            hits += map(
-                _Hit, cells, [shape] * len(cells), *_nearest_points(shape, degree, geometry, target), sizes[cells]
-            )
+        if len(cells := near[forest.leaves.kind[near] == kind]):
+            nearest = _nearest_points(shape, degree, _maps(space, shape, cells), target)
+            hits += map(_Hit, cells, [shape] * len(cells), *nearest, sizes[cells])
     least = reductions.smallest(space.comm, np.array([hit.distance for hit in hits]))
-    return [hit for hit in hits if hit.distance <= least + 1e-8 * hit.size]
+    return [hit for hit in hits if hit.distance <= least + _TIE * hit.size]
 
 
 def value_at(batches: list[Batch], space: Space, values: np.ndarray) -> np.ndarray:

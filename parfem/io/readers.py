@@ -35,9 +35,24 @@ def read_mesh(
     path = Path(path)
     with reading(path), np.errstate(all="ignore"):
         mesh = _read(*file_and_mesh_name(path), size, order, merge)
+    return _with_warnings(mesh, path, settled)
+
+
+def convert_mesh(given: object, merge: bool) -> RootMesh:
+    """The same for a `meshio.Mesh`."""
+    if not isinstance(given, import_module("meshio").Mesh):
+        raise InputError(
+            f"this case's mesh comes from Python; give parfem.run a meshio.Mesh as mesh=, not {given!r:.40}"
+        )
+    with reading(), np.errstate(all="ignore"):
+        mesh = to_root_mesh(import_module("parfem.readers.from_meshio").raw_mesh_of(given), merge=merge)
+    return _with_warnings(mesh, "mesh", ())
+
+
+def _with_warnings(mesh: RootMesh, place: object, settled: Collection[str]) -> RootMesh:
     for caveat in mesh.caveats:
         if caveat.code not in settled:
-            warn(caveat.code, f"{path}: {caveat.message}")
+            warn(caveat.code, f"{place}: {caveat.message}")
     return mesh
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,6 +16,7 @@ from parfem.mesh.shapes import Shape
 from parfem.models.solid import STRESS_COMPONENTS
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective, warn
+from parfem.readers.raw_mesh import type_name
 
 # Meshio cannot read quadratic cells of mixed shapes. There a triangle is written as a quadrilateral with one side
 # collapsed, whose functions include the triangle's: these of its nodes, and a centre with these weights.
@@ -22,6 +24,7 @@ _COLLAPSED_NODES = [0, 1, 2, 2, 3, 4, 2, 5]
 _COLLAPSED_CENTRE = np.array([-1, -1, 0, 2, 4, 4]) / 8
 # VTK's reader takes no field of six components in our order, so symmetric tensors are written in full.
 _FULL_TENSOR = [STRESS_COMPONENTS.index("".join(sorted(row + column))) for row in "xyz" for column in "xyz"]
+_MESHIO_FAMILIES = {"triangle": "triangle", "quadrilateral": "quad", "tetrahedron": "tetra", "hexahedron": "hexahedron"}
 
 
 def write_frame(
@@ -39,10 +42,7 @@ def write_frame(
     collapsing = len(blocks) > 1 and space.degree == 2
     collapsed = blocks["triangle"] if collapsing else np.empty((0, 6), int)
     starts = reductions.offsets(comm, len(mine) + len(collapsed))
-    numbers = np.zeros(space.size, np.int32 if starts[-1] < 2**31 else np.int64)
-    numbers[mine] = starts[comm.rank] + np.arange(len(mine))
-    space.sharing.copy_from(space.owners, numbers)
-
+    numbers = _numbers(space, mine, starts)
     blocks = {name: numbers[nodes] for name, nodes in blocks.items()}
     if collapsing:
         centres = np.arange(starts[comm.rank + 1] - len(collapsed), starts[comm.rank + 1], dtype=numbers.dtype)
@@ -86,6 +86,36 @@ def write_frame(
     with collective(comm):
         if comm.rank == 0:
             _write_xdmf(path, _text(grid))
+
+
+def _numbers(space: Space, mine: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Of all of this rank's nodes, when each rank numbers those that it owns from its start."""
+    numbers = np.zeros(space.size, np.int32 if starts[-1] < 2**31 else np.int64)
+    numbers[mine] = starts[space.comm.rank] + np.arange(len(mine))
+    space.sharing.copy_from(space.owners, numbers)
+    return numbers
+
+
+def gathered_mesh(
+    space: Space, points: np.ndarray, node_fields: Mapping[str, np.ndarray], cell_fields: Mapping[str, np.ndarray]
+) -> Any:
+    """The same as a `meshio.Mesh` on rank 0. Collective."""
+    import meshio
+
+    comm, mine = space.comm, np.flatnonzero(space.owners == space.comm.rank)
+    numbers, by_shape = _numbers(space, mine, reductions.offsets(comm, len(mine))), list(space.forest.by_shape())
+
+    def whole(part: np.ndarray) -> np.ndarray:
+        return np.concatenate(comm.gather(part) or [part])
+
+    blocks = [(shape, whole(numbers[_vtk_nodes(space, points, shape, cells)])) for shape, cells in by_shape]
+    mesh = meshio.Mesh(
+        whole(_spatial(points[mine])),
+        [(type_name(_MESHIO_FAMILIES[shape.name], nodes.shape[1]), nodes) for shape, nodes in blocks],
+        {name: whole(_spatial(values[mine])) for name, values in node_fields.items()},
+        {name: [whole(values[cells]) for _, cells in by_shape] for name, values in cell_fields.items()},
+    )
+    return mesh if comm.rank == 0 else None
 
 
 class Series:

@@ -1,8 +1,7 @@
 """How a case may differ from the one with which its run was started."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -13,7 +12,7 @@ from parfem.case.sections import Case
 from parfem.formulas import Parameters, parse
 from parfem.parallel.errors import InputError, about
 from parfem.study.folder import Folder
-from parfem.study.study import load_case
+from parfem.study.study import AnyCase, load_case
 
 _START_ANEW = "start a new one with parfem run"
 
@@ -53,14 +52,15 @@ def _fixed_parts(case: Case) -> dict[str, Any]:
     }
 
 
-def edits_since_start(folder: Folder, case: Case | str | Path, overrides: Sequence[str]) -> str | None:
+def edits_since_start(folder: Folder, case: AnyCase, overrides: Sequence[str], has_mesh: bool) -> str | None:
     """A warning if the case is no longer the one that the folder's run stored. Not collective."""
     with suppress(InputError):
         stored = Case.from_dict(*folder.read_case(), overrides)
-        now = load_case(MPI.COMM_SELF, case, overrides)
+        now = load_case(MPI.COMM_SELF, case, overrides, has_mesh)
         if stored.as_dict() == now.as_dict():
             return None
+    name = case.path if isinstance(case, Case) else "the case" if isinstance(case, Mapping) else case
     return (
-        f"{case.path if isinstance(case, Case) else case} has changed since this job started; the results are those "
+        f"{name} has changed since this job started; the results are those "
         f"of the case as it was then, which {folder.path / 'run.json'} holds"
     )

@@ -8,8 +8,6 @@ from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from parfem.conditions.marks import marks_of
 from parfem.io.checkpoint import write_checkpoint
 from parfem.io.files import replace_text, writing
@@ -21,6 +19,7 @@ from parfem.parallel.errors import collective
 from parfem.study.folder import FORMAT, Folder
 from parfem.study.load_curve import peak_entries
 from parfem.study.progress import Progress
+from parfem.study.results import frame_fields
 from parfem.study.study import Study
 from parfem.study.summary import describe, history_csv
 from parfem.verdict.formatting import Record
@@ -78,27 +77,9 @@ class Recorder:
     def frame(self, progress: Progress, number: int, assessment: Assessment) -> None:
         if self.folder is None:
             return
-        solution, estimate = assessment.solution, assessment.estimate
-        space, target, level = solution.space, solution.region_space, solution.forest.leaves.level
-
-        def at_nodes(cell_values: np.ndarray) -> np.ndarray:
-            values = np.zeros((target.size, cell_values.shape[2]))
-            values[target.cell_nodes] = cell_values
-            return values
-
-        nodes = dict(solution.results)
-        cells = {
-            "level": (level if solution.subdivides is None else level[solution.subdivides[1]]).astype(np.int32),
-            "rank": np.full(len(space.forest), self.comm.rank, np.int32),
-            "material": solution.problem.materials.region_of(space.forest),
-            **solution.cell_results(),
-        }
-        if estimate is not None:
-            nodes |= {name: at_nodes(values) for name, values in estimate.node_fields.items()}
-            cells |= {"indicator": estimate.indicators, **estimate.cell_fields}
-        points = space.coordinates if target is space else at_nodes(space.coordinates[space.cell_nodes])
-        marks = json.dumps(marks_of(solution.boundary))
-        write_frame(frame_path(self.folder.path, number), target, points, nodes, cells, marks)
+        solution, path = assessment.solution, frame_path(self.folder.path, number)
+        fields = frame_fields(solution, assessment.estimate)
+        write_frame(path, solution.region_space, *fields, json.dumps(marks_of(solution.boundary)))
         progress.frames.append(number)
 
     def publish(self, progress: Progress, status: str, message: str | None = None) -> None:

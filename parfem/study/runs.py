@@ -6,20 +6,17 @@ import atexit
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
-from parfem.case.sections import Case
-from parfem.estimators.estimate import Estimate, Estimator
-from parfem.fem.field import Field
+from parfem.case.sections import GIVEN_MESH, Case
+from parfem.estimators.estimate import Estimator
 from parfem.io.checkpoint import DamagedCheckpoint, read_checkpoint
 from parfem.io.shared_folders import require_seen_by_all
 from parfem.mesh.forest import Forest
-from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.models.model import Model
 from parfem.parallel.arrival import all_arrive
@@ -30,29 +27,18 @@ from parfem.study.folder import Folder
 from parfem.study.loop import Loop
 from parfem.study.progress import Progress
 from parfem.study.recorder import Recorder
+from parfem.study.results import Result
 from parfem.study.stop_requests import StopRequests
-from parfem.study.study import Study, load_case
+from parfem.study.study import AnyCase, Study, load_case
 from parfem.verdict.formatting import Record
 from parfem.verdict.warning_log import warnings_kept
 
-
-@dataclass
-class Result:
-    """The contents of summary.json, and this rank's part of the last `solution` and `estimate`, if a solve was made."""
-
-    summary: dict[str, Any]
-    solution: Solution | None = None
-    estimate: Estimate | None = None
-
-    @cached_property
-    def fields(self) -> dict[str, Field]:
-        """The last result fields by name. Collective on first use."""
-        solution = self.solution
-        return {n: Field(solution.region_space, values) for n, values in solution.results.items()} if solution else {}
+if TYPE_CHECKING:
+    import meshio
 
 
 def run(
-    case: Case | str | Path,
+    case: AnyCase,
     output: str | Path | None = None,
     *,
     overrides: Sequence[str] = (),
@@ -63,23 +49,25 @@ def run(
     model: type[Model] | None = None,
     estimator: Estimator | None = None,
     on_record: Callable[[Record], None] | None = None,
+    mesh: meshio.Mesh | None = None,
 ) -> Result:
-    """Solve a case, writing its files to the folder `output` if one is given. Collective.
+    """Solve a case, or its file or tables, writing to the folder `output` if one is given. Collective.
 
-    `overrides` are as for `--set`. An unfinished run in `output` is replaced only with `overwrite`. `model` and
-    `estimator` are as for `Study`. `on_record` is called on every rank with each new entry of the summary's cycles.
+    `overrides` are as for `--set`. An unfinished run in `output` is replaced only with `overwrite`. `model`,
+    `estimator` and `mesh` are as for `Study`. `on_record` gets, on every rank, each new entry of the summary's cycles.
     The run is marked as the batch `job`'s. If that job has been `requeued`, it continues its own unfinished run.
     """
     make_study = partial(Study, comm=comm, model=model, estimator=estimator)
+    has_mesh = comm.bcast(mesh is not None)
     if requeued and job and output is not None:
         folder = Folder(Path(output))
         if comm.bcast(comm.rank == 0 and folder.holds_unfinished_run_of(job)):
-            edits = comm.bcast(edits_since_start(folder, case, overrides) if comm.rank == 0 else None)
+            edits = comm.bcast(edits_since_start(folder, case, overrides, has_mesh) if comm.rank == 0 else None)
             return _resume(output, overrides, comm, make_study, on_record, edits)
     progress = Progress()
     with stop_signals_noted() as signals, warnings_kept(progress.warnings):
         stops = StopRequests(comm, signals)
-        study = make_study(load_case(comm, case, overrides))
+        study = make_study(load_case(comm, case, overrides, has_mesh), mesh=mesh)
         with _locked(comm, output) as locked:
             if locked is not None:
                 _require_shared(comm, locked, study.case)
@@ -154,6 +142,8 @@ def _continue(
             folder.keep_frames(progress.frames)
     loop = Loop(study, recorder, progress, state)
     with _failure_recorded(loop), about(case.path):
+        if case.mesh.file == GIVEN_MESH and not progress.records:
+            loop.checkpoint()  # no file has the mesh
         status = loop.run(stops)
     if (last := loop.last) is not None and status != "stopped":
         with study.method.stopwatch("output"):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
@@ -14,9 +14,11 @@ from parfem.case.cracks import check_cracks
 from parfem.case.forest import build_forest
 from parfem.case.probes import check_probes
 from parfem.case.problem import state_problem
-from parfem.case.sections import Case
+from parfem.case.sections import GIVEN_MESH, Case
 from parfem.case.selections import grow
+from parfem.case.text import read_toml
 from parfem.case.true_shapes import revolved
+from parfem.case.written import plain
 from parfem.estimators.estimate import Estimator
 from parfem.fem.batch import cell_batches
 from parfem.formulas import Parameters, parse, parse_vector
@@ -35,36 +37,48 @@ from parfem.solvers.options import require_real_petsc
 from parfem.study.summary import load_entries
 from parfem.verdict.choosing import goal_of
 
+if TYPE_CHECKING:
+    import meshio
 
-def load_case(comm: MPI.Intracomm, case: Case | str | Path, overrides: Sequence[str] = ()) -> Case:
-    """The case that rank 0 reads from a file, or a `Case` checked anew, as a script may have changed it. Collective."""
-    if isinstance(case, Case):
-        return Case.from_dict(case.as_dict(), case.path, overrides)
-    data = None
-    with collective(comm):
-        if comm.rank == 0:
-            data = Case.load(case, overrides).as_dict()
-    return Case.from_dict(comm.bcast(data), case)
+
+AnyCase = Case | Mapping[str, Any] | str | Path
+
+
+def load_case(comm: MPI.Intracomm, case: AnyCase, overrides: Sequence[str] = (), has_mesh: bool = False) -> Case:
+    """Checked anew, as a script may have changed it. Rank 0 reads a file. If the script `has_mesh`, that is the case's.
+
+    Collective.
+    """
+    if isinstance(case, Case | Mapping):
+        data, path = (case.as_dict(), case.path) if isinstance(case, Case) else (plain(case), Path("case"))
+    else:
+        with collective(comm), about(path := Path(case)):
+            data = read_toml(path) if comm.rank == 0 else None
+        data = comm.bcast(data)
+    if has_mesh and isinstance(table := data.get("mesh", {}), dict):
+        data["mesh"] = table | dict.fromkeys(["box", "size", "order"]) | {"file": GIVEN_MESH}
+    return Case.from_dict(data, path, overrides)
 
 
 class Study:
     """A checked case with its first `forest`, its `method`, its `goal` and that goal's `estimator`. Collective.
 
     `model` is a subclass of `Model` to use in place of the case's, and `estimator` a function to use in place of the
-    case's. A given `forest` replaces the case's mesh.
+    case's. A given `forest` replaces the case's mesh, and rank 0's `mesh` replaces its file or box.
     """
 
     def __init__(
         self,
-        case: Case | str | Path,
+        case: AnyCase,
         comm: MPI.Intracomm = MPI.COMM_WORLD,
         *,
         model: type[Model] | None = None,
         estimator: Estimator | None = None,
         forest: Forest | None = None,
+        mesh: meshio.Mesh | None = None,
     ) -> None:
         require_real_petsc()
-        self.case = self.given_case = case = load_case(comm, case)
+        self.case = self.given_case = case = load_case(comm, case, has_mesh=comm.bcast(mesh is not None))
         self.comm = comm
         with about(case.path):
             self.parameters = Parameters(case.parameters)
@@ -75,7 +89,7 @@ class Study:
                     f"adapt.tolerance = {tolerance:g} allows an error of {tolerance:.0%}; for {tolerance:g} percent "
                     f'write {tolerance / 100:g} or "{tolerance:g}%"',
                 )
-            first = build_forest(comm, case, self.record, self.parameters) if forest is None else forest
+            first = build_forest(comm, case, self.record, self.parameters, mesh) if forest is None else forest
             self.forest = revolved(first, case)
             self.case = case = with_default_tolerance(case, self.record, self.forest.dim)
             self.method_name, shapes = self.record.method, [shape.name for shape in self.forest.shapes]

@@ -13,8 +13,9 @@ from meshio.xdmf.main import XdmfReader
 
 from parfem.parallel.errors import InputError
 from parfem.readers.faults import damaged
-from parfem.readers.raw_mesh import USE_PLAIN_CELLS, Elements, RawMesh
-from parfem.readers.vtk.grids import Grid, mesh_of_grids
+from parfem.readers.from_meshio import grid_of
+from parfem.readers.raw_mesh import USE_PLAIN_CELLS, RawMesh
+from parfem.readers.vtk.grids import mesh_of_grids
 
 _SKIPPED_CELLS = re.compile(r"cannot handle \(type (\d+)|know (Gmf(?:Tri|Quad|Tet|Hex|Pri|Pyr|Poly)\w+)")
 _VOXEL = 11
@@ -23,18 +24,7 @@ _VOXEL = 11
 def read(path: Path) -> RawMesh:
     _complete_meshio()
     meshes = _grids(path)
-    grids = [
-        Grid(
-            [
-                Elements(block.type, np.empty(0) if block.type.startswith("poly") else block.data)
-                for block in mesh.cells
-            ],
-            {name: np.concatenate(parts) for name, parts in mesh.cell_data.items() if parts},
-            mesh.point_data,
-        )
-        for mesh in meshes
-    ]
-    return mesh_of_grids(np.asarray(meshes[0].points), grids)
+    return mesh_of_grids(np.asarray(meshes[0].points), [grid_of(mesh) for mesh in meshes])
 
 
 def _complete_meshio() -> None:
