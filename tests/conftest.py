@@ -1,4 +1,6 @@
+from collections import Counter
 from functools import partial
+from itertools import groupby
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -35,6 +37,22 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "published" in item.fixturenames:
             item.add_marker("published")
+    sampled = [item for item in items if item.get_closest_marker("sampled") and not item.get_closest_marker("verify")]
+    for _, cases in groupby(sampled, lambda item: item.function):
+        for item in beyond_a_sample(list(cases)):
+            item.add_marker("verify")
+
+
+def beyond_a_sample(items):
+    """All but a few, among which each value of each parameter occurs. One that differs in every case is a result."""
+    values = [{(name, repr(value)) for name, value in item.callspec.params.items()} for item in items]
+    counts = Counter(name for name, _ in set().union(*values))
+    missing = {(name, value) for name, value in set().union(*values) if counts[name] <= max(len(items) // 2, 2)}
+    while missing:
+        best = max(range(len(items)), key=lambda number: len(values[number] & missing))
+        missing -= values.pop(best)
+        items.pop(best)
+    return items
 
 
 def pytest_configure(config):

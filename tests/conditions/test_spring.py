@@ -19,6 +19,7 @@ def bar_on_springs(shape, degree=1, **adapt):
     }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("estimator", ["residual", "erm", "srm"])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_bar_on_springs_is_exact_and_is_seen_to_be(mpi, shape, estimator):
@@ -45,6 +46,7 @@ def manufactured(shape, degree, estimator):
     }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("degree", "estimator"), [(1, "erm"), (1, "srm"), (2, "erm"), (2, "zz")])
 @pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
 def test_estimates_follow_the_true_error(mpi, shape, degree, estimator):

@@ -8,6 +8,7 @@ from tests.support.cases import cycles_of, example, summary_of
 TOPIC = "Galerkin method"
 
 
+@pytest.mark.verify
 def test_bracket(mpi):
     summary = mpi(2, summary_of, example("bracket"))
     last = summary["cycles"][-1]
@@ -18,6 +19,7 @@ def test_bracket(mpi):
     assert all(cycle["imbalance"] <= 1.05 for cycle in summary["cycles"])
 
 
+@pytest.mark.verify
 def test_cad_bracket(mpi):
     summary = mpi(2, summary_of, example("cad_bracket"))
     last = summary["cycles"][-1]

@@ -63,6 +63,7 @@ def test_multigrid_keeps_its_levels(mpi, degree):
     assert closed >= hanging > 2
 
 
+@pytest.mark.verify
 def test_stepped_plate_example(mpi, tmp_path):
     cycles = mpi(3, summary_of, STEPPED, "solver.rtol=1e-10", "output.fields=last", output=tmp_path)["cycles"]
     reference = mpi(1, cycles_of, STEPPED, "adapt.closure=false", "physics.degree=2", "adapt.tolerance=0.002")[-1]

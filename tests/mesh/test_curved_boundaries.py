@@ -51,6 +51,7 @@ def gaps(comm, file, options, curved, degree):
     return reductions.largest(comm, abs(radii - 1)), reductions.total(comm, outflow / forest.dim - volume)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("mesh", [QUARTER, SNAPPED])
 def test_snapping_leaves_no_gap_at_hanging_nodes(mpi, mesh, degree):

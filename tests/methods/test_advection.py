@@ -28,6 +28,7 @@ def on_hanging_mesh(comm, shape, degree, stabilization="supg", **keywords):
     return solution.true_errors()["energy"], totals, gathered(comm, erm(solution).indicators)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("stabilization", ["supg", "gls", "usfem", "none"])
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("shape", MESHES)
@@ -36,6 +37,7 @@ def test_every_stabilization_is_consistent(mpi, shape, degree, stabilization):
     assert error < 1e-9 and max(totals) < 1e-8
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("shape", MESHES)
 def test_stabilized_erm_is_sharp_and_independent_of_the_partition(mpi, shape, degree):

@@ -1,7 +1,11 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 
 import parfem
+from parfem.methods import galerkin
+from parfem.solvers.linear import Tolerance
 from tests.support.cases import MESHES, SHAPES, cycles_of, dim_of, irregular_forest, randomly_refined, rate, unit_box
 
 FORMULAS = {
@@ -41,6 +45,7 @@ def test_patch_test_across_hanging_nodes(mpi, shape, degree, model):
     assert max(errors.values()) < 1e-9 and recovery < 1e-8 and residual < 1e-8
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_rates_with_a_variable_material(mpi, shape, degree):
@@ -113,6 +118,7 @@ def test_layers_in_series_with_convection_have_no_error(mpi, estimator):
     assert estimate < 1e-6
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("estimator", ["zz", "residual"])
 def test_adaptive_rate_on_the_l_shape_is_optimal(mpi, degree, estimator):
@@ -129,3 +135,25 @@ def test_adaptive_rate_on_the_l_shape_is_optimal(mpi, degree, estimator):
     for cycle in cycles:
         cycle["error"] = np.sqrt(0.2140758022 - cycle["energy"])
     assert rate(cycles, last=6) == pytest.approx(-degree / 2, rel=0.1)
+
+
+def under_several_loads(comm):
+    """The reactions and energies by one solver, those by a study for each load, and the solvers made for the first."""
+    supports = [{"on": "xmin", "name": "wall", "displacement": [0, 0]}, {"on": "ymin", "spring": 2}]
+    base = {"mesh": unit_box("triangle", 4), "material": {"E": 5, "nu": 0.3}, "physics": {"model": "elasticity"}}
+    cases = [
+        base | {"boundary": [*supports, {"on": "xmax", "force": [1, 2]}]},
+        base | {"boundary": supports, "physics": {"model": "elasticity", "body_force": [0, "x"]}},
+        base | {"boundary": [*supports, {"on": "ymax", "pressure": 3}]},
+    ]
+    first, *_ = studies = [parfem.Study(case, comm) for case in cases]
+    with mock.patch.object(galerkin, "LinearSolver", wraps=galerkin.LinearSolver) as made:
+        loads = [study.method.problem.loads for study in studies]
+        together = first.method.solve_under(loads, first.forest, None, 1.0, Tolerance())
+    alone = [study.solve(study.forest) for study in studies]
+    return *([[*each.reactions["wall"], each.energy] for each in found] for found in (together, alone)), made.call_count
+
+
+def test_one_solver_serves_many_loads(mpi):
+    together, alone, solvers = mpi(3, under_several_loads)
+    assert np.array(together) == pytest.approx(np.array(alone), rel=1e-6) and solvers == 1

@@ -1,6 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 import parfem
+from parfem.methods.galerkin import Galerkin
+from parfem.models.kinematics import ThermalStrain
 from parfem.solvers.linear import Tolerance
 from tests.support.cases import randomly_refined, unit_box
 
@@ -23,3 +27,23 @@ def swollen(comm, shape):
 @pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
 def test_a_stress_free_strain_reaches_the_loads_results_and_estimators(mpi, shape):
     assert max(mpi(3, swollen, shape)) < 1e-8
+
+
+def with_temperature_field(comm):
+    """The energies of a clamped square whose temperature is a formula, and the same as a computed field."""
+    case = {
+        "mesh": unit_box("triangle"),
+        "physics": {"model": "elasticity", "degree": 2, "temperature": "x*y"},
+        "material": [{"E": 7, "nu": 0.3, "expansion": 0.5}],
+        "boundary": [{"on": "xmin", "displacement": [0, 0]}],
+    }
+    study = parfem.Study(case, comm)
+    problem, forest = study.method.problem, randomly_refined(study.forest)
+    field = parfem.Field.interpolating(parfem.Space(forest, 2), lambda x: x[:, 0] * x[:, 1])
+    kinematics = replace(problem.kinematics, thermal=ThermalStrain(problem.materials, field))
+    return study.solve(forest).energy, Galerkin(replace(problem, kinematics=kinematics), 2).solve(forest).energy
+
+
+def test_a_temperature_may_be_a_field(mpi):
+    by_formula, by_field = mpi(3, with_temperature_field)
+    assert by_field == pytest.approx(by_formula, rel=1e-7) and by_formula > 0.1

@@ -157,6 +157,7 @@ def manufactured(shape, degree, estimator, feature):
     return case
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("feature", ["ring", "heat", "ring and heat"])
 @pytest.mark.parametrize(
     ("shape", "degree", "estimator"),

@@ -137,6 +137,7 @@ def test_the_kernels_use_vector_instructions(dtype):
     assert packed > 30 and scalar <= packed / 10
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     ("thickness", "ranks"), [(3, 2), *(pytest.param(t, 2, marks=pytest.mark.verify) for t in (1, 0.4))]
 )

@@ -16,6 +16,7 @@ def test_block_takes_no_more_iterations_as_it_is_refined(mpi, published):
     assert max(iterations) <= min(20, iterations[0] + 1)
 
 
+@pytest.mark.verify
 def test_cube(mpi, published):
     (cycle,) = mpi(2, cycles_of, CUBE)
     published("Galerkin method", "Cube: energy", 1.5400849903, cycle["energy"], rel=1e-9, source=sources.DEAL_II)
@@ -36,6 +37,7 @@ def test_part(mpi, published, degree, energy):
     )
 
 
+@pytest.mark.verify
 @needs_part
 def test_part_adapts_with_reactions_that_balance_its_weight(mpi):
     from parfem.io.inspection import inspect_mesh

@@ -64,6 +64,7 @@ def test_order_1_straightens_a_mesh_file(mpi):
     assert mpi(3, checked, MESHES / "tet10-corner-jacobian/straight.toml") == {"straightened"}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("ranks", [1, 3])
 @pytest.mark.parametrize(("name", "volume"), [("block.inp", 2.5), ("layers.geo", 0.6)])
 def test_split_cells_advise_degree_2_and_have_their_volume(mpi, ranks, name, volume):

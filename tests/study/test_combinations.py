@@ -20,7 +20,7 @@ def combinations():
             yield record.model, record.method, [d for d in record.degrees if d in limits[0]], limits[1], list(names)
 
 
-ALLOWED = [(*row[:2], *choice) for row in combinations() for choice in itertools.product(*row[2:])]
+ALLOWED = [(row[:2], each[:2], each[2]) for row in combinations() for each in itertools.product(*row[2:])]
 
 
 def tiny_case(model, method, degree, shape, estimator):
@@ -41,11 +41,12 @@ def tiny_case(model, method, degree, shape, estimator):
     }
 
 
-@pytest.mark.parametrize("choice", ALLOWED, ids=lambda choice: "-".join(map(str, choice)))
-def test_an_allowed_combination_adapts_and_balances_its_load(mpi, choice):
-    first, second = mpi(2, cycles_of, tiny_case(*choice))
+@pytest.mark.sampled
+@pytest.mark.parametrize(("solver", "cells", "estimator"), ALLOWED, ids=lambda part: str(part).strip("()"))
+def test_an_allowed_combination_adapts_and_balances_its_load(mpi, solver, cells, estimator):
+    first, second = mpi(2, cycles_of, tiny_case(*solver, *cells, estimator))
     assert second["cells"] > first["cells"] and min(first["estimate"], second["estimate"]) > 0
-    if choice[0] != "advection-diffusion":
+    if solver[0] != "advection-diffusion":
         (reaction,) = second["reactions"].values()
         assert np.sum(np.abs(reaction)) == pytest.approx(1, abs=0.01)
 

@@ -90,12 +90,58 @@ def test_a_hole_beside_a_clamp_is_the_peak_and_the_clamp_is_singular(mpi, publis
     assert {spot["cause"] for spot in spots} == {"the edge of a support"}
 
 
+@pytest.mark.verify
 def test_spherical_cavity(mpi, published, tmp_path):
     value, at, spots = found(mpi, 2, cavity(tmp_path))
     along, around = 100 * (27 - 4.5) / 11, 100 * (4.5 - 3) / 11
     exact = math.sqrt(along**2 - along * around + around**2)
     published(TOPIC, "Spherical cavity", exact, value, rel=0.01, source=sources.PEAK_MARKING)
     assert not spots and [math.hypot(*at[:2]), at[2]] == pytest.approx([1, 0], abs=0.06)
+
+
+def plate(length, cells, degree, shape="quadrilateral", **more):
+    """Of height 1 and nu = 0, so that a pull along it gives a stress that depends on x alone."""
+    return {
+        "mesh": {"box": {"lower": [0, 0], "upper": [length, 1], "cells": cells, "shape": shape}},
+        "physics": SHEET["physics"] | {"degree": degree} | more,
+        "material": {"E": 1, "nu": 0},
+        "boundary": [{"on": "xmin", "ux": 0}, {"on": "ymin", "uy": 0}],
+        "adapt": {"goal": "peak", "tolerance": 0.02},
+    }
+
+
+def assert_covers(mpi, case, true):
+    peak = mpi(1, cycles_of, case)[-1]["peak"]
+    assert abs(peak["value"] - true) <= peak["error"] < 0.1 * true
+
+
+def test_the_peaks_error_covers_the_pollution_from_afar(mpi):
+    """A stiff fibre draws the peak. The force on it comes from a set motion, through soft stretches far away."""
+    case = plate(16, [16, 1], 2)
+    case["material"]["E"] = "(1 + 30*exp(-4*(x - 1)^2 - 20*y^2)) * (1 - 0.9*sin(pi*x/2)^2*(x > 4))"
+    case["boundary"].append({"on": "xmax", "ux": 1})
+    assert_covers(mpi, case, mpi(1, cycles_of, case, "adapt.tolerance=0.002")[-1]["peak"]["value"])
+
+
+@pytest.mark.parametrize(("degree", "load", "true"), [(1, 1, 4), (2, "x^3", 64)])
+def test_a_second_opinion_sees_the_peak_that_recovery_cannot(mpi, degree, load, true):
+    """In one cell the recovered stress is the computed one."""
+    assert_covers(mpi, plate(4, [1, 1], degree, body_force=[load, 0]), true)
+
+
+@pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
+def test_the_peaks_error_has_a_margin_at_degree_2(mpi, shape):
+    case = plate(1, [2, 2], 2, shape) | {"exact": {"u": ["exp(3*x)/3", 0]}, "adapt": None}
+    case["boundary"] = [{"on": "xmin", "displacement": "exact"}, {"on": "xmax", "traction": "exact"}]
+    assert_covers(mpi, case, math.exp(3))
+
+
+def test_a_hot_spot_among_the_coarse_cells_of_a_singular_one_is_found(mpi, tmp_path):
+    """The hole's side towards the clamp's corner has a third more stress than the other."""
+    hole = "Disk(2) = {10, 12, 0, 4}; Mesh.MeshSizeMax = 20; Mesh.MeshSizeFromCurvature = 12;"
+    script = f"{OCC}Rectangle(1) = {{0, -20, 0, 100, 40}}; {hole} {CUT_OUT.format('Surface')} Mesh 2;"
+    case = clamped_hole(tmp_path) | {"mesh": {"file": str(model_file(tmp_path, script))}}
+    assert found(mpi, 1, case, "physics.degree=1", "adapt.tolerance=0.05")[1] == pytest.approx([10, 16], abs=1.5)
 
 
 def l_shape(shape="triangle", **more):

@@ -21,6 +21,7 @@ def last_of(mpi, ranks, case, *overrides):
     return summary["cycles"][-1]
 
 
+@pytest.mark.sampled
 @on_1_and_3_ranks
 @pytest.mark.parametrize(("held", "middle"), [(["ymin", "ymax"], 0.125), ("ymin", 0.375)])
 def test_a_wall_one_cell_thick_is_refined(mpi, ranks, held, middle):
@@ -41,6 +42,7 @@ def test_a_plate_one_cell_thick_reaches_its_energy(mpi, ranks):
     assert np.sqrt(1 - last_of(mpi, ranks, case)["energy"] / 25.2261) < 0.06
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("ranks", "value"), [(1, 0), (3, 0), (1, 20), (3, "0.01*x")])
 def test_a_source_between_the_quadrature_points_is_found(mpi, ranks, value):
     case = HEAT | {"mesh": unit_box("quadrilateral", 4), "boundary": [{"on": "boundary", "value": value}]}
@@ -60,6 +62,7 @@ def test_a_goal_does_not_stop_where_its_estimate_cancels_by_chance(mpi, ranks):
         assert last["goal"] == pytest.approx(exact, rel=0.01)
 
 
+@pytest.mark.sampled
 @on_1_and_3_ranks
 @pytest.mark.parametrize("degree", [1, 2])
 def test_a_fin_is_refined_alike_in_kelvin_and_from_zero(mpi, ranks, degree):
@@ -127,6 +130,7 @@ def test_flux_is_right_at_a_jump_and_nothing_is_refined(mpi, ranks):
     assert cycle["probes"]["p"] == pytest.approx([-2000 / 1001, 0], abs=1e-6)
 
 
+@pytest.mark.sampled
 @on_1_and_3_ranks
 @pytest.mark.parametrize("method", ["galerkin", "smart", "mixed", "mhm"])
 def test_reactions_balance_at_a_contrast_of_a_billion(mpi, tmp_path, ranks, method):
@@ -181,6 +185,7 @@ def test_the_cap_that_ends_a_run_is_named(mpi, cap):
     assert mpi(1, summary_of, case, "physics.source=1", f"adapt.{cap}")["cap"] == cap.partition("=")[0]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("adapt", ["{tolerance=0.05}", "{goal='xmax', tolerance=0.003}"])
 @pytest.mark.parametrize(("degree", "at"), [(1, 0.37), (2, 0.41)])
 def test_a_jump_through_cells_or_just_beside_their_sides_is_resolved(mpi, degree, at, adapt):

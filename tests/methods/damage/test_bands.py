@@ -57,6 +57,7 @@ def test_an_inclined_band_dissipates_the_fracture_energy(mpi, published, tmp_pat
     published(TOPIC, name, 1, figures["dissipation"], rel=0.2, source=sources.BAND_WIDTHS, case=shape)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     "shape", [pytest.param(shape, marks=[VERIFY] * (shape != "quadrilateral")) for shape in SHAPES]
 )
@@ -68,6 +69,7 @@ def test_a_curved_band_dissipates_the_fracture_energy(mpi, published, tmp_path, 
     assert cycles[-1]["energy"] / 2 < 0.02 * cycles[-1]["dissipation"]
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("levels", [0, pytest.param(2, marks=VERIFY)])
 def test_the_bearing_block_shears_off(mpi, levels):
     cycles = mpi(2, cycles_of, example("bearing_block"), f"adapt.max_level={levels}", f"steps.count={15 + 10 * levels}")

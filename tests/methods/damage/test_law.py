@@ -39,6 +39,7 @@ def uniform(shape, boundary, probe):
     }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("r", "expected"), [(2, [0.521663202, 5523.357584]), (10, [0.932876578, 3875.372591])])
 def test_uniform_shear(mpi, published, shape, r, expected):

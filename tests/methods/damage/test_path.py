@@ -21,7 +21,7 @@ def brittle_plate(folder, size, fracture_energy):
 @pytest.mark.parametrize(
     ("size", "energy", "ranks"),
     [
-        (1, 80, 1),
+        (1.5, 40, 1),
         *(pytest.param(*row, marks=pytest.mark.verify) for row in [(0.7, 40, 1), (0.7, 40, 3), (0.85, 20, 2)]),
     ],
 )
@@ -33,7 +33,8 @@ def test_a_snap_back_dissipates_the_fracture_energy(mpi, published, tmp_path, si
     name = "Brittle plate on its path: dissipation over G L"
     published(TOPIC, name, 1, ratio, within=(0.9, 1.3), source=sources.WIDEST_BAND, case=f"G = {energy}")
     assert [each["code"] for each in summary["warnings"]] == ["past-the-cap"] and "fracture" in summary["note"]
-    assert energy > 40 or np.diff([cycle["t"] for cycle in summary["cycles"]]).min() < 0
+    travel = np.array([cycle["t"] for cycle in summary["cycles"]])
+    assert (np.maximum.accumulate(travel) - travel).max() > 0.2 * travel.max()
 
 
 @pytest.mark.verify

@@ -2,6 +2,7 @@
 
 import itertools
 import signal
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -77,6 +78,32 @@ def test_equal_steps_give_the_path_s_curve(mpi):
     assert "reaction of xmax" in dict(run_readings(stepped))["peak load"]
 
 
+def damage_at_two_flaws(comm, difference, count):
+    flaws = f"3 - 0.3*exp(-(x - 30)^2/20) - (0.3 - {difference})*exp(-(x - 70)^2/20)"
+    case = pulled("0.1*t", count) | {
+        "mesh": {"box": {"lower": [0, 0], "upper": [100, 2], "cells": [100, 1], "shape": "quadrilateral"}},
+        "physics": {"model": "fracture", "length": 4},
+        "material": {"E": 30000, "nu": 0, "strength": flaws, "fracture_energy": 0.12},
+    }
+    return parfem.run(case, comm=comm).at([[30, 1], [70, 1]], "damage")
+
+
+@pytest.mark.parametrize(("difference", "count"), [(1e-3, 20), (1e-4, 30)])
+def test_of_two_flaws_that_are_nearly_alike_the_weaker_breaks(mpi, difference, count):
+    """Both growing together is a saddle, to which Anderson's mixing is drawn, and past which it can carry a step."""
+    weaker, stronger = mpi(1, damage_at_two_flaws, difference, count)
+    assert weaker > 0.9 and stronger < 0.2
+
+
+def peak_after_a_leap(comm, first_growth):
+    with mock.patch("parfem.study.path_following._FIRST_GROWTH", first_growth):
+        return summary_of(comm, STRIP, "steps.end_below=0.9")["peak_t"]
+
+
+def test_a_step_that_would_leap_over_the_peak_is_cut(mpi):
+    assert mpi(1, peak_after_a_leap, 0.5) == pytest.approx(mpi(1, peak_after_a_leap, 1e-4), rel=2e-3)
+
+
 def test_a_jump_is_warned_of_with_its_cure(mpi):
     case = specimens.bar(length=2000, side=4, pulled_by="displacement")
     case["physics"]["intact"], case["boundary"][-1]["ux"] = "abs(x - 1000) > 40", "0.25*t"
@@ -87,13 +114,15 @@ def test_a_jump_is_warned_of_with_its_cure(mpi):
 
 
 def test_a_force_past_the_peak_fails_and_can_resume_on_the_path(mpi, tmp_path):
-    case = STRIP | {"steps": {"count": 8, "max_cuts": 1}}
+    """The mesh is fine all over, since a mesh that follows the steps moves the peak by 1%."""
+    fine = STRIP | {"mesh": STRIP["mesh"] | {"refine": 2}}
+    case = fine | {"steps": {"count": 8, "max_cuts": 1}}
     case["boundary"] = [STRIP["boundary"][0], {"on": "xmax", "force": ["40*t", 0]}]
     with pytest.raises(parfem.NumericalError, match=r'steps\.control = "path"'):
         mpi(1, runs.run, case, tmp_path)
-    summary = mpi(2, runs.resume, tmp_path, "steps.control=path", "steps.end_below=0.5")
+    summary = mpi(2, runs.resume, tmp_path, "steps.control=path", "steps.end_below=0.9")
     assert summary["status"] == "converged"
-    assert 40 * summary["peak_t"] == pytest.approx(mpi(1, summary_of, STRIP, "steps.end_below=0.9")["peak_t"], rel=0.02)
+    assert 40 * summary["peak_t"] == pytest.approx(mpi(1, summary_of, fine, "steps.end_below=0.9")["peak_t"], rel=0.01)
     with pytest.raises(parfem.InputError, match="cannot go on in equal steps"):
         mpi(1, runs.resume, tmp_path, "steps={count = 8}")
 

@@ -65,10 +65,14 @@ def test_the_panel(mpi, published, ranks):
     published(TOPIC, f"{name}: force at 1", 592, falling[3], rel=0.15, source=sources.PROTOTYPE)
     published(TOPIC, f"{name}: work to 1", 2810, work_under(force, travel, 1), rel=0.05, source=sources.PROTOTYPE)
     assert summary["warnings"] == [] and summary["cycles"][-1]["cells"] < 0.4 * 507 * 16
-    assert summary["cycles"][-1]["work"] == pytest.approx(work_under(force, travel), rel=0.02)
+    # A finer mesh is softer. That travel is no work of the load, and adds about 0.8% to the curve's area.
+    works, cells = (column(summary["cycles"], key) for key in ("work", "cells"))
+    misses = np.diff(works) - (force[1:] + force[:-1]) / 2 * np.diff(travel)
+    assert abs(misses[np.diff(cells) == 0].sum()) < 0.01 * works[-1] and abs(misses.sum()) < 0.02 * works[-1]
     assert max(cycle["imbalance"] for cycle in summary["cycles"]) < 1.15
 
 
+@pytest.mark.verify
 @quick_on(1)
 def test_the_beam(mpi, published, tmp_path, ranks):
     force, opening = specimens.beam_curve(mpi(ranks, cycles_of, specimens.beam(tmp_path)))
@@ -77,6 +81,7 @@ def test_the_beam(mpi, published, tmp_path, ranks):
     published(TOPIC, f"{name}: force at 0.05, 0.1, 0.2", [898, 502, 179], falling, rel=0.08, source=sources.PROTOTYPE)
 
 
+@pytest.mark.verify
 @quick_on(1)
 @pytest.mark.parametrize(
     ("length", "peak"), [(0.02, 641), pytest.param(0.01, 609, marks=VERIFY), pytest.param(0.005, 594, marks=VERIFY)]

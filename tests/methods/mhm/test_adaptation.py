@@ -118,6 +118,7 @@ def test_the_inclusions_example_writes_its_fine_fields(mpi, tmp_path):
     assert frame.point_data["displacement"][at_end, 0].mean() == pytest.approx(END_OF_SHEET, rel=0.015)
 
 
+@pytest.mark.verify
 def test_the_composite_example(mpi):
     (cycle,) = mpi(2, cycles_of, EXAMPLES / "mhm_composite/mhm_composite.toml")
     assert 100 * cycle["reactions"]["zmax"][2] == pytest.approx(COMPOSITE_MODULUS, rel=0.01)

@@ -46,6 +46,7 @@ def patch_test(comm, shape, degree, material, mhm, seed=0, plane=None):
     return max(errors["u_l2"], errors["u_h1"], errors["energy"] / size, study.estimator(solution).total / size)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("shape", MESHES)
 def test_patch_test_across_hanging_faces(mpi, shape, degree):

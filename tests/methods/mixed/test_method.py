@@ -38,6 +38,7 @@ def patch_test(comm, shape, degree, stabilization):
     return *solution.true_errors().values(), parfem.oss(solution).total, parfem.asgs(solution, "jump").total
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("degree", "stabilization"), [(1, "oss"), (2, "oss"), (2, "asgs")])
 @pytest.mark.parametrize("shape", MESHES)
 def test_patch_test_across_hanging_nodes(mpi, shape, degree, stabilization):
@@ -67,6 +68,7 @@ def test_the_pressure_jumps_between_materials(mpi, degree):
     assert np.max(mpi.all(5, two_materials, "mixed", degree)) < 1e-9
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_rates_and_effectivity_with_tractions(mpi, shape, degree):

@@ -11,6 +11,7 @@ TOPIC = "Mixed method"
 FORMS = {"projection": ([], (0.85, 1.25)), "jump": (["adapt.form=jump"], (0.75, 1.45))}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
     ("number", "name", "shape", "order"),
@@ -49,6 +50,7 @@ def test_error_of_case_one(mpi, published):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("shape", ["quadrilateral", "triangle"])
 def test_singular_case_adaptively(mpi, published, shape, form):
@@ -102,6 +104,7 @@ def test_cook_membrane_and_the_locking_of_plain_elements(mpi, published):
     assert plain["probes"]["deflection"] < 0.75 * 16.43 and mixed["probes"]["deflection"] > 0.95 * 16.43
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(("degree", "levels"), [(1, 3), (2, 2)])
 def test_thick_sphere_converges_to_its_closed_form(mpi, published, degree, levels):
     uniform = [
