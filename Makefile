@@ -19,7 +19,9 @@ setup: .venv/checks-installed
 run: install
 	mpirun --oversubscribe -n 2 $(BIN)/parfem run examples/cad_bracket/cad_bracket.toml --overwrite
 
+# Byte code spares every process that the tests start its compiling, even where Python is told to write none.
 test: setup
+	$(BIN)/python -m compileall -q parfem
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 verify: setup

@@ -34,6 +34,7 @@ nav:
   - Tutorials:
       - tutorials/stress-from-cad.md
       - tutorials/breaking-a-part.md
+      - tutorials/fillet-sweep.md
       - tutorials/cluster-run.md
   - Examples:
       - gallery.md

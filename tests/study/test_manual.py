@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import meshio
+import numpy as np
 import pytest
 
 import parfem
@@ -183,3 +185,12 @@ def test_the_cluster_tutorial(tmp_path):
     summary = summary_in(tmp_path / "plate/results")
     assert summary["ranks"] == 2 and [cycle["step"] for cycle in summary["cycles"]] == list(range(1, 301))
     assert (tmp_path / "plate/results/report.html").exists()
+
+
+@pytest.mark.verify
+def test_the_sweep_tutorial(tmp_path):
+    """A fillet that is small beside its step is a blunted corner of 270 degrees, whose stress grows as r^-0.456."""
+    peaks = np.array(re.findall(r"r = \d: (\S+) \+- \S+ MPa, converged", follow("fillet-sweep.md", tmp_path)), float)
+    slopes = np.diff(np.log2(peaks))
+    assert len(peaks) == 4 and -0.456 < slopes[0] < slopes[1] < slopes[2] < 0 and slopes[0] < -0.35
+    assert (tmp_path / "sweep.png").exists() and "von_mises" in meshio.read(tmp_path / "last.vtu").point_data
