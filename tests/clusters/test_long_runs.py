@@ -80,7 +80,7 @@ def lags_of_slow_steps(comm, output):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(recorder, "time", SimpleNamespace(monotonic=lambda: sum(minutes)))
-        patch.setattr(recorder, "_NEW_SHARE", 1)
+        patch.setattr(recorder, "_NEW_FRACTION", 1)
         parfem.run(parfem.Case.from_dict(cases.steps(5)), output, comm=comm, on_record=on_record)
     return lags
 

@@ -89,7 +89,7 @@ def pin_pressures(comm, case):
     study = parfem.Study(parfem.Case.from_dict(case), comm)
     boundary = study.method.problem.boundary(parfem.Space(study.forest, 2), 1.0)
     worst = 0.0
-    for batch in boundary.batches(boundary.terms[:1]):
+    for batch in boundary.batches([term for term in boundary.terms if term.name == "pin"]):
         outward = batch.x * [1, 1, 0]
         expected = 2 * 50 / np.pi * np.maximum(outward @ [0.6, 0.8, 0], 0)[..., None] * outward
         worst = max(worst, abs(boundary.applied(batch) - expected).max())
