@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from parfem.mesh.curved.analytic import Projector
 from parfem.mesh.curved.gmsh_library import started_gmsh
-from parfem.mesh.curved.projection import Projector
+from parfem.mesh.curved.projection import projector
 
 # The set of the model's vertices, which never move.
 CAD_POINTS = "(CAD points)"
@@ -63,7 +64,8 @@ class CadModel:
     def nearest(self, entities: np.ndarray, x: np.ndarray) -> np.ndarray:
         """The point nearest to each of `x (points, dim)` on the entity with that place in `entities`.
 
-        Faces are taken without their rims, so a point beside a face lands on its continuation.
+        A point beside a plane, cylinder, cone, sphere or torus, or beyond the end of a line or arc, lands on its
+        continuation. On a spline it stays within the range of parameters that the entity uses.
         """
         if not len(x):
             return x
@@ -71,19 +73,14 @@ class CadModel:
         order = np.argsort(entities, kind="stable")
         with self.opened() as model:
             for rows in np.split(order, np.flatnonzero(np.diff(entities[order])) + 1):
-                number = int(entities[rows[0]])
-                if number not in self._projectors:
-                    self._projectors[number] = Projector(
-                        model, self.entities[number].dim, self.entities[number].stored_tag
-                    )
-                points[rows] = self._projectors[number].nearest(points[rows])
+                points[rows] = self._projector(model, int(entities[rows[0]])).feet(points[rows])[0]
         return self.scale * points[:, : x.shape[1]]
 
     def normals(self, number: int, x: np.ndarray) -> np.ndarray:
         """Normals of any length and sign `(points, dim)` at points `x` on a face, or on an edge of a plane model."""
         entity = self.entities[number]
         with self.opened() as model:
-            parameters = model.getParametrization(entity.dim, entity.stored_tag, self._in_model(x).ravel())
+            parameters = self._projector(model, number).feet(self._in_model(x))[1].ravel()
             if entity.dim == 2:
                 return model.getNormal(entity.stored_tag, parameters).reshape(-1, 3)
             return model.getDerivative(1, entity.stored_tag, parameters).reshape(-1, 3)[:, 1::-1] * [1, -1]
@@ -91,10 +88,16 @@ class CadModel:
     def contains(self, number: int, x: np.ndarray) -> np.ndarray:
         """Flags of the points `x` on an entity that lie within its rim."""
         entity = self.entities[number]
+        if not len(x):
+            return np.zeros(0, bool)
         with self.opened() as model:
-            points = self._in_model(x)
-            parameters = model.getParametrization(entity.dim, entity.stored_tag, points.ravel()).reshape(-1, entity.dim)
+            parameters = self._projector(model, number).feet(self._in_model(x))[1]
             return np.array([model.isInside(entity.dim, entity.stored_tag, each, True) for each in parameters], bool)
+
+    def _projector(self, model: Any, number: int) -> Projector:
+        if number not in self._projectors:
+            self._projectors[number] = projector(model, self.entities[number].dim, self.entities[number].stored_tag)
+        return self._projectors[number]
 
     def _in_model(self, x: np.ndarray) -> np.ndarray:
         return np.column_stack([x / self.scale, np.full((len(x), 3 - x.shape[1]), self.height)])

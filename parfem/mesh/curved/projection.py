@@ -1,95 +1,154 @@
-"""The nearest points on one CAD edge or face. Not collective."""
+"""The nearest points on one CAD edge or face. Not collective.
+
+OpenCASCADE's own projection only finds perpendiculars within an entity's range of parameters. For a point just past
+the rim of a half bore, that is the one to the far side.
+"""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-# OpenCASCADE projects onto these by formula. On any other its search costs ten times as much as Newton's method.
-_ANALYTIC = ("Line", "Circle", "Ellipse", "Plane", "Cylinder", "Cone", "Sphere", "Torus")
-_SEEDS_ALONG = {1: 256, 2: 32}
-_SEEDS_TRIED = 4
-_MOST_STEPS = 12
+from parfem.mesh.curved.analytic import Projector, analytic_projector
+
+# Seeds follow a spline's bends: neighbours differ by this angle at most, as measured on this many probes.
+_TURN_BETWEEN_SEEDS, _PROBES = 0.1, 509
+_FEWEST_SEEDS, _SEEDS_ALONG, _MOST_SEEDS = 4, {1: 64, 2: 24}, 40_000
+_SEEDS_TRIED = 8
+_MOST_STEPS = 30
 _PRECISION = 1e-11  # of the entity's size
 
 
-class Projector:
-    """Works on Gmsh's current `model`. Each point's result depends on that point alone."""
+def projector(model: Any, dim: int, tag: int) -> Projector:
+    """It works on Gmsh's current `model`. Each point's result depends on that point alone."""
+    spline = _Spline(model, dim, tag)
+    with np.errstate(all="ignore"):
+        shape = analytic_projector(model.getType(dim, tag), spline.places, spline.low, spline.high)
+        # An edge that is only drawn on a face has the type of that drawing: a helix is a line.
+        x = spline.places(spline.low + np.array([[0.07], [0.41], [0.94]]) * (spline.high - spline.low))
+        fits = shape is not None and abs(shape.feet(x)[0] - x).max() <= 1e-9 * abs(x).max()
+    return shape if shape is not None and fits else spline
+
+
+class _Seeds(NamedTuple):
+    parameters: np.ndarray  # (seeds, dim)
+    reach: np.ndarray  # (seeds, dim): half of the range of parameters that each stands for
+    places: np.ndarray
+    tangents: np.ndarray
+    tree: Any
+
+
+class _Spline:
+    """Any entity, within its range of parameters: Gauss-Newton's method from the best of a grid of seeds."""
 
     def __init__(self, model: Any, dim: int, tag: int) -> None:
         self.model, self.dim, self.tag = model, dim, tag
-        self.analytic = model.getType(dim, tag) in _ANALYTIC
         self.low, self.high = model.getParametrizationBounds(dim, tag)
 
-    def nearest(self, x: np.ndarray) -> np.ndarray:
-        """`x` is `(points, 3)`."""
-        if self.analytic:
-            return self._searched(x)
-        found, unsure = self._by_newton(x)
-        if len(unsure):
-            other = self._searched(x[unsure])
-            nearer = ~(np.linalg.norm(found[unsure] - x[unsure], axis=1) <= np.linalg.norm(other - x[unsure], axis=1))
-            found[unsure[nearer]] = other[nearer]
-        return found
+    def places(self, parameters: np.ndarray) -> np.ndarray:
+        return self.model.getValue(self.dim, self.tag, parameters.ravel()).reshape(-1, 3)
 
-    def _searched(self, x: np.ndarray) -> np.ndarray:
-        try:
-            return self.model.getClosestPoint(self.dim, self.tag, x.ravel())[0].reshape(x.shape)
-        except Exception:
-            # It gives up on all points if one has no perpendicular, such as a point beyond the end of an edge.
-            return (
-                self._by_newton(x)[0]
-                if len(x) == 1
-                else np.concatenate(list(map(self._searched, np.array_split(x, 2))))
-            )
+    def _tangents(self, parameters: np.ndarray) -> np.ndarray:
+        return self.model.getDerivative(self.dim, self.tag, parameters.ravel()).reshape(-1, self.dim, 3)
 
-    def _evaluated(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The places `(points, 3)` and tangents `(points, dim, 3)` at `parameters (points, dim)`."""
-        arguments = self.dim, self.tag, parameters.ravel()
-        places, tangents = self.model.getValue(*arguments), self.model.getDerivative(*arguments)
-        return places.reshape(-1, 3), tangents.reshape(-1, self.dim, 3)
+    def feet(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        seeds, rows = self._seeds, np.arange(len(x))
+        near = seeds.tree.query(x, _SEEDS_TRIED)[1]
+        # Each seed stands for a flat tile, which is off the entity by its `sag` at most.
+        offsets, tangents, reach = x[:, None] - seeds.places[near], seeds.tangents[near], seeds.reach[near]
+        steps = np.clip(_steps(tangents, offsets), -reach, reach)
+        distances = np.linalg.norm(offsets - _along(steps, tangents), axis=2)
+        sag = _TURN_BETWEEN_SEEDS * np.linalg.norm(_along(steps, tangents), axis=2)
+        starts = seeds.parameters[near] + steps
+        found, parameters = self._descended(x, starts[rows, distances.argmin(axis=1)])
+
+        # Another sheet may be nearer: the next turn of a thread, a blade's other side, or what lies across a seam.
+        elsewhere = (abs(starts - parameters[:, None]) > 4 * reach).any(axis=2)
+        least, best = np.where(elsewhere, distances - sag, np.inf), np.linalg.norm(found - x, axis=1)
+        if len(rows := np.flatnonzero(least.min(axis=1) < best)):
+            other, others = self._descended(x[rows], starts[rows, least[rows].argmin(axis=1)])
+            nearer = np.linalg.norm(other - x[rows], axis=1) < best[rows]
+            found[rows[nearer]], parameters[rows[nearer]] = other[nearer], others[nearer]
+        return found, parameters
+
+    def _descended(self, x: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The nearest places, and their parameters, that steps downhill lead to. A step too long is halved."""
+        parameters, found, damping = start.copy(), self.places(start), np.ones((len(x), 1))
+        rows = np.arange(len(x))
+        for _ in range(_MOST_STEPS):
+            offsets, tangents = x[rows] - found[rows], self._tangents(parameters[rows])
+            steps = damping[rows] * self._steps_within_range(parameters[rows], tangents, offsets)
+            going = np.linalg.norm(_along(steps, tangents), axis=1) > self._tolerance
+            if not len(rows := rows[going]):
+                break
+            tried = np.clip(parameters[rows] + steps[going], self.low, self.high)
+            places = self.places(tried)
+            gain = np.linalg.norm(offsets[going], axis=1) - np.linalg.norm(x[rows] - places, axis=1)
+            better = gain > -self._tolerance
+            parameters[rows[better]], found[rows[better]] = tried[better], places[better]
+            damping[rows[~better]] /= 2
+        return found, parameters
+
+    def _steps_within_range(self, parameters: np.ndarray, tangents: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """A parameter that would leave its range stays, and the other moves along that rim."""
+
+        def leaving(steps: np.ndarray) -> np.ndarray:
+            return np.where(steps < 0, parameters <= self.low, parameters >= self.high)
+
+        steps = _steps(tangents, offsets)
+        alone = (tangents * offsets[:, None]).sum(axis=2) / ((tangents**2).sum(axis=2) + 1e-300)
+        return np.where(leaving(steps).any(axis=1, keepdims=True), alone * ~leaving(alone), steps)
 
     @cached_property
-    def _seeds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
+    def _tolerance(self) -> float:
+        places = self._seeds.places
+        return _PRECISION * np.ptp(places, axis=0).max() + 1e-14 * abs(places).max()
+
+    @cached_property
+    def _seeds(self) -> _Seeds:
         from scipy.spatial import cKDTree
 
-        shares = (np.arange(_SEEDS_ALONG[self.dim]) + 0.5) / _SEEDS_ALONG[self.dim]
-        grid = np.stack(np.meshgrid(*[shares] * self.dim), axis=-1).reshape(-1, self.dim)
-        parameters = self.low + grid * (self.high - self.low)
-        places, tangents = self._evaluated(parameters)
-        return parameters, places, tangents, cKDTree(places)
+        probes = [self._probed(axis) for axis in range(self.dim)]
+        lengths = np.array([pieces.sum() for pieces, _ in probes]) + 1e-300
+        # Tiles are about square, so that the nearest seeds include some on each sheet.
+        by_length = np.maximum(_SEEDS_ALONG[self.dim] / lengths.max(), _FEWEST_SEEDS / lengths.min())
+        needs = [min(by_length * length, _MOST_SEEDS) * pieces / length + turns / _TURN_BETWEEN_SEEDS + 1e-9
+                 for length, (pieces, turns) in zip(lengths, probes)]  # fmt: skip
+        share = min(1, (_MOST_SEEDS / np.prod([need.sum() for need in needs])) ** (1 / self.dim))
+        borders = []
+        for need, low, high in zip(needs, self.low, self.high):
+            levels = np.linspace(0, need.sum(), max(round(share * need.sum()), _FEWEST_SEEDS) + 1)
+            borders.append(np.interp(levels, np.cumsum([0, *need]), np.linspace(low, high, _PROBES + 1)))
+        parameters = _grid([(each[1:] + each[:-1]) / 2 for each in borders])
+        places, reach = self.places(parameters), _grid([np.diff(each) / 2 for each in borders])
+        return _Seeds(parameters, reach, places, self._tangents(parameters), cKDTree(places))
 
-    def _by_newton(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Points on the entity, and the rows in which they may not be the nearest."""
-        seeds, places, tangents, tree = self._seeds
-        distances, near = tree.query(x, _SEEDS_TRIED)
-        steps, along = _steps(tangents[near], x[:, None] - places[near])
-        # On a thin blade the nearest seed can lie on the far side, so the distance from its tangents counts most.
-        across = np.linalg.norm(x[:, None] - places[near] - along, axis=2)
-        best = np.arange(len(x)), (across + 0.05 * distances).argmin(axis=1)
-        parameters = np.clip(seeds[near[best]] + steps[best], self.low, self.high)
-        tolerance = _PRECISION * np.ptp(places, axis=0).max() + 1e-14 * abs(places).max()
-        found, unsure = np.empty_like(x), np.arange(len(x))
-        for _ in range(_MOST_STEPS):
-            found[unsure], tangents = self._evaluated(parameters)
-            steps, along = _steps(tangents, x[unsure] - found[unsure])
-            going = ~(np.linalg.norm(along, axis=1) <= tolerance)
-            unsure, parameters = unsure[going], np.clip((parameters + steps)[going], self.low, self.high)
-            if not len(unsure):
-                break
-        return found, unsure
+    def _probed(self, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        """The length of each of `_PROBES` equal steps in one parameter, and the angle that its tangent turns by."""
+        shares = [np.linspace(0, 1, _PROBES + 1) if each == axis else [0.1, 0.5, 0.9] for each in range(self.dim)]
+        x = self.places(self.low + _grid(shares) * (self.high - self.low)).reshape(*map(len, shares), 3)
+        chords = np.diff(np.moveaxis(x, axis, 0).reshape(_PROBES + 1, -1, 3), axis=0)
+        lengths = np.linalg.norm(chords, axis=2)
+        turns = np.linalg.norm(np.diff(chords / (lengths[..., None] + 1e-300), axis=0), axis=2).max(axis=1)
+        return lengths.max(axis=1), np.convolve(turns, [0.5, 0.5])
 
 
-def _steps(tangents: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Newton's steps `(..., dim)` in the parameters, and the offsets' parts `(..., 3)` along the tangents."""
+def _grid(values: list[Any]) -> np.ndarray:
+    return np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, len(values))
+
+
+def _along(steps: np.ndarray, tangents: np.ndarray) -> np.ndarray:
+    return np.einsum("...a,...ai->...i", steps, tangents)
+
+
+def _steps(tangents: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Gauss-Newton's steps `(..., dim)` in the parameters, for `tangents (..., dim, 3)` and `offsets (..., 3)`."""
     metric, right = (
         np.einsum("...ai,...bi->...ab", tangents, tangents),
         np.einsum("...ai,...i->...a", tangents, offsets),
     )
     if right.shape[-1] == 1:
-        steps = right / (metric[..., 0] + 1e-300)
-    else:
-        uu, uv, vv = metric[..., 0, 0], metric[..., 0, 1], metric[..., 1, 1]
-        steps = np.stack([vv * right[..., 0] - uv * right[..., 1], uu * right[..., 1] - uv * right[..., 0]], axis=-1)
-        steps /= (uu * vv * (1 + 1e-12) - uv**2 + 1e-300)[..., None]
-    return steps, np.einsum("...a,...ai->...i", steps, tangents)
+        return right / (metric[..., 0] + 1e-300)
+    uu, uv, vv = metric[..., 0, 0], metric[..., 0, 1], metric[..., 1, 1]
+    steps = np.stack([vv * right[..., 0] - uv * right[..., 1], uu * right[..., 1] - uv * right[..., 0]], axis=-1)
+    return steps / (uu * vv * (1 + 1e-12) - uv**2 + 1e-300)[..., None]
