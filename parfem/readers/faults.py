@@ -41,7 +41,8 @@ def reading(place: object = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{prefix}{error}") from error.__cause__
+        error.args = (f"{prefix}{error}",)
+        raise error from error.__cause__
     except ParfemError:
         raise
     except MemoryError as error:
