@@ -17,8 +17,11 @@ PLAIN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's bytes without any byte-order mark, and with UTF-16 turned into UTF-8."""
-    data = path.read_bytes()
+    return without_byte_order_mark(path.read_bytes())
+
+
+def without_byte_order_mark(data: bytes) -> bytes:
+    """UTF-16 is turned into UTF-8."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16").encode()
     return data.removeprefix(codecs.BOM_UTF8)
