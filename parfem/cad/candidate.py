@@ -6,7 +6,7 @@ import numpy as np
 
 from parfem.cad.curving import curve
 from parfem.cad.mesher import Meshed
-from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshedSolid, RootMesh
+from parfem.mesh.roots.root_mesh import CELL_TYPES, Caveat, CellBlock, MeshedSolid, RootMesh
 from parfem.readers.conversion import to_root_mesh
 from parfem.readers.raw_mesh import RawMesh, family_of
 
@@ -35,7 +35,7 @@ def candidate_of(meshed: Meshed, order: int | None, merge: bool = False) -> Cand
     mesh, cad = to_root_mesh(meshed.raw, merge=merge), meshed.cad
     own = {each.name: each for each in mesh.sets if each.name.startswith("(CAD ")}
     # Lines and faces that bound no cell are a script's aids to drawing, and no beams or shells.
-    caveats = [each for each in mesh.caveats if each.code != "ignored-elements"]
+    caveats = [_with_cure_in_scripts(each) for each in mesh.caveats if each.code != "ignored-elements"]
     mesh = replace(mesh, sets=[each for each in mesh.sets if each.name not in own], caveats=caveats)
     if cad is None:
         return Candidate(mesh)
@@ -44,10 +44,16 @@ def candidate_of(meshed: Meshed, order: int | None, merge: bool = False) -> Cand
         return Candidate(_corners_only(mesh))
     solids = [
         MeshedSolid(each.name, each.parts, each.measure, float(curved.measures[own.pop(each.set_name).members].sum()))
-        for each in meshed.solids
+        for each in meshed.solids.values()
     ]
     mesh = curved.mesh if (order or meshed.order or 1 + cad.curved) > 1 else _corners_only(mesh)
     return Candidate(replace(mesh, cad=cad, cad_sets=list(own.values()), solids=solids), curved.dents)
+
+
+def _with_cure_in_scripts(caveat: Caveat) -> Caveat:
+    """Only a script's solids can be left apart."""
+    cure = ", with BooleanFragments or Coherence before any Transfinite or Mesh command"
+    return replace(caveat, message=caveat.message + cure) if caveat.code == "touching-bodies" else caveat
 
 
 def _nodes_of_group(raw: RawMesh, name: str) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from parfem.cad.opening import diagonal
+from parfem.cad.opening import Opened, diagonal
 from parfem.mesh.curved.cad import CadEntity, CadModel, load_brep
 
 _KINDS = {"Ellipse": "ellipse", "Cone": "cone", "Torus": "torus"}
@@ -19,8 +19,9 @@ _CONSTANT_CURVATURE = 2e-3
 _SHARES = np.array([0.07, 0.29, 0.53, 0.71, 0.94])
 
 
-def capture(gmsh: Any, dim: int) -> CadModel:
+def capture(opened: Opened) -> CadModel:
     """The edges and faces. This uses up the model, so call it last."""
+    gmsh, dim = opened.gmsh, opened.dim
     model, size = gmsh.model, diagonal(gmsh)
     entities = [entity for lower in range(1, dim) for entity in model.getEntities(lower)]
     native, scale = set(model.occ.getEntities()), gmsh.option.getNumber("Mesh.ScalingFactor")
@@ -52,7 +53,7 @@ def capture(gmsh: Any, dim: int) -> CadModel:
             described.append(
                 CadEntity(lower, entity[1], stored, kind, radius and radius * scale, measure and measure * scale**lower)
             )
-    return CadModel(brep, tuple(described), scale, height)
+    return CadModel(brep, tuple(described), scale, height, opened.unit)
 
 
 def _grid(dim: int, shares: np.ndarray) -> np.ndarray:

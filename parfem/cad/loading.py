@@ -4,32 +4,64 @@
 """
 
 import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from parfem.cad.names import with_quoted_names
+from parfem.cad.packing import unpacked
+from parfem.cad.units import iges_unit, step_unit
+from parfem.mesh.curved.cad import Unit
+from parfem.mesh.roots.root_mesh import Caveat
 from parfem.parallel.errors import InputError
 from parfem.readers import isolation
 from parfem.readers.faults import damaged
+from parfem.readers.formats import geometry_suffix
+from parfem.readers.text import without_byte_order_mark
 
-_FORMATS = {".step": "step", ".stp": "step", ".brep": "brep", ".iges": "iges", ".igs": "iges"}
+_FORMATS = {".step": "step", ".stp": "step", ".stpz": "step", ".brep": "brep", ".iges": "iges", ".igs": "iges"}
 # OpenCASCADE mends shapes as it reads them, so it gets longer than a mesh's reader.
 _SECONDS_PER_MEGABYTE = 20.0
 _READING = "reading"
 
 
-def load(gmsh: Any, path: Path) -> list[str]:
-    """Returns the files of options that a script has had Gmsh run, by merging a file that has one beside it."""
-    if path.suffix.lower() == ".geo":
-        return _run_script(gmsh, path)
-    if (kind := _FORMATS[path.suffix.lower()]) == "brep":
-        _require_whole_brep(path.read_bytes())
-    seconds = isolation.BASE_SECONDS + _SECONDS_PER_MEGABYTE * path.stat().st_size / 1e6
-    with isolation.stage(_READING, seconds), failure_explained("Gmsh failed to read it", "Export it again."):
-        gmsh.model.occ.importShapes(str(path), highestDimOnly=False, format=kind)
-        gmsh.model.occ.synchronize()
-    return []
+class Loaded(NamedTuple):
+    unit: Unit | None
+    caveats: list[Caveat]
+
+
+def load(gmsh: Any, path: Path) -> Loaded:
+    if (suffix := geometry_suffix(path)) == ".geo":
+        return Loaded(None, _run_script(gmsh, path))
+    kind, stored = _FORMATS[suffix or ""], path.read_bytes()
+    text, loaded = without_byte_order_mark(unpacked(stored)), Loaded(None, [])
+    if kind == "brep":
+        _require_whole_brep(text)
+    seconds = isolation.BASE_SECONDS + _SECONDS_PER_MEGABYTE * len(text) / 1e6
+    with isolation.stage(_READING, seconds):
+        if kind == "step":
+            text, caveats = with_quoted_names(text)
+            loaded = Loaded(step_unit(text), caveats)
+        elif kind == "iges":
+            loaded = Loaded(iges_unit(text), [])
+        source = path if text == stored else _copy(path, text, kind)
+        with failure_explained("Gmsh failed to read it", "Export it again."):
+            gmsh.model.occ.importShapes(str(source), highestDimOnly=False, format=kind)
+            gmsh.model.occ.synchronize()
+    return loaded
+
+
+def _copy(path: Path, text: bytes, kind: str) -> Path:
+    """In the child's scratch folder. An assembly may keep its parts in the files beside it."""
+    folder = Path(tempfile.mkdtemp())
+    copy = folder / f"{folder.name}.{kind}"
+    copy.write_bytes(text)
+    if b"DOCUMENT_FILE" in text:
+        for beside in path.absolute().parent.iterdir():
+            (folder / beside.name).symlink_to(beside)
+    return copy
 
 
 def refuse_if_unreadable(error: InputError) -> None:
@@ -46,7 +78,7 @@ def failure_explained(what: str, cure: str) -> Iterator[None]:
         raise InputError(f"{what}: {str(error).rstrip('.')}. {cure}") from None
 
 
-def _run_script(gmsh: Any, path: Path) -> list[str]:
+def _run_script(gmsh: Any, path: Path) -> list[Caveat]:
     gmsh.model.setFileName(str(path))
     gmsh.logger.start()
     with failure_explained("Gmsh failed to run it", "Correct the script."):
@@ -55,7 +87,10 @@ def _run_script(gmsh: Any, path: Path) -> list[str]:
         gmsh.model.geo.synchronize()
     log = "\n".join(gmsh.logger.get())
     gmsh.logger.stop()
-    return re.findall(r"^Info: Reading '(.*\.opt)'", log, re.MULTILINE)
+    return [
+        Caveat("gmsh-options", f"as it merges a file, Gmsh has also run {name}; if that is not meant, remove it")
+        for name in re.findall(r"^Info: Reading '(.*\.opt)'", log, re.MULTILINE)
+    ]
 
 
 def _require_whole_brep(text: bytes) -> None:

@@ -30,7 +30,7 @@ def read_model(path: Path) -> tuple[CadModel, int]:
         raise InputError(
             "it holds a mesh, not CAD faces. Give the STEP, BREP or IGES file, or a script that draws the part."
         )
-    return capture(opened.gmsh, opened.dim), opened.dim
+    return capture(opened), opened.dim
 
 
 def matched(mesh: RootMesh, path: Path) -> RootMesh:

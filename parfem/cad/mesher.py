@@ -1,28 +1,28 @@
 """One attempt at meshing a geometry file, with straight cells. Runs in a child process."""
 
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from parfem.cad.capture import capture
-from parfem.cad.opening import ENTITY_NAMES, Opened, Solid, is_discrete, open_geometry, set_options
+from parfem.cad.diagnosis import fault_of_solids
+from parfem.cad.flaws import ALL_SOLIDS, Entity, Flaw, flaw_in, name_of
+from parfem.cad.generating import generate, refusal
+from parfem.cad.loading import failure_explained
+from parfem.cad.opening import Opened, Solid, is_discrete, open_geometry, set_options, wanted_solids
 from parfem.cad.room import script_watched
-from parfem.cad.sizes import Sizing, generate
+from parfem.cad.sizes import Sizing
 from parfem.mesh.curved.cad import CAD_POINTS, CadEntity, CadModel
 from parfem.mesh.curved.gmsh_library import started_gmsh
-from parfem.mesh.roots.root_mesh import solid_title
-from parfem.parallel.errors import InputError
+from parfem.mesh.roots.root_mesh import Caveat
+from parfem.parallel.errors import shown_point
 from parfem.readers.gmsh import file as gmsh_file
 from parfem.readers.raw_mesh import RawMesh
 
 _OUTPUT = {"Mesh.MshFileVersion": 4.1, "Mesh.Binary": 1, "Mesh.SaveAll": 0, "Mesh.PartitionSplitMeshFiles": 0}
-
-
-class MeshingFailed(InputError):
-    """Gmsh opened the model and could not mesh it. Other sizes may succeed."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,10 @@ class Meshed:
 
     raw: RawMesh
     cad: CadModel | None
-    solids: list[Solid]
+    solids: dict[Entity, Solid]
     order: int | None
-    by_script: bool  # whether the script made the mesh, so that no other sizes can be tried
-    loose_faces: int
-    options_run: list[str]
+    sizing: Sizing | None  # with what had to be mended; none if the script made the mesh, so that no other can be tried
+    caveats: list[Caveat]
 
 
 def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
@@ -46,59 +45,48 @@ def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
         opened = open_geometry(path)
     gmsh, dim = opened.gmsh, opened.dim
     script_order = int(gmsh.option.getNumber("Mesh.ElementOrder")) or None
+    solids = {solid: opened.solids[solid[1]] for solid in wanted_solids(gmsh.model, dim)}
+    has_cad, used = not is_discrete(gmsh), None
     # A script that meshes for itself may go on to refine or recombine, and meshing again would undo that.
-    by_script = sizing.size is None and len(gmsh.model.mesh.getElementTypes(dim)) > 0
-    solids = _solids_to_save(opened)
-    has_cad = not is_discrete(gmsh)
-    try:
-        if not by_script:
-            generate(opened, sizing, by_curvature=has_cad)
+    if sizing.size is not None or not len(gmsh.model.mesh.getElementTypes(dim)):
+        used = generate(opened, list(solids), sizing, has_cad)
+    elif fault := fault_of_solids(gmsh.model, list(solids)):
+        raise refusal(opened, fault)
+    with failure_explained("Gmsh failed to give its cells their order", "Mesh it in another program."):
         if has_cad:
             set_options(gmsh, {"Mesh.SecondOrderLinear": 1, "Mesh.SecondOrderIncomplete": 0})
             gmsh.model.mesh.setOrder(1)
         if has_cad or order or script_order:
             gmsh.model.mesh.setOrder(2 if has_cad else order or script_order)
-    except InputError:
-        raise
-    except Exception as error:
-        which = _listed(_without_cells(gmsh, dim, solids) or list(solids.values()))
-        raise MeshingFailed(f"Gmsh did not mesh {which} ({' '.join(str(error).split()).rstrip('.')})") from None
-    if empty := _without_cells(gmsh, dim, solids):
-        raise MeshingFailed(f"Gmsh left {_listed(empty)} without cells")
-    _add_groups(gmsh, dim, solids)
+    _add_groups(opened, solids)
     raw = _saved(gmsh)
     _name_parts(raw, list(solids.values()))
     scale = gmsh.option.getNumber("Mesh.ScalingFactor") ** dim
-    scaled = [Solid(each.name, each.parts, each.measure and each.measure * scale) for each in solids.values()]
-    cad = capture(gmsh, dim) if has_cad else None
-    return Meshed(raw, cad, scaled, script_order, by_script, opened.loose_faces, opened.options_run)
+    scaled = {key: replace(each, measure=each.measure and each.measure * scale) for key, each in solids.items()}
+    return Meshed(raw, capture(opened) if has_cad else None, scaled, script_order, used, opened.caveats)
 
 
-def _without_cells(gmsh: Any, dim: int, solids: dict[int, Solid]) -> list[Solid]:
-    return [solid for tag, solid in solids.items() if not len(gmsh.model.mesh.getElementTypes(dim, tag))]
+def located(path: Path, entity: Entity) -> tuple[str, Flaw]:
+    """An entity's title and place, for a refusal."""
+    opened = open_geometry(path)
+    entities = opened.gmsh.model.getEntities(3) if entity == ALL_SOLIDS else [entity]
+    flaw = flaw_in(opened.gmsh.model, entities)
+    return f"{opened.listed(entities)} near {shown_point(flaw.place[: opened.dim])}", flaw
 
 
-def _listed(solids: list[Solid]) -> str:
-    more = f" and {len(solids) - 3} more" if len(solids) > 3 else ""
-    return ", ".join(solid_title(solid.name, solid.parts) for solid in solids[:3]) + more
-
-
-def _solids_to_save(opened: Opened) -> dict[int, Solid]:
-    """All, unless a script puts only some in physical groups."""
-    model = opened.gmsh.model
-    grouped = {
-        tag for group in model.getPhysicalGroups(opened.dim) for tag in model.getEntitiesForPhysicalGroup(*group)
-    }
-    return {tag: solid for tag, solid in opened.solids.items() if tag in grouped or not grouped}
-
-
-def _add_groups(gmsh: Any, dim: int, solids: dict[int, Solid]) -> None:
+def _add_groups(opened: Opened, solids: dict[Entity, Solid]) -> None:
     """Give every entity a group if the file has none, and every region one if only boundaries have groups."""
-    model, groups = gmsh.model, []
+    model, dim, groups = opened.gmsh.model, opened.dim, []
     if not model.getPhysicalGroups(dim):
-        named = model.getEntities(dim if model.getPhysicalGroups() else -1)
-        groups += [(lower, [tag], f"{ENTITY_NAMES[lower]}_{tag}") for lower, tag in named]
-    groups += [(dim, [tag], solid.set_name) for tag, solid in solids.items()]
+        # A script's numbers stand for what they did before its solids were joined.
+        named = {entity: [entity] for entity in model.getEntities() if entity[0] != dim}
+        named |= {key: [key] for key, solid in solids.items() if solid.name == name_of(key)} | opened.pieces
+        groups += [
+            (entity[0], [tag for _, tag in pieces], name_of(entity))
+            for entity, pieces in sorted(named.items())
+            if entity[0] == dim or not model.getPhysicalGroups()
+        ]
+    groups += [(dim, [tag], solid.set_name) for (_, tag), solid in solids.items()]
     groups += [(0, [tag for _, tag in model.getEntities(0)], CAD_POINTS)]
     for lower in range(1, dim):
         groups += [(lower, [tag], CadEntity(lower, tag, 0, "").set_name) for _, tag in model.getEntities(lower)]

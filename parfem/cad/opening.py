@@ -1,22 +1,29 @@
 """Opening a geometry file in Gmsh, and finding its solids. Runs in a child process."""
 
 import math
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from parfem.cad.loading import failure_explained, load
+from parfem.cad.flaws import Entity, name_of
+from parfem.cad.joining import join_file, join_script
+from parfem.cad.loading import load
+from parfem.cad.names import part_names
+from parfem.cad.pieces import Pieces
+from parfem.cad.sewing import sew
+from parfem.mesh.curved.cad import Unit
 from parfem.mesh.curved.gmsh_library import started_gmsh
+from parfem.mesh.roots.root_mesh import Caveat, solid_title
 from parfem.parallel.errors import InputError
 
-ENTITY_NAMES = ("point", "curve", "surface", "volume")
 # No script has a reason to give these values, so they show which options it has left alone.
 UNSET = {"Mesh.MeshSizeFromCurvature": -1, "Mesh.ElementOrder": 0}
 _ONE_THREAD = dict.fromkeys(["General.NumThreads", *(f"Mesh.MaxNumThreads{dim}D" for dim in (1, 2, 3))], 1)
 # Set before the file is opened, so that a .geo script may choose otherwise. Both algorithms are Delaunay.
 DEFAULTS = {"General.Terminal": 0, "Mesh.Algorithm": 5, "Mesh.Algorithm3D": 1, "Mesh.RandomSeed": 1}
-_SEWING_TOLERANCE = 1e-6  # of the diagonal
+# Gmsh halves the pieces of a face's curves while they cross. Its own ten times swamp the model if the curves truly do.
+DEFAULTS["Mesh.MaxRetries"] = 4
+_MOST_LISTED = 3
 
 
 @dataclass(frozen=True)
@@ -37,8 +44,19 @@ class Opened:
     gmsh: Any
     dim: int
     solids: dict[int, Solid]  # by tag
-    loose_faces: int  # surfaces of a CAD file that bound no solid, and have been removed
-    options_run: list[str]  # the files of options that a script has had Gmsh run
+    pieces: Pieces  # what joining has made of a script's entities
+    unit: Unit | None
+    caveats: list[Caveat]
+
+    def listed(self, entities: list[Entity]) -> str:
+        """For a message: the first few, each solid with its parts, and faces with their solids."""
+        solids = {(self.dim, tag): solid_title(solid.name, solid.parts) for tag, solid in self.solids.items()}
+        more = f" and {len(entities) - _MOST_LISTED} more" if len(entities) > _MOST_LISTED else ""
+        text = ", ".join(solids.get(entity) or name_of(entity) for entity in entities[:_MOST_LISTED]) + more
+        if (dim := entities[0][0]) == self.dim:
+            return text
+        above = [(dim + 1, int(tag)) for each in entities for tag in self.gmsh.model.getAdjacencies(*each)[0]]
+        return f"{text} of {self.listed(list(dict.fromkeys(above)))}" if above else text
 
 
 def set_options(gmsh: Any, options: dict[str, Any]) -> None:
@@ -59,59 +77,51 @@ def is_discrete(gmsh: Any) -> bool:
 def open_geometry(path: Path) -> Opened:
     gmsh, script = started_gmsh(), path.suffix.lower() == ".geo"
     set_options(gmsh, DEFAULTS | UNSET | _ONE_THREAD)
-    options_run = load(gmsh, path)
+    loaded, model = load(gmsh, path), gmsh.model
+    caveats = list(loaded.caveats)
     set_options(gmsh, _ONE_THREAD)
-    if not script and gmsh.model.getDimension() == 2 and not _is_plane(gmsh):
-        _sew(gmsh)
-    dim = gmsh.model.getDimension()
+    if not script and model.getDimension() == 2 and not _is_plane(gmsh):
+        caveats += sew(gmsh, diagonal(gmsh), lambda: load(gmsh, path))
+    dim = model.getDimension()
     if dim < 2:
         raise InputError("the geometry has no surfaces or volumes. Add them, or export it again as a solid.")
-    parts = {tag: _part_names(gmsh.model.getEntityName(dim, tag)) for _, tag in gmsh.model.getEntities(dim)}
-    loose_faces = 0 if script else _remove_loose_entities(gmsh, dim)
-    if not script and len(parts) > 1:
-        parts = _join_touching_solids(gmsh, dim, parts)
-    measurable = set(gmsh.model.occ.getEntities(dim))
-    solids = {
-        tag: Solid(
-            f"{ENTITY_NAMES[dim]}_{tag}",
-            parts.get(tag, ()),
-            abs(gmsh.model.occ.getMass(dim, tag)) if (dim, tag) in measurable else None,
-        )
-        for _, tag in gmsh.model.getEntities(dim)
-    }
-    return Opened(gmsh, dim, solids, loose_faces, options_run)
+    parts = {solid: part_names(model.getEntityName(*solid)) for solid in model.getEntities(dim)}
+    pieces: Pieces = {}
+    if script:
+        pieces, of_joining = join_script(gmsh, path, wanted_solids(model, dim))
+        caveats += of_joining
+    else:
+        if loose := _remove_loose_entities(gmsh, dim):
+            caveats.append(Caveat("loose-faces", f"{loose} of its surfaces bound no solid, and are left out"))
+        if len(parts) > 1:
+            pieces = join_file(model, list(parts))
+    solids = _solids(model, dim, parts, pieces)
+    # A script's solid that is still one piece keeps its name.
+    for old, ((_, tag), *more) in ((old, new) for old, new in pieces.items() if script and old[0] == dim):
+        solids[tag] = solids[tag] if more else replace(solids[tag], name=name_of(old))
+    return Opened(gmsh, dim, solids, pieces if script else {}, loaded.unit, caveats)
+
+
+def wanted_solids(model: Any, dim: int) -> list[Entity]:
+    """All, unless a script puts only some in physical groups."""
+    grouped = {tag for group in model.getPhysicalGroups(dim) for tag in model.getEntitiesForPhysicalGroup(*group)}
+    return [solid for solid in model.getEntities(dim) if solid[1] in grouped or not grouped]
+
+
+def _solids(model: Any, dim: int, parts: dict[Entity, tuple[str, ...]], pieces: Pieces) -> dict[int, Solid]:
+    """A piece belongs to all the parts that it was cut from."""
+    names: dict[Entity, tuple[str, ...]] = {}
+    for solid, own in parts.items():
+        for piece in pieces.get(solid, [solid]):
+            names[piece] = tuple(dict.fromkeys(names.get(piece, ()) + own))
+    measures = {solid: abs(model.occ.getMass(*solid)) for solid in model.occ.getEntities(dim)}
+    return {each[1]: Solid(name_of(each), names.get(each, ()), measures.get(each)) for each in model.getEntities(dim)}
 
 
 def _is_plane(gmsh: Any) -> bool:
     box = gmsh.model.getBoundingBox(-1, -1)
     # OpenCASCADE widens a box by its tolerance.
     return box[5] - box[2] < max(1e-6 * diagonal(gmsh), 3e-7)
-
-
-def _sew(gmsh: Any) -> None:
-    """IGES files, and some STEP files, hold the faces of a solid one by one."""
-    cure = "Shells are not supported: export it as a solid, or turn a plane part into the xy plane."
-    with failure_explained("it has surfaces only, and Gmsh failed to join them", cure):
-        gmsh.model.occ.healShapes([], _SEWING_TOLERANCE * diagonal(gmsh), False, False, False, True, True)
-        gmsh.model.occ.synchronize()
-    uses = [
-        len(gmsh.model.getAdjacencies(1, tag)[0])
-        for _, tag in gmsh.model.getBoundary(gmsh.model.getEntities(2), oriented=False)
-        if gmsh.model.occ.getMass(1, tag) > 0
-    ]
-    if gmsh.model.getDimension() < 3 or uses:
-        raise InputError(f"it has surfaces only, and they do not enclose a volume. {cure}")
-
-
-def _part_names(label: str) -> tuple[str, ...]:
-    """The last step of a path such as "Shapes/frame/bolt_2/bolt", without the colour that may follow it."""
-    name = re.sub(r"( &( \d+)?)+$", "", label.rpartition("/")[2]).strip()
-    # OpenCASCADE's own name for an unnamed shape.
-    return (
-        ()
-        if not name or name.startswith(("Open CASCADE STEP translator", "=>")) or name in ("SOLID", "COMPOUND")
-        else (name,)
-    )
 
 
 def _remove_loose_entities(gmsh: Any, dim: int) -> int:
@@ -124,17 +134,3 @@ def _remove_loose_entities(gmsh: Any, dim: int) -> int:
             gmsh.model.occ.synchronize()
         faces += len(loose) * (lower == 2)
     return faces
-
-
-def _join_touching_solids(gmsh: Any, dim: int, parts: dict[int, tuple[str, ...]]) -> dict[int, tuple[str, ...]]:
-    """Give solids common faces where they touch, so that their meshes match there. Returns the new solids' parts."""
-    with failure_explained(
-        "Gmsh failed to join its solids where they touch", "Unite them in the CAD program, or export them one by one."
-    ):
-        pieces = gmsh.model.occ.fragment([(dim, tag) for tag in parts], [])[1]
-        gmsh.model.occ.synchronize()
-    joined: dict[int, tuple[str, ...]] = {}
-    for names, of_solid in zip(parts.values(), pieces):
-        for _, tag in of_solid:
-            joined[tag] = tuple(dict.fromkeys(joined.get(tag, ()) + names))
-    return joined

@@ -33,6 +33,12 @@ def require_room(opened: Opened, own_size: float | None, has_cad: bool) -> None:
         _require_of_graded_sizes(opened)
 
 
+def cells_at_largest_size(opened: Opened) -> float:
+    option = opened.gmsh.option.getNumber
+    size = min(option("Mesh.MeshSizeMax"), diagonal(opened.gmsh)) * option("Mesh.MeshSizeFactor")
+    return _cells(_measure(opened.gmsh, opened.dim), opened.dim, size) if size > 0 else 0
+
+
 @contextmanager
 def script_watched(gmsh: Any) -> Iterator[None]:
     """Check the largest size of a script that meshes for itself within the block, as soon as it begins to."""
@@ -113,10 +119,14 @@ def _measure(gmsh: Any, dim: int) -> float:
     return math.prod(sorted(box[3 + axis] - box[axis] for axis in range(3))[-dim:])
 
 
+def _cells(measure: float, dim: int, size: float) -> float:
+    return math.prod([CELLS_PER_UNIT_MEASURE[dim] * measure, *[1 / size] * dim])
+
+
 def _require(measure: float, dim: int, size: float, name: str) -> None:
     if size <= 0:  # Gmsh has its own message for that
         return
-    cells = math.prod([CELLS_PER_UNIT_MEASURE[dim] * measure, *[1 / size] * dim])
+    cells = _cells(measure, dim, size)
     if cells * _BYTES_PER_CELL > machine_memory() / 2:
         raise InputError(
             f"{name} = {size:g} would make about {cells:.1e} cells, more than the memory holds. Give a larger size, in "

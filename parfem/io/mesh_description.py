@@ -20,6 +20,7 @@ def describe(report: dict[str, Any]) -> str:
         f"{dim}D mesh of {_count(report['cells'], 'cell')} ({types}) and {report['vertices']} vertices",
         *_split_lines(report["split"]),
         f"Extent: {_extent(report['bounding_box'], scale)}",
+        *_unit_lines(report["unit"]),
         f"{measure.title()}: {report['measure']:.6g}",
         f"Cell quality (1 is regular, 0 is flat): median {quality['median']:.2g}, least {quality['minimum']:.2g} near "
         f"({', '.join(f'{x:.6g}' for x in quality['worst_at'])}); "
@@ -57,6 +58,15 @@ def describe(report: dict[str, Any]) -> str:
 
 def listed_types(counts: dict[str, int]) -> str:
     return ", ".join(f"{count} {cell_type}" for cell_type, count in counts.items())
+
+
+def _unit_lines(unit: dict[str, Any] | None) -> list[str]:
+    if unit is None:
+        return []
+    if unit["millimetres"] == 1:
+        return ["Unit: millimetres, as in the file"]
+    converted = f"converted from the file's {unit['name']} (times {unit['millimetres']:g})"
+    return [f"Unit: millimetres, {converted}. Give a case's points and sizes in millimetres."]
 
 
 def _split_lines(split: dict[str, Any] | None) -> list[str]:

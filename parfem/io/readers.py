@@ -11,7 +11,7 @@ from parfem.parallel.errors import InputError, warn
 from parfem.parallel.stop_signals import abandoned_on_stop
 from parfem.readers.conversion import to_root_mesh
 from parfem.readers.faults import reading
-from parfem.readers.formats import GEOMETRY_SUFFIXES, READER_OF_SUFFIX, file_and_mesh_name, reader_of
+from parfem.readers.formats import GEOMETRY_SUFFIXES, READER_OF_SUFFIX, file_and_mesh_name, geometry_suffix, reader_of
 
 __all__ = ["GEOMETRY_SUFFIXES", "READER_OF_SUFFIX", "is_geometry", "read_mesh", "with_geometry"]
 
@@ -83,4 +83,4 @@ def with_geometry(mesh: RootMesh, path: Path) -> RootMesh:
 
 
 def is_geometry(path: Path) -> bool:
-    return path.suffix.lower() in GEOMETRY_SUFFIXES
+    return geometry_suffix(path) is not None

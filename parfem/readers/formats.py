@@ -6,7 +6,7 @@ from pathlib import Path
 from parfem.parallel.errors import InputError
 from parfem.readers.text import read_bytes
 
-GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".brep", ".iges", ".igs")
+GEOMETRY_SUFFIXES = (".geo", ".step", ".stp", ".stpz", ".brep", ".iges", ".igs")
 # Each reader is a module of this package with a `read(path)`, but for "geometry". It is imported when it is needed.
 READER_OF_SUFFIX = {
     ".msh": "gmsh.file",
@@ -27,8 +27,19 @@ _ANSYS_NODES = re.compile(rb"\n[ \t]*(?:NBLOCK|nblock)[ \t]*,")
 _IMPOSTORS = {
     rb"version https://git-lfs": "a Git LFS pointer, and not the file that it stands for. Fetch that with git lfs pull",
     rb"\s*<(?i:!doctype html|html)": "a web page. Download the raw file",
-    rb"\x1f\x8b\x08|PK\x03\x04": "a compressed archive. Unpack it",
 }
+_ARCHIVE = re.compile(rb"\x1f\x8b\x08|PK\x03\x04")
+
+
+def geometry_suffix(path: Path) -> str | None:
+    """Of a geometry file, in small letters. That of a packed model comes before its .gz, and is STEP's if none does."""
+    suffix = path.suffix.lower()
+    if suffix == ".gz":
+        inner = Path(path.stem).suffix.lower()
+        if inner in GEOMETRY_SUFFIXES and inner != ".geo":
+            return inner
+        return None if inner in READER_OF_SUFFIX or inner in (*_SURFACE_SUFFIXES, ".tar") else ".step"
+    return suffix if suffix in GEOMETRY_SUFFIXES else None
 
 
 def file_and_mesh_name(path: Path) -> tuple[Path, str]:
@@ -40,14 +51,14 @@ def file_and_mesh_name(path: Path) -> tuple[Path, str]:
 def reader_of(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"{'this is not a file' if path.exists() else 'there is no such file'}. Check the path.")
-    suffix = path.suffix.lower()
+    suffix = geometry_suffix(path) or path.suffix.lower()
     if suffix in _SURFACE_SUFFIXES:
         raise InputError(
             f"{suffix[1:].upper()} holds only a surface of triangles, and no cells. Export the part as STEP, which "
             "keeps its true faces. Or have a closed surface filled with tetrahedra, by giving a .geo file with the "
             f'line: Merge "{path.name}"; Surface Loop(1) = Surface{{:}}; Volume(1) = {{1}};'
         )
-    if suffix not in READER_OF_SUFFIX:
+    if suffix not in READER_OF_SUFFIX and suffix != ".gz":
         raise InputError(f"the suffix names no known format. Use one of {', '.join(READER_OF_SUFFIX)}.")
     with path.open("rb") as file:
         start = file.read(64)
@@ -56,6 +67,8 @@ def reader_of(path: Path) -> str:
     for pattern, what in _IMPOSTORS.items():
         if re.match(pattern, start):
             raise InputError(f"this is {what}.")
+    if suffix == ".gz" or (_ARCHIVE.match(start) and (suffix == ".geo" or suffix not in GEOMETRY_SUFFIXES)):
+        raise InputError("this is a compressed archive. Unpack it.")
     if suffix in (".dat", ".inp") and _ANSYS_NODES.search(b"\n" + read_bytes(path)):
         return READER_OF_SUFFIX[".cdb"]
     return READER_OF_SUFFIX[suffix]

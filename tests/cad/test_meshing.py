@@ -36,14 +36,6 @@ def edge_lengths(mesh, name):
     return np.linalg.norm(np.subtract(*mesh.points[members.T]), axis=1)
 
 
-@pytest.fixture
-def tried(monkeypatch):
-    """The sizings of the attempts at meshing."""
-    sizings, real = [], attempts._mesh_in_child
-    monkeypatch.setattr(attempts, "_mesh_in_child", lambda *given: sizings.append(given[1]) or real(*given))
-    return sizings
-
-
 def test_a_slender_pin(tmp_path):
     report = inspect_mesh(read_mesh(model_file(tmp_path, PIN), size=50))
     assert report["measure"] == pytest.approx(math.pi * 2.5**2 * 100, rel=1e-3)
@@ -61,10 +53,14 @@ def test_every_solid_of_an_assembly_is_there_under_its_name(tmp_path):
     assert len(report["bodies"]) == 1 and "tie bar" in describe(report)
 
 
-def test_attempts_grow_finer_until_a_thin_wall_meshes(tmp_path, tried):
-    (solid,) = read_mesh(model_file(tmp_path, THIN_BALL), size=100).solids
-    assert solid.measure == pytest.approx(4 / 3 * math.pi * (50**3 - 49.4**3), rel=2e-3)
-    assert len(tried) > 1 and tried[-1].fineness > 1
+def test_a_thin_wall_gets_smaller_cells_and_the_rest_of_the_model_does_not(tmp_path):
+    block = "Box(4) = {60, 0, 0, 50, 50, 50};"
+    mesh = read_mesh(model_file(tmp_path, THIN_BALL + block), size=100)
+    assert mesh.solids[0].measure == pytest.approx(4 / 3 * math.pi * (50**3 - 49.4**3), rel=2e-3)
+    # A thick wall needs no mending.
+    plain = read_mesh(model_file(tmp_path, hollow_ball(50, 20) + block), size=100)
+    assert sizes(mesh)["surface_2", 2] > 1.5 * sizes(plain)["surface_2", 2]
+    assert sizes(mesh)["volume_4", 3] == pytest.approx(sizes(plain)["volume_4", 3], rel=0.15)
 
 
 def test_a_crash_of_the_mesher_is_survived(tmp_path, monkeypatch):
@@ -82,7 +78,11 @@ def test_a_crash_of_the_mesher_is_survived(tmp_path, monkeypatch):
 
 def test_a_solid_that_never_meshes_is_refused_by_name_without_blame(tmp_path):
     message = refusal(model_file(tmp_path, THIN_BALL + "Mesh.MeshSizeMin = 100;"))
-    assert "volume_3" in message and "may well be sound" in message and "attempts" in message
+    assert (
+        "of volume_3 cut through each other near [" in message
+        and "may well be sound" in message
+        and "attempts" in message
+    )
 
 
 @pytest.mark.parametrize(("lost", "outcome"), [(0.01, "warning"), (0.3, "refusal")])
@@ -91,12 +91,13 @@ def test_a_solid_that_stays_short_of_its_volume(tmp_path, monkeypatch, lost, out
 
     def short(*given):
         meshed = real(*given)
-        return replace(meshed, solids=[replace(solid, measure=solid.measure / (1 - lost)) for solid in meshed.solids])
+        solids = {key: replace(solid, measure=solid.measure / (1 - lost)) for key, solid in meshed.solids.items()}
+        return replace(meshed, solids=solids)
 
     monkeypatch.setattr(attempts, "_mesh_in_child", short)
-    path, words = model_file(tmp_path, OCC + RING), "the mesh of surface_1 measures 5890"
+    path, words = model_file(tmp_path, OCC + RING), r"the mesh of surface_1 (near \[.*\] )?measures 5890"
     if outcome == "refusal":
-        assert words in refusal(path)
+        assert re.search(words, refusal(path))
     else:
         with pytest.warns(ParfemWarning, match=words):
             read_mesh(path)

@@ -53,3 +53,14 @@ def model_file(folder, text, suffix=".geo", name="part"):
             [sys.executable, "-c", _EXPORT, script, script.with_suffix(suffix)], check=True, capture_output=True
         )
     return script.with_suffix(suffix)
+
+
+def in_inches(step):
+    """The text of a STEP file that Gmsh wrote, with the same numbers standing for inches."""
+    inch = "( CONVERSION_BASED_UNIT('INCH',#900001) LENGTH_UNIT() NAMED_UNIT(#900003) )"
+    millimetre = "( LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.) )"
+    definitions = (
+        f"#900001 = LENGTH_MEASURE_WITH_UNIT(LENGTH_MEASURE(25.4),#900002);\n#900002 = {millimetre};\n"
+        "#900003 = DIMENSIONAL_EXPONENTS(1.,0.,0.,0.,0.,0.,0.);\n"
+    )
+    return step.replace(millimetre, inch).replace("DATA;\n", f"DATA;\n{definitions}")

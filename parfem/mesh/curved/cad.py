@@ -21,6 +21,14 @@ CAD_POINTS = "(CAD points)"
 
 
 @dataclass(frozen=True)
+class Unit:
+    """The unit of length of a STEP or IGES file, from which it is converted to millimetres."""
+
+    name: str  # in the plural
+    millimetres: float
+
+
+@dataclass(frozen=True)
 class CadEntity:
     """An edge or a face. Its facets or edges in a mesh form the set `set_name`."""
 
@@ -52,10 +60,11 @@ class CadModel:
     entities: tuple[CadEntity, ...]
     scale: float = 1.0
     height: float = 0.0  # the z of a plane model
+    unit: Unit | None = None
     _projectors: dict[int, Projector] = field(default_factory=dict, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CadModel, (self.brep, self.entities, self.scale, self.height)
+        return CadModel, (self.brep, self.entities, self.scale, self.height, self.unit)
 
     @property
     def curved(self) -> bool:
