@@ -106,7 +106,7 @@ def test_faces_that_merging_joins_only_in_part_still_warn(tmp_path):
 def test_a_scripts_solids_that_touch_can_be_merged(tmp_path):
     pytest.importorskip("gmsh")
     script = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1};\n'
-    (tmp_path / "a.geo").write_text(script)
+    (tmp_path / "a.geo").write_text(script + "Geometry.AutoCoherence = 0;\n")
     assert list(caveats(read_mesh(tmp_path / "a.geo", size=0.5))) == ["touching-bodies"]
     assert len(inspect_mesh(read_mesh(tmp_path / "a.geo", size=0.5, merge=True))["bodies"]) == 1
 
