@@ -32,15 +32,11 @@ _COLOURS = [
     "#a3abe6",
     "#c9b79f",
 ]
-_VIEWS = {2: {"From above": (-90, 90)}, 3: {"From the front and above": (-55, 25), "From behind and below": (125, -25)}}
+VIEWS = {2: {"From above": (-90, 90)}, 3: {"From the front and above": (-55, 25), "From behind and below": (125, -25)}}
 
 
 def write_part_page(page: Path, source: Path, mesh: RootMesh, report: dict[str, Any]) -> None:
     """`mesh` was read from `source`, and `report` is from `inspect_mesh`."""
-    if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
-        raise InputError(f"{page}: --html takes the page to write; give a file name that ends in .html")
-    if not page.parent.is_dir():
-        raise InputError(f"cannot write {page}: its folder does not exist; make it, or give --html another path")
     scale = np.abs(report["bounding_box"]).max()
     faces = [[face["name"] or f"#{n}", *face_facts(face, scale)] for n, face in enumerate(report["faces"], 1)]
     patches = Patches(mesh)
@@ -70,6 +66,14 @@ def write_part_page(page: Path, source: Path, mesh: RootMesh, report: dict[str, 
         table(faces, ["face", "kind", "size", "radius", "point"], "facts faces"),
         f"<h2>Mesh and sets</h2><pre>{_description(report)}</pre>",
     ]
+    write_faces_page(page, source, parts)
+
+
+def write_faces_page(page: Path, source: Path, parts: list[str]) -> None:
+    if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
+        raise InputError(f"{page}: --html takes the page to write; give a file name that ends in .html")
+    if not page.parent.is_dir():
+        raise InputError(f"cannot write {page}: its folder does not exist; make it, or give --html another path")
     try:
         write_page(page, source.name, parts, viewer.scripts("faces.js"))
     except InputError as error:
@@ -106,7 +110,7 @@ def _entry(patch: Patch, faces: list[list[str]], colours: list[int]) -> dict[str
 
 def _stills(skin: Skin, of_triangles: list[dict[str, Any]], faces: list[list[str]], dim: int) -> Iterator[str]:
     numbers, colours = np.array([(entry["face"], entry["colour"]) for entry in of_triangles]).T
-    for caption, view in _VIEWS[dim].items():
+    for caption, view in VIEWS[dim].items():
         drawing = Figure((6, 4.5), dpi=150, layout="constrained")
         corners, names = skin.points[skin.triangles], [face[0] for face in faces]
         draw_faces(drawing.add_subplot(), corners, numbers, to_rgba_array(_COLOURS)[colours, :3], names, view)

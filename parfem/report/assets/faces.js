@@ -18,7 +18,7 @@ start(async scene => {
     draw();
   });
   const boxes = listed.map(name => checkbox(byId("side"), name, true, draw));
-  const glass = scene.dim === 3 && checkbox(byId("controls"), "See through", false, draw);
+  const glass = scene.dim === 3 && checkbox(byId("controls"), "See through", Boolean(scene.flaw), draw);
 
   function draw() {
     const isShown = scene.patches.map(patch => patch.bodies.some(body => (boxes[body] ?? all)?.checked ?? true));
@@ -61,4 +61,5 @@ start(async scene => {
     if (pointed) setTimeout(() => choose(patchAt(pointed.vertex), patchAt(pointed.vertex).lines));
   }, true);
   await draw();
+  if (scene.flaw) choose(scene.patches[scene.flaw], scene.patches[scene.flaw].lines);
 });
