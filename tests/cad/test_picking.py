@@ -1,6 +1,7 @@
 """`at` picks whole faces."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from parfem.io.readers import read_mesh
 from parfem.parallel import reductions
 from tests.support import EXAMPLES
 from tests.support.cases import unit_box
-from tests.support.geometry import HOLED_PLATE, OCC, RING, model_file
+from tests.support.geometry import HOLED_PLATE, OCC, RING, in_inches, model_file
 
 BRACKET = EXAMPLES / "bracket/bracket.msh"
 
@@ -96,3 +97,26 @@ def test_the_points_that_inspect_gives_pick_their_faces(mpi):
 def test_refusals(mpi, point, words):
     with pytest.raises(parfem.InputError, match=rf"boundary\[0\].at: .*{words}"):
         mpi(2, areas_at, unit_box("triangle"), point)
+
+
+def doubts_of(comm, mesh, *points):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        areas_at(comm, mesh, *points)
+    return [str(each.message) for each in caught if getattr(each.message, "code", "") == "far-point"]
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_point_far_from_every_face_has_a_warning(mpi, ranks):
+    (doubt,) = mpi(ranks, doubts_of, unit_box("triangle"), [0.5, 1.02], [0.3, 0.45], [0, 0.5])
+    assert doubt.startswith("boundary[1].at: [0.3, 0.45] is 0.3 from the nearest face")
+
+
+def test_a_point_in_the_files_inches_has_a_warning_however_near_it_is_to_another_face(mpi, tmp_path):
+    block = "Box(1) = {0, 0, 0, 4, 2, 1}; Cylinder(2) = {2, 1, 0, 0, 0, 1, 0.5};"
+    path = model_file(tmp_path, OCC + block + "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;}", ".step")
+    path.write_text(in_inches(path.read_text()))
+    # The far end in inches and in millimetres, and the middle of the bore.
+    (doubt,) = mpi(2, doubts_of, {"file": str(path), "size": 50}, [4, 1, 0.5], [101.6, 25, 12], [50.8, 25.4, 12])
+    assert doubt.startswith("boundary[0].at") and "inches, as the model's file is" in doubt
+    assert "[101.6, 25.4, 12.7] is on a face" in doubt
