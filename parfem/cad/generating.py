@@ -11,7 +11,7 @@ from parfem.cad.diagnosis import Fault, fault_of_faces, fault_of_solids, spots_a
 from parfem.cad.flaws import ALL_SOLIDS, CURE, Entity, Flawed, flaw_in
 from parfem.cad.opening import DEFAULTS, Opened, set_options
 from parfem.cad.room import require_room
-from parfem.cad.sizes import SizeAt, Sizes, Sizing
+from parfem.cad.sizes import USUAL, SizeAt, Sizes, Sizing
 from parfem.parallel.errors import shown_point
 from parfem.readers import isolation
 
@@ -49,7 +49,13 @@ def generate(opened: Opened, solids: list[Entity], sizing: Sizing, has_cad: bool
     mesher.cells_due = sizes.cells_due
     _vary_algorithms(opened, sizing)
     sizing = replace(sizing, detail=sizing.detail or sizes.affordable_detail(sizing))
-    is_first, sizing = not len(sizing.spots), _mended(mesher, sizes, sizing)
+    is_first = not len(sizing.spots)
+    try:
+        sizing = _mended(mesher, sizes, sizing)
+    except Flawed:
+        # Before a part is refused for a lean mesh, it gets one try at a rich one.
+        if not sizing.is_lean or mesher.whole(sizes.rule(sizing := replace(sizing, detail=USUAL)), faces_first=False):
+            raise
     if is_first and not sizes.script_grades and len(needles := spots_at_needles(gmsh.model, sizes.smallest)):
         try:
             sizing = _mended(mesher, sizes, sizing.with_spots(needles))
@@ -69,7 +75,7 @@ def _mended(mesher: "_Mesher", sizes: Sizes, sizing: Sizing) -> Sizing:
     for tries in itertools.count(1):
         _vary_algorithms(mesher.opened, sizing)
         # Facets that cross can crash the filling, so where they are likely they are looked for first.
-        is_risky = bool((sizing.detail and sizing.detail.lean) or sizing.retries or len(sizing.spots))
+        is_risky = sizing.is_lean or len(sizing.retries) + len(sizing.spots) > 0
         fault = mesher.whole(sizes.rule(sizing), faces_first=is_risky and tries < _MOST_TRIES)
         if fault is None:
             break

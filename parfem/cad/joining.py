@@ -16,6 +16,7 @@ from parfem.readers.text import decode
 # Gmsh ties these to an entity, has no way to ask for them, and loses them when OpenCASCADE replaces the entity.
 _TIED_TO_ENTITIES = re.compile(r"\b(Transfinite|Layers|Periodic|Recombine|Compound|In\s+(Surface|Volume))\b")
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_INCLUDED = re.compile(r'"([^"\n]+\.geo)"')
 _FAILED = "Gmsh failed to join its solids where they touch"
 _LISTS_OF_FIELDS = ("PointsList", "CurvesList", "SurfacesList", "VolumesList")
 
@@ -49,13 +50,13 @@ def join_script(gmsh: Any, path: Path, solids: list[Entity]) -> tuple[Pieces, li
     apart = bodies(model, solids, 0)
     if not _may_touch(model, apart) or any(_is_cracked(model, body) for body in apart):
         return {}, []
-    groups = {group: (model.getPhysicalName(*group), _members(model, group)) for group in model.getPhysicalGroups()}
+    groups = {group: (_name(model, group), _members(model, group)) for group in model.getPhysicalGroups()}
     points, native = model.getEntities(0), set(solids) & set(model.occ.getEntities(dim))
     sizes = dict(zip(points, model.mesh.getSizes(points)))
     outer = {facet for facet in model.getEntities(dim - 1) if len(model.getAdjacencies(*facet)[0]) == 1}
     if not native:
         pieces = without_duplicates(model)
-    elif native == set(solids) and not _TIED_TO_ENTITIES.search(_COMMENT.sub("", decode(path.read_bytes()))):
+    elif native == set(solids) and not _TIED_TO_ENTITIES.search(_commands(path)):
         with failure_explained(_FAILED, "Unite them, or keep them apart with Geometry.AutoCoherence = 0."):
             pieces = fragmented(model, solids)
     else:
@@ -84,6 +85,23 @@ def join_script(gmsh: Any, path: Path, solids: list[Entity]) -> tuple[Pieces, li
         "apart, as for a crack, with Geometry.AutoCoherence = 0"
     )
     return pieces, [Caveat("joined-solids", text)] if inner else []
+
+
+def _commands(path: Path) -> str:
+    """The script's text without its comments, and that of the scripts that it includes."""
+    texts, waiting = {}, [path.resolve()]
+    while waiting:
+        if (file := waiting.pop()) not in texts and file.is_file():
+            texts[file] = _COMMENT.sub("", decode(file.read_bytes()))
+            waiting += [(file.parent / name).resolve() for name in _INCLUDED.findall(texts[file])]
+    return "\n".join(texts.values())
+
+
+def _name(model: Any, group: Entity) -> str:
+    try:
+        return model.getPhysicalName(*group)
+    except UnicodeDecodeError as error:
+        return decode(error.object)
 
 
 def _members(model: Any, group: Entity) -> list[Entity]:

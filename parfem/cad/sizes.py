@@ -26,7 +26,7 @@ class Detail(NamedTuple):
     lean: bool = False  # whether sizes grow at once away from curves, instead of spreading between them
 
 
-_USUAL = Detail(12)
+USUAL = Detail(12)
 # For intricate parts, by turns. With 8 parabolas to the circle, a disc has 0.08% less than its area.
 _LEAN = (Detail(12, 0, True), Detail(10, 3e-3, True), Detail(8, 5e-3, True), Detail(8, 1e-2, True))
 # On a fillet, which is at most the second of these many radii wide, cells may be as long as the first.
@@ -54,6 +54,10 @@ class Sizing:
     spots: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))  # x, y, z and the size wanted there
     optimise: bool = True
     detail: Detail | None = None  # once it has been chosen
+
+    @property
+    def is_lean(self) -> bool:
+        return self.detail is not None and self.detail.lean
 
     def retrying(self, entities: Iterable[Entity]) -> Sizing:
         return replace(self, retries=self.retries | {each: self.retries.get(each, 0) + 1 for each in entities})
@@ -95,15 +99,15 @@ class Sizes:
         if self.own_curvature != UNSET["Mesh.MeshSizeFromCurvature"]:
             return Detail(self.own_curvature)
         budget, may_be_lean = _BOUNDARY_BUDGET[self.dim], self.dim == 3 and not self.script_grades
-        if may_be_lean and _FACETS_A_PIECE * self._pieces_for_curvature(_USUAL) > budget:
+        if may_be_lean and _FACETS_A_PIECE * self._pieces_for_curvature(USUAL) > budget:
             return self._lean_detail()
         if self.are_given:
-            return _USUAL
-        self.mesh(self.dim - 1, self.rule(replace(sizing, detail=_USUAL)))
+            return USUAL
+        self.mesh(self.dim - 1, self.rule(replace(sizing, detail=USUAL)))
         room = budget / max(self._count(self.dim - 1), 1)
         if room < 1:
-            return self._lean_detail() if may_be_lean else _USUAL
-        return Detail(min(math.floor(_USUAL.to_a_circle * room ** (1 / (self.dim - 1))), _MOST_TO_A_CIRCLE[self.dim]))
+            return self._lean_detail() if may_be_lean else USUAL
+        return Detail(min(math.floor(USUAL.to_a_circle * room ** (1 / (self.dim - 1))), _MOST_TO_A_CIRCLE[self.dim]))
 
     def _lean_detail(self) -> Detail:
         most = _BOUNDARY_BUDGET[3] / (_FACETS_A_PIECE + 1)
@@ -122,7 +126,7 @@ class Sizes:
 
     def rule(self, sizing: Sizing) -> SizeAt:
         """Also sets Gmsh's options to go with it."""
-        detail = sizing.detail or _USUAL
+        detail = sizing.detail or USUAL
         ungraded, fineness = self._ungraded(detail, sizing), self._fineness(sizing)
         growth = _LEAN_GROWTH if detail.lean else _GROWTH[self.dim]
         sources = self._along_curves(ungraded) if self.script_grades or self.is_curved else np.empty((0, 4))
@@ -152,7 +156,7 @@ class Sizes:
             # Curvatures are noisy, and integrating them to Gmsh's own precision can take minutes.
             options["Mesh.LcIntegrationPrecision"] = 1e-4
         set_options(self.gmsh, options)
-        least = self.smallest * _USUAL.to_a_circle / max(detail.to_a_circle, 1)
+        least = self.smallest * USUAL.to_a_circle / max(detail.to_a_circle, 1)
         small, fineness = detail.small * self.length, self._fineness(sizing)
         widths = self._widths if small else {}
 

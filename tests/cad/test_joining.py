@@ -79,6 +79,16 @@ def test_what_is_left_apart_has_a_warning_with_the_cure(tmp_path, more):
     assert bodies == 2 and "BooleanFragments" in caveats(mesh)["touching-bodies"]
 
 
+def test_an_included_script_counts_too(tmp_path):
+    model_file(tmp_path, "Transfinite Curve{8} = 9;", name="more")
+    assert len(places(read(tmp_path, STEPPED + 'Include "more.geo";', size=0.5)[0], "curve_8", 1)) == 8
+
+
+def test_names_in_a_windows_code_page_survive(tmp_path):
+    (tmp_path / "a.geo").write_text(STEPPED + 'Physical Surface("Gehäuse") = {1, 2};\n', "cp1252")
+    assert [each.name for each in read_mesh(tmp_path / "a.geo", size=1).sets] == ["Gehäuse"]
+
+
 def test_a_crack_stays_open(tmp_path):
     # Two halves share the ligament, and curves 6 and 7 are the crack's sides. A square touches them on the right.
     cracked = """Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {1, 0.5, 0}; Point(4) = {0.5, 0.5, 0};
