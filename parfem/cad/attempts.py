@@ -16,7 +16,7 @@ from parfem.cad.generating import OPTIMISING
 from parfem.cad.loading import refuse_if_unreadable
 from parfem.cad.mesher import Meshed
 from parfem.cad.sizes import Sizing
-from parfem.mesh.roots.root_mesh import Caveat, RootMesh, solid_title
+from parfem.mesh.roots.root_mesh import MeshWarning, RootMesh, solid_title
 from parfem.parallel.errors import InputError
 from parfem.readers.faults import machine_memory
 from parfem.readers.isolation import ChildFailed, call_in_child
@@ -58,7 +58,7 @@ def mesh_geometry(path: Path, size: float | None, order: int | None, merge: bool
     least = min(candidate.volume_error for candidate in candidates)
     whole = [candidate for candidate in candidates if candidate.volume_error <= max(_GOOD_VOLUME, 1.2 * least)]
     best = min(whole, key=lambda candidate: candidate.dent_measure)
-    return replace(best.mesh, caveats=[*_losses(path, best, meshed), *meshed.caveats, *best.mesh.caveats])
+    return replace(best.mesh, warnings=[*_losses(path, best, meshed), *meshed.warnings, *best.mesh.warnings])
 
 
 def _mesh_in_child(path: Path, sizing: Sizing, order: int | None, clock: "_Clock") -> Meshed:
@@ -109,18 +109,18 @@ def _improved(meshed: Meshed, candidates: list[Candidate]) -> Sizing | None:
     return sizing.with_spots(spots)
 
 
-def _losses(path: Path, best: Candidate, meshed: Meshed) -> Iterator[Caveat]:
+def _losses(path: Path, best: Candidate, meshed: Meshed) -> Iterator[MeshWarning]:
     if (solid := best.worst_solid) is not None and solid.error > _GOOD_VOLUME:
         measures = f"measures {solid.measure:.6g}, and its CAD model {solid.cad_measure:.6g}"
         if solid.error > _USABLE_VOLUME:
             where, flaw = _located(path, list(meshed.solids)[best.mesh.solids.index(solid)])
             raise Flawed.at(flaw, f"the mesh of {where} {measures}, even with smaller cells. {CURE}")
         title = solid_title(solid.name, solid.parts)
-        yield Caveat(
+        yield MeshWarning(
             "solid-volume", f"the mesh of {title} {measures}. Check it with parfem inspect, or give a smaller size"
         )
     if meshed.cad is not None and best.mesh.cad is None:
-        yield Caveat("off-cad", "its mesh does not lie on its CAD faces, so new nodes will not follow them")
+        yield MeshWarning("off-cad", "its mesh does not lie on its CAD faces, so new nodes will not follow them")
 
 
 class _Clock:

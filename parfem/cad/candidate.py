@@ -6,7 +6,7 @@ import numpy as np
 
 from parfem.cad.curving import curve
 from parfem.cad.mesher import Meshed
-from parfem.mesh.roots.root_mesh import CELL_TYPES, Caveat, CellBlock, MeshedSolid, RootMesh
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshedSolid, MeshWarning, RootMesh
 from parfem.readers.conversion import to_root_mesh
 from parfem.readers.raw_mesh import RawMesh, family_of
 
@@ -35,8 +35,8 @@ def candidate_of(meshed: Meshed, order: int | None, merge: bool = False) -> Cand
     mesh, cad = to_root_mesh(meshed.raw, merge=merge), meshed.cad
     own = {each.name: each for each in mesh.sets if each.name.startswith("(CAD ")}
     # Lines and faces that bound no cell are a script's aids to drawing, and no beams or shells.
-    caveats = [_with_cure_in_scripts(each) for each in mesh.caveats if each.code != "ignored-elements"]
-    mesh = replace(mesh, sets=[each for each in mesh.sets if each.name not in own], caveats=caveats)
+    warnings = [_with_cure_in_scripts(each) for each in mesh.warnings if each.code != "ignored-elements"]
+    mesh = replace(mesh, sets=[each for each in mesh.sets if each.name not in own], warnings=warnings)
     if cad is None:
         return Candidate(mesh)
     curved = curve(mesh, cad, {name: _nodes_of_group(meshed.raw, name) for name in own})
@@ -50,10 +50,10 @@ def candidate_of(meshed: Meshed, order: int | None, merge: bool = False) -> Cand
     return Candidate(replace(mesh, cad=cad, cad_sets=list(own.values()), solids=solids), curved.dents)
 
 
-def _with_cure_in_scripts(caveat: Caveat) -> Caveat:
+def _with_cure_in_scripts(warning: MeshWarning) -> MeshWarning:
     """Only a script's solids can be left apart."""
     cure = ", with BooleanFragments or Coherence before any Transfinite or Mesh command"
-    return replace(caveat, message=caveat.message + cure) if caveat.code == "touching-bodies" else caveat
+    return replace(warning, message=warning.message + cure) if warning.code == "touching-bodies" else warning
 
 
 def _nodes_of_group(raw: RawMesh, name: str) -> np.ndarray:

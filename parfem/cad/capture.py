@@ -15,8 +15,8 @@ _KINDS = {"Ellipse": "ellipse", "Cone": "cone", "Torus": "torus"}
 _FEWEST_SAMPLES, _MOST_SAMPLES = 17, {1: 4097, 2: 129}
 _COPY_PRECISION, _FLATNESS = 1e-10, 1e-10  # of the diagonal
 _CONSTANT_CURVATURE = 2e-3
-# Uneven shares of the parameters' ranges, so that no symmetry makes two entities look alike.
-_SHARES = np.array([0.07, 0.29, 0.53, 0.71, 0.94])
+# Uneven fractions of the parameters' ranges, so that no symmetry makes two entities look alike.
+_FRACTIONS = np.array([0.07, 0.29, 0.53, 0.71, 0.94])
 
 
 def capture(opened: Opened) -> CadModel:
@@ -56,14 +56,14 @@ def capture(opened: Opened) -> CadModel:
     return CadModel(brep, tuple(described), scale, height, opened.unit)
 
 
-def _grid(dim: int, shares: np.ndarray) -> np.ndarray:
-    return np.stack(np.meshgrid(*[shares] * dim, indexing="ij"), axis=-1).reshape(-1, dim)
+def _grid(dim: int, fractions: np.ndarray) -> np.ndarray:
+    return np.stack(np.meshgrid(*[fractions] * dim, indexing="ij"), axis=-1).reshape(-1, dim)
 
 
 def _samples(model: Any, dim: int, tag: int) -> tuple[np.ndarray, np.ndarray]:
     """Some parameters of an entity, flattened, and the places `(points, 3)` there."""
     low, high = model.getParametrizationBounds(dim, tag)
-    parameters = (low + _grid(dim, _SHARES) * (high - low)).ravel()
+    parameters = (low + _grid(dim, _FRACTIONS) * (high - low)).ravel()
     return parameters, model.getValue(dim, tag, parameters).reshape(-1, 3)
 
 
@@ -78,17 +78,17 @@ class _Copy:
             spline = make_interp_spline(np.linspace(0, 1, len(points)), self.poles, degree, axis=axis)
             self.poles, self.knots = np.moveaxis(spline.c, 0, axis), spline.t
 
-    def at(self, shares: np.ndarray) -> np.ndarray:
+    def at(self, fractions: np.ndarray) -> np.ndarray:
         from scipy.interpolate import BSpline
 
         values = self.poles
         for axis in range(self.dim):
-            values = BSpline(self.knots, values, self.degree, axis=axis)(shares)
+            values = BSpline(self.knots, values, self.degree, axis=axis)(fractions)
         return values
 
     @property
     def marks(self) -> np.ndarray:
-        return self.at(_SHARES).reshape(-1, 3)
+        return self.at(_FRACTIONS).reshape(-1, 3)
 
     def add_to(self, occ: Any) -> None:
         knots, multiplicities = np.unique(self.knots, return_counts=True)
@@ -110,10 +110,10 @@ def _spline_through(model: Any, entity: tuple[int, int], size: float) -> _Copy:
     three_sided = dim == 2 and kind != "Plane" and len(model.getBoundary([(dim, tag)], combined=False)) == 3
 
     def places(count: int) -> np.ndarray:
-        shares = _grid(dim, np.linspace(0, 1, count))
+        fractions = _grid(dim, np.linspace(0, 1, count))
         if three_sided:
-            shares[:, 1] *= shares[:, 0]
-        return model.getValue(dim, tag, (low + shares * (high - low)).ravel()).reshape(*[count] * dim, 3)
+            fractions[:, 1] *= fractions[:, 0]
+        return model.getValue(dim, tag, (low + fractions * (high - low)).ravel()).reshape(*[count] * dim, 3)
 
     if (
         kind in ("Line", "Plane")

@@ -49,8 +49,8 @@ def _pierces(x: np.ndarray, other: np.ndarray, shared: np.ndarray) -> np.ndarray
     sides = np.sign(heights) * (abs(heights) > _MARGIN * squares[:, None] ** 0.75) * ~shared
     rows, start = np.nonzero(sides * np.roll(sides, -1, axis=1) < 0)
     end = (start + 1) % 3
-    share = heights[rows, start] / (heights[rows, start] - heights[rows, end])
-    hit = x[rows, start] + share[:, None] * (x[rows, end] - x[rows, start]) - other[rows, 0]
+    fraction = heights[rows, start] / (heights[rows, start] - heights[rows, end])
+    hit = x[rows, start] + fraction[:, None] * (x[rows, end] - x[rows, start]) - other[rows, 0]
     u = (np.cross(hit, spans[rows, 1]) * normals[rows]).sum(axis=1) / squares[rows]
     v = (np.cross(spans[rows, 0], hit) * normals[rows]).sum(axis=1) / squares[rows]
     return np.bincount(rows[(u > -_MARGIN) & (v > -_MARGIN) & (u + v < 1 + _MARGIN)], minlength=len(x)) > 0

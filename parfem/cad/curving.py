@@ -17,7 +17,7 @@ from parfem.mesh.roots.vtk_order import from_vtk
 from parfem.mesh.shapes import node_tables_of
 
 _INSIDE, _AT_A_VERTEX = -1, -2
-# A mesher's vertex lies on its CAD entity within this share of a cell, unless a script has moved or merged things.
+# A mesher's vertex lies on its CAD entity within this fraction of a cell, unless a script has moved or merged things.
 _VERTEX_TOLERANCE = 0.1
 
 

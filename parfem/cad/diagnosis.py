@@ -15,7 +15,7 @@ _LINE, _TRIANGLE = 1, 2  # Gmsh's numbers
 _CROSSED_CURVES = re.compile(r"Meshing surface (\d+) .*\n.* intersections in the 1D mesh \(curves (\d+) (\d+)")
 # A triangle is a needle from this ratio of its length to its height, and is cut into pieces of the second ratio.
 _NEEDLE, _MENDED_NEEDLE = 16, 6
-# With the grading around it, each piece costs about this many triangles. All may add this share, and this number.
+# With the grading around it, each piece costs about this many triangles. All may add this fraction, and this number.
 _COST_OF_A_PIECE, _MOST_FOR_NEEDLES = 6, (0.25, 500)
 
 
@@ -82,9 +82,9 @@ def spots_at_needles(model: Any, smallest: float) -> np.ndarray:
     pieces = np.ceil(lengths / np.maximum(sizes, 1e-300))
     needles = needles[_COST_OF_A_PIECE * np.cumsum(pieces[needles]) <= np.dot(_MOST_FOR_NEEDLES, (len(x), 1))]
     spots = [
-        (*(starts[row] + share * spans[row]), sizes[row])
+        (*(starts[row] + fraction * spans[row]), sizes[row])
         for row in needles
-        for share in np.linspace(0, 1, int(pieces[row]) + 1)
+        for fraction in np.linspace(0, 1, int(pieces[row]) + 1)
     ]
     return np.reshape(spots, (-1, 4))
 

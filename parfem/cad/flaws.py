@@ -62,9 +62,9 @@ def flaw_in(model: Any, entities: list[Entity], place: np.ndarray | None = None)
 
 def outline_of(model: Any, entities: list[Entity]) -> np.ndarray:
     """Points `(curves, points, 3)` along their edges."""
-    shares = np.linspace(0, 1, _POINTS_ALONG_A_CURVE)
+    fractions = np.linspace(0, 1, _POINTS_ALONG_A_CURVE)
     curves = [
-        model.getValue(1, tag, np.interp(shares, [0, 1], np.ravel(model.getParametrizationBounds(1, tag))))
+        model.getValue(1, tag, np.interp(fractions, [0, 1], np.ravel(model.getParametrizationBounds(1, tag))))
         for dim, tag in closure(model, entities)
         if dim == 1 and not model.getType(1, tag).startswith("Discrete")
     ]

@@ -21,7 +21,7 @@ _WITH_INFORMATION = 5
 _MOST_TRIES = 8
 # Mending that makes this many times the first facets, and this many more, is chasing what truly crosses.
 _MOST_GROWTH, _MOST_NEW_FACETS = 2, 40_000
-_FINEST_SHARE = 1e-6  # of the diagonal: so is mending that asks for smaller cells
+_FINEST_FRACTION = 1e-6  # of the diagonal: so is mending that asks for smaller cells
 _MOST_TO_OPTIMISE = 40_000
 # One curve, face or solid may take this long, and more for each cell that is due: over ten times what Gmsh needs.
 _PATIENCE_SECONDS, _SECONDS_A_CELL = 15.0, 1e-3
@@ -79,7 +79,7 @@ def _mended(mesher: "_Mesher", sizes: Sizes, sizing: Sizing) -> Sizing:
         fault = mesher.whole(sizes.rule(sizing), faces_first=is_risky and tries < _MOST_TRIES)
         if fault is None:
             break
-        is_hopeless = mesher.facets > most_facets or (fault.spots[:, 3] < _FINEST_SHARE * sizes.length).any()
+        is_hopeless = mesher.facets > most_facets or (fault.spots[:, 3] < _FINEST_FRACTION * sizes.length).any()
         if tries == _MOST_TRIES or is_hopeless:
             raise refusal(mesher.opened, fault, mesher.error, tries)
         most_facets = min(most_facets, _MOST_GROWTH * mesher.facets + _MOST_NEW_FACETS)

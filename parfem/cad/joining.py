@@ -10,7 +10,7 @@ from parfem.cad.flaws import Entity, closure
 from parfem.cad.loading import failure_explained
 from parfem.cad.pieces import TOUCHING, Pieces, boxes, fragmented, without_duplicates
 from parfem.mesh.roots.adjacency import lowest_joined
-from parfem.mesh.roots.root_mesh import Caveat
+from parfem.mesh.roots.root_mesh import MeshWarning
 from parfem.readers.text import decode
 
 # Gmsh ties these to an entity, has no way to ask for them, and loses them when OpenCASCADE replaces the entity.
@@ -42,7 +42,7 @@ def bodies(model: Any, solids: list[Entity], dim: int) -> list[list[Entity]]:
     return [[solids[number] for number in np.flatnonzero(lowest == each)] for each in np.unique(lowest)]
 
 
-def join_script(gmsh: Any, path: Path, solids: list[Entity]) -> tuple[Pieces, list[Caveat]]:
+def join_script(gmsh: Any, path: Path, solids: list[Entity]) -> tuple[Pieces, list[MeshWarning]]:
     """Join a script's `solids` and keep its groups and sizes, unless it has reason to leave them as they are."""
     model, dim = gmsh.model, solids[0][0]
     if len(solids) < 2 or not gmsh.option.getNumber("Geometry.AutoCoherence") or len(model.mesh.getElementTypes()):
@@ -84,7 +84,7 @@ def join_script(gmsh: Any, path: Path, solids: list[Entity]) -> tuple[Pieces, li
         f"its solids touch at {', '.join(inner)}, and have been joined there. Say so with Coherence; or keep them "
         "apart, as for a crack, with Geometry.AutoCoherence = 0"
     )
-    return pieces, [Caveat("joined-solids", text)] if inner else []
+    return pieces, [MeshWarning("joined-solids", text)] if inner else []
 
 
 def _commands(path: Path) -> str:

@@ -14,7 +14,7 @@ from parfem.cad.names import with_quoted_names
 from parfem.cad.packing import unpacked
 from parfem.cad.units import iges_unit, step_unit
 from parfem.mesh.curved.cad import Unit
-from parfem.mesh.roots.root_mesh import Caveat
+from parfem.mesh.roots.root_mesh import MeshWarning
 from parfem.parallel.errors import InputError
 from parfem.readers import isolation
 from parfem.readers.faults import damaged
@@ -29,7 +29,7 @@ _READING = "reading"
 
 class Loaded(NamedTuple):
     unit: Unit | None
-    caveats: list[Caveat]
+    warnings: list[MeshWarning]
 
 
 def load(gmsh: Any, path: Path) -> Loaded:
@@ -42,8 +42,8 @@ def load(gmsh: Any, path: Path) -> Loaded:
     seconds = isolation.BASE_SECONDS + _SECONDS_PER_MEGABYTE * len(text) / 1e6
     with isolation.stage(_READING, seconds):
         if kind == "step":
-            text, caveats = with_quoted_names(text)
-            loaded = Loaded(step_unit(text), caveats)
+            text, warnings = with_quoted_names(text)
+            loaded = Loaded(step_unit(text), warnings)
         elif kind == "iges":
             loaded = Loaded(iges_unit(text), [])
         source = path if text == stored else _copy(path, text, kind)
@@ -78,7 +78,7 @@ def failure_explained(what: str, cure: str) -> Iterator[None]:
         raise InputError(f"{what}: {str(error).rstrip('.')}. {cure}") from None
 
 
-def _run_script(gmsh: Any, path: Path) -> list[Caveat]:
+def _run_script(gmsh: Any, path: Path) -> list[MeshWarning]:
     gmsh.model.setFileName(str(path))
     gmsh.logger.start()
     with failure_explained("Gmsh failed to run it", "Correct the script."):
@@ -88,7 +88,7 @@ def _run_script(gmsh: Any, path: Path) -> list[Caveat]:
     log = "\n".join(gmsh.logger.get())
     gmsh.logger.stop()
     return [
-        Caveat("gmsh-options", f"as it merges a file, Gmsh has also run {name}; if that is not meant, remove it")
+        MeshWarning("gmsh-options", f"as it merges a file, Gmsh has also run {name}; if that is not meant, remove it")
         for name in re.findall(r"^Info: Reading '(.*\.opt)'", log, re.MULTILINE)
     ]
 

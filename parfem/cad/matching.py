@@ -18,7 +18,7 @@ from parfem.readers.faults import machine_memory
 from parfem.readers.isolation import ChildFailed, call_in_child
 from parfem.readers.raw_mesh import group_by
 
-# A vertex is on an entity within the first share of its facet's size, and within the second of the diagonal.
+# A vertex is on an entity within the first fraction of its facet's size, and within the second of the diagonal.
 _OF_FACET, _OF_DIAGONAL = 0.02, 1e-4
 _STEEPEST = 0.75  # the sine of the largest angle between a facet and its face
 

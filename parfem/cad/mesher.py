@@ -17,7 +17,7 @@ from parfem.cad.room import script_watched
 from parfem.cad.sizes import Sizing
 from parfem.mesh.curved.cad import CAD_POINTS, CadEntity, CadModel
 from parfem.mesh.curved.gmsh_library import started_gmsh
-from parfem.mesh.roots.root_mesh import Caveat
+from parfem.mesh.roots.root_mesh import MeshWarning
 from parfem.parallel.errors import shown_point
 from parfem.readers.gmsh import file as gmsh_file
 from parfem.readers.raw_mesh import RawMesh
@@ -37,7 +37,7 @@ class Meshed:
     solids: dict[Entity, Solid]
     order: int | None
     sizing: Sizing | None  # with what had to be mended; none if the script made the mesh, so that no other can be tried
-    caveats: list[Caveat]
+    warnings: list[MeshWarning]
 
 
 def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
@@ -63,7 +63,7 @@ def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
     _name_parts(raw, list(solids.values()))
     scale = gmsh.option.getNumber("Mesh.ScalingFactor") ** dim
     scaled = {key: replace(each, measure=each.measure and each.measure * scale) for key, each in solids.items()}
-    return Meshed(raw, capture(opened) if has_cad else None, scaled, script_order, used, opened.caveats)
+    return Meshed(raw, capture(opened) if has_cad else None, scaled, script_order, used, opened.warnings)
 
 
 def located(path: Path, entity: Entity) -> tuple[str, Flaw]:

@@ -7,7 +7,7 @@ quoted as in a URL, which neither can spoil.
 import re
 from urllib.parse import quote, unquote
 
-from parfem.mesh.roots.root_mesh import Caveat
+from parfem.mesh.roots.root_mesh import MeshWarning
 
 _QUOTED = "parfem-quoted:"
 _STRING = rb"'((?:[^']|'')*)'"
@@ -33,7 +33,7 @@ _SCRIPTS = {
 }
 
 
-def with_quoted_names(text: bytes) -> tuple[bytes, list[Caveat]]:
+def with_quoted_names(text: bytes) -> tuple[bytes, list[MeshWarning]]:
     names = [name for record in _NAMING.findall(text) for name in record[1:] if not name.isascii()]
     encoding = _encoding(b" ".join(map(_unwrapped, dict.fromkeys(names))))
 
@@ -46,7 +46,7 @@ def with_quoted_names(text: bytes) -> tuple[bytes, list[Caveat]]:
     if encoding not in _SCRIPTS:
         return text, []
     return text, [
-        Caveat(
+        MeshWarning(
             "part-names",
             f'it does not say how its names are encoded, and "{_unwrapped(names[0]).decode(encoding, "replace")}" was '
             f"taken for {_SCRIPTS[encoding][0]}. If that is wrong, save the file as UTF-8",

@@ -13,7 +13,7 @@ from parfem.cad.pieces import Pieces
 from parfem.cad.sewing import sew
 from parfem.mesh.curved.cad import Unit
 from parfem.mesh.curved.gmsh_library import started_gmsh
-from parfem.mesh.roots.root_mesh import Caveat, solid_title
+from parfem.mesh.roots.root_mesh import MeshWarning, solid_title
 from parfem.parallel.errors import InputError
 
 # No script has a reason to give these values, so they show which options it has left alone.
@@ -46,7 +46,7 @@ class Opened:
     solids: dict[int, Solid]  # by tag
     pieces: Pieces  # what joining has made of a script's entities
     unit: Unit | None
-    caveats: list[Caveat]
+    warnings: list[MeshWarning]
 
     def listed(self, entities: list[Entity]) -> str:
         """For a message: the first few, each solid with its parts, and faces with their solids."""
@@ -78,10 +78,10 @@ def open_geometry(path: Path) -> Opened:
     gmsh, script = started_gmsh(), path.suffix.lower() == ".geo"
     set_options(gmsh, DEFAULTS | UNSET | _ONE_THREAD)
     loaded, model = load(gmsh, path), gmsh.model
-    caveats = list(loaded.caveats)
+    warnings = list(loaded.warnings)
     set_options(gmsh, _ONE_THREAD)
     if not script and model.getDimension() == 2 and not _is_plane(gmsh):
-        caveats += sew(gmsh, diagonal(gmsh), lambda: load(gmsh, path))
+        warnings += sew(gmsh, diagonal(gmsh), lambda: load(gmsh, path))
     dim = model.getDimension()
     if dim < 2:
         raise InputError("the geometry has no surfaces or volumes. Add them, or export it again as a solid.")
@@ -89,17 +89,17 @@ def open_geometry(path: Path) -> Opened:
     pieces: Pieces = {}
     if script:
         pieces, of_joining = join_script(gmsh, path, wanted_solids(model, dim))
-        caveats += of_joining
+        warnings += of_joining
     else:
         if loose := _remove_loose_entities(gmsh, dim):
-            caveats.append(Caveat("loose-faces", f"{loose} of its surfaces bound no solid, and are left out"))
+            warnings.append(MeshWarning("loose-faces", f"{loose} of its surfaces bound no solid, and are left out"))
         if len(parts) > 1:
             pieces = join_file(model, list(parts))
     solids = _solids(model, dim, parts, pieces)
     # A script's solid that is still one piece keeps its name.
     for old, ((_, tag), *more) in ((old, new) for old, new in pieces.items() if script and old[0] == dim):
         solids[tag] = solids[tag] if more else replace(solids[tag], name=name_of(old))
-    return Opened(gmsh, dim, solids, pieces if script else {}, loaded.unit, caveats)
+    return Opened(gmsh, dim, solids, pieces if script else {}, loaded.unit, warnings)
 
 
 def wanted_solids(model: Any, dim: int) -> list[Entity]:

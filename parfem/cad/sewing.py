@@ -10,7 +10,7 @@ import numpy as np
 from parfem.cad.flaws import Entity, Flaw, Flawed, outline_of
 from parfem.cad.joining import bodies
 from parfem.cad.pieces import boxes
-from parfem.mesh.roots.root_mesh import Caveat
+from parfem.mesh.roots.root_mesh import MeshWarning
 from parfem.parallel.errors import InputError, shown_point
 
 # Of the diagonal. A larger one can swallow small faces, so the least that closes the solids is taken.
@@ -20,21 +20,21 @@ _WIDEST_GAP = 0.02  # free edges that are farther apart are the rim of a hole
 _NO_SHELLS = "Shells are not supported: export it as a solid, or turn a plane part into the xy plane."
 
 
-def sew(gmsh: Any, diagonal: float, load_again: Callable[[], object]) -> list[Caveat]:
+def sew(gmsh: Any, diagonal: float, load_again: Callable[[], object]) -> list[MeshWarning]:
     """IGES files, and some STEP files, hold the faces of a solid one by one."""
     model, free = gmsh.model, np.empty((0, 1, 3))
-    for share in _TOLERANCES:
-        if share > _TOLERANCES[0]:
+    for fraction in _TOLERANCES:
+        if fraction > _TOLERANCES[0]:
             model.remove()
             model.add("sewn")
             load_again()
         with suppress(Exception):  # another tolerance may do
-            model.occ.healShapes([], share * diagonal, False, False, False, True, True)
+            model.occ.healShapes([], fraction * diagonal, False, False, False, True, True)
             model.occ.synchronize()
             if not (edges := _free_edges(model)):
                 if model.getDimension() < 3:
                     _fill_shells(model)
-                return [_wide_gaps(share * diagonal, free)] if share > _USUAL_GAP and len(free) else []
+                return [_wide_gaps(fraction * diagonal, free)] if fraction > _USUAL_GAP and len(free) else []
             free = outline_of(model, edges)
     if not len(free):
         raise InputError(f"it has surfaces only, and Gmsh failed to join them. {_NO_SHELLS}")
@@ -81,8 +81,8 @@ def _is_within(model: Any, outer: int, inner: int, x: np.ndarray) -> bool:
     return bool((large[:3] < small[:3]).all() and (small[3:] < large[3:]).all() and model.isInside(3, outer, x))
 
 
-def _wide_gaps(tolerance: float, free: np.ndarray) -> Caveat:
-    return Caveat(
+def _wide_gaps(tolerance: float, free: np.ndarray) -> MeshWarning:
+    return MeshWarning(
         "sewn-gaps",
         f"its faces leave gaps of up to {tolerance:.2g}, as near {shown_point(_widest_gap(free)[0])}, which have been "
         "sewn. Details of that size may be lost; export it as a solid to keep them",
@@ -94,7 +94,7 @@ def _widest_gap(free: np.ndarray) -> tuple[np.ndarray, float]:
     middles, starts, spans = free[:, free.shape[1] // 2], free[:, :-1], np.diff(free, axis=1)
     widths = np.empty(len(free))
     for number, middle in enumerate(middles):
-        shares = np.clip(((middle - starts) * spans).sum(axis=2) / ((spans**2).sum(axis=2) + 1e-300), 0, 1)
-        distances = np.linalg.norm(starts + shares[..., None] * spans - middle, axis=2).min(axis=1)
+        fractions = np.clip(((middle - starts) * spans).sum(axis=2) / ((spans**2).sum(axis=2) + 1e-300), 0, 1)
+        distances = np.linalg.norm(starts + fractions[..., None] * spans - middle, axis=2).min(axis=1)
         widths[number] = np.delete(distances, number).min(initial=np.inf)
     return middles[widths.argmax()], float(widths.max())

@@ -35,12 +35,12 @@ _MOST_TO_A_CIRCLE = {2: 96, 3: 32}
 # A part is simple while it has fewer edges (2D) or facets (3D) than this on its boundary.
 _BOUNDARY_BUDGET = {2: 1500, 3: 6000}
 _FACETS_A_PIECE = 4  # of the curves' mesh: real parts have this many or more
-_SMALLEST_SHARE = {2: 1e-5, 3: 2e-3}  # of the diagonal, at the usual detail
-_LARGEST_SHARE = 0.1  # as Gmsh has it on curves
+_SMALLEST_FRACTION = {2: 1e-5, 3: 2e-3}  # of the diagonal, at the usual detail
+_LARGEST_FRACTION = 0.1  # as Gmsh has it on curves
 # How fast sizes may grow with the distance from a tight curve.
 _GROWTH, _LEAN_GROWTH = {2: 0.2, 3: 0.6}, 0.8
 _BESIDE_A_SHORT_EDGE = 3.0  # cells may be this many times as long
-# A part is thin from this ratio of extent to thickness. Cells get a share of their geometric mean, within a budget.
+# A part is thin from this ratio of extent to thickness. Cells get a fraction of their geometric mean, within a budget.
 _THIN, _WALL_SIZE, _MOST_ON_WALLS = 30, 0.33, 40_000
 _FINER = 1.5
 
@@ -84,7 +84,7 @@ class Sizes:
         self.are_given = self.script_grades or bounded or option("Mesh.MeshSizeFactor") != 1
         self.own_curvature = option("Mesh.MeshSizeFromCurvature")
         self.spreads = option("Mesh.MeshSizeExtendFromBoundary")
-        self.smallest = min([_SMALLEST_SHARE[self.dim] * self.length, *self.at_points.values()])
+        self.smallest = min([_SMALLEST_FRACTION[self.dim] * self.length, *self.at_points.values()])
         if has_field or self.own_curvature != UNSET["Mesh.MeshSizeFromCurvature"]:
             self.smallest = 0
         self.for_walls = math.inf if self.are_given else _size_for_walls(opened)
@@ -139,7 +139,7 @@ class Sizes:
         def size_at(dim: int, tag: int, x: float, y: float, z: float, size: float) -> float:
             largest = self.for_walls
             if (finer := fineness.get((dim, tag), 1)) > 1 or detail.lean:
-                largest = min(largest, _LARGEST_SHARE * self.length) / finer
+                largest = min(largest, _LARGEST_FRACTION * self.length) / finer
             return min(ungraded(dim, tag, x, y, z, size), largest, (on_curves if dim < 2 else within)(x, y, z))
 
         return size_at

@@ -40,7 +40,9 @@ def drawn(path: Path, with_faces: bool) -> Sketch:
     gmsh = started_gmsh()
     load(gmsh, path)
     model, length = gmsh.model, diagonal(gmsh)
-    set_options(gmsh, {name: share * length for name, share in _SIZES.items()} | _ROUGH | _PLAIN_TRIANGLES | _CARRY_ON)
+    set_options(
+        gmsh, {name: fraction * length for name, fraction in _SIZES.items()} | _ROUGH | _PLAIN_TRIANGLES | _CARRY_ON
+    )
     model.mesh.clear()
     if with_faces:
         model.mesh.generate(2)

@@ -65,7 +65,7 @@ def inspect_mesh(mesh: RootMesh) -> dict[str, Any]:
         "faces": list_faces(mesh, exterior),
         "solids": [asdict(solid) | {"parts": list(solid.parts)} for solid in mesh.solids],
         "unit": asdict(mesh.cad.unit) if mesh.cad and mesh.cad.unit else None,
-        "warnings": [asdict(caveat) for caveat in mesh.caveats],
+        "warnings": [asdict(warning) for warning in mesh.warnings],
     }
 
 

@@ -29,7 +29,7 @@ def read_mesh(
 ) -> RootMesh:
     """Read a mesh file, or mesh a geometry file with cells of the given largest `size` and `order`.
 
-    `order` = 1 straightens a mesh file's cells, and `merge` joins nodes that coincide. Each of the mesh's `caveats` is
+    `order` = 1 straightens a mesh file's cells, and `merge` joins nodes that coincide. Each of the mesh's `warnings` is
     given as a warning, unless its code is `settled`. Every failure is an `InputError` that starts with the path.
     """
     path = Path(path)
@@ -50,9 +50,9 @@ def convert_mesh(given: object, merge: bool) -> RootMesh:
 
 
 def _with_warnings(mesh: RootMesh, place: object, settled: Collection[str]) -> RootMesh:
-    for caveat in mesh.caveats:
-        if caveat.code not in settled:
-            warn(caveat.code, f"{place}: {caveat.message}")
+    for warning in mesh.warnings:
+        if warning.code not in settled:
+            warn(warning.code, f"{place}: {warning.message}")
     return mesh
 
 

@@ -15,7 +15,7 @@ from parfem.readers.raw_mesh import RawMesh
 from parfem.readers.remarks import Remark
 from parfem.readers.splitting.mesh import READABLE_TYPES, needs_splitting, split_plane_cells, split_solids
 from parfem.readers.straightening import straightened
-from parfem.readers.touching import touching_caveats
+from parfem.readers.touching import touching_warnings
 from parfem.readers.validity import CellNamer, check_cells, check_nodes_differ, determinant_ranges
 
 # Powers of a length up to the sixth must not overflow.
@@ -55,9 +55,9 @@ def to_root_mesh(raw: RawMesh, *, merge: bool = False, straight: bool = False) -
         raw.remarks.add(Remark.ELEMENTS, f"{count} {name}")
     if dim == 3:
         raw.remarks.places.pop(Remark.AXISYMMETRIC, None)
-    remarks = raw.remarks.caveats(_inner_surfaces(sets, adjacency, dim) if raw.remarks.ties else set())
-    caveats = [*remarks, *mesh.caveats, *touching_caveats(mesh, adjacency, merge)]
-    return replace(mesh, sets=sets, file_points=raw.file_points or len(raw.points), caveats=caveats)
+    remarks = raw.remarks.warnings(_inner_surfaces(sets, adjacency, dim) if raw.remarks.ties else set())
+    warnings = [*remarks, *mesh.warnings, *touching_warnings(mesh, adjacency, merge)]
+    return replace(mesh, sets=sets, file_points=raw.file_points or len(raw.points), warnings=warnings)
 
 
 def _check_types(raw: RawMesh, dim: int) -> None:

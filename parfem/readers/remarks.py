@@ -5,7 +5,7 @@ from enum import Enum
 
 import numpy as np
 
-from parfem.mesh.roots.root_mesh import Caveat
+from parfem.mesh.roots.root_mesh import MeshWarning
 
 _MOST_LISTED = 4
 
@@ -79,13 +79,13 @@ class Remarks:
             more = f" and {len(labels) - 1} more" if len(labels) > 1 else ""
             self.add(Remark.STALE, f"{noun} {labels[0]}{more} in {set_name}")
 
-    def caveats(self, joined: set[str]) -> list[Caveat]:
+    def warnings(self, joined: set[str]) -> list[MeshWarning]:
         """A tie needs no warning if, of each of its pairs of surfaces, one is among those `joined`, in capitals."""
         made = {tie for tie, pairs in self.ties.items() if pairs and all(joined.intersection(each) for each in pairs)}
-        caveats = []
+        warnings = []
         for kind in Remark:
             if places := [place for place in self.places.get(kind, ()) if place not in made]:
                 more = f"; and {len(places) - _MOST_LISTED} more" if len(places) > _MOST_LISTED else ""
                 code, text = kind.value
-                caveats.append(Caveat(code, text.format("; ".join(places[:_MOST_LISTED]) + more)))
-        return caveats
+                warnings.append(MeshWarning(code, text.format("; ".join(places[:_MOST_LISTED]) + more)))
+        return warnings

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parfem.mesh.roots.root_mesh import CELL_TYPES, Caveat, CellBlock, RootMesh
+from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshWarning, RootMesh
 from parfem.parallel.errors import InputError
 from parfem.readers.jacobians import (
     basis_values,
@@ -55,8 +55,8 @@ def straightened(mesh: RootMesh, ranges: np.ndarray, name_cell: CellNamer, wholl
             f"node(s), by at most {moves.max():.3g}, which changes the {'area' if mesh.dim == 2 else 'volume'} by "
             f"{after / before - 1:.3%}. Stresses there are doubtful; mesh again with smaller cells to keep the shape"
         )
-    caveat = Caveat("straightened", f"{which} by curved sides; {cure}")
-    return replace(mesh, points=points, caveats=[*mesh.caveats, caveat])
+    warning = MeshWarning("straightened", f"{which} by curved sides; {cure}")
+    return replace(mesh, points=points, warnings=[*mesh.warnings, warning])
 
 
 def straight_places(mesh: RootMesh) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from parfem.mesh.roots.adjacency import Adjacency
 from parfem.mesh.roots.node_sets import HALVES, entity_corners
-from parfem.mesh.roots.root_mesh import Caveat, RootMesh
+from parfem.mesh.roots.root_mesh import MeshWarning, RootMesh
 from parfem.parallel.errors import shown_point
 
 _TOLERANCE = 1e-3  # in barycentric coordinates
@@ -16,7 +16,7 @@ _NEAREST = 8  # how many facets a point is tried against
 _POINTS_AT_ONCE = 2**14
 
 
-def touching_caveats(mesh: RootMesh, adjacency: Adjacency, merged: bool) -> list[Caveat]:
+def touching_warnings(mesh: RootMesh, adjacency: Adjacency, merged: bool) -> list[MeshWarning]:
     """If nodes were `merged`, a body that touches itself counts too: its parts are joined only in places."""
     if not (merged or adjacency.bodies.any()):
         return []
@@ -33,7 +33,7 @@ def touching_caveats(mesh: RootMesh, adjacency: Adjacency, merged: bool) -> list
         else "If their nodes match there, join them with mesh.merge = true; otherwise mesh them as one part"
     )
     text = f"separate bodies touch at {shown_point(place)} but are not joined, so no force or heat passes between them"
-    return [Caveat("touching-bodies", f"{text}. {cure}")]
+    return [MeshWarning("touching-bodies", f"{text}. {cure}")]
 
 
 class _Skin:

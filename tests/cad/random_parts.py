@@ -17,7 +17,7 @@ SCALES = (1, 300)  # of a part's length
 
 
 class Part:
-    """A plate with features. Lengths are drawn as shares of the plate's, so the scale changes nothing else."""
+    """A plate with features. Lengths are drawn as fractions of the plate's, so the scale changes nothing else."""
 
     def __init__(self, gmsh, seed):
         self.model, self.occ, self.random = gmsh.model, gmsh.model.occ, np.random.default_rng(seed)

@@ -122,9 +122,11 @@ def brep(tmp_path_factory):
     return model_file(tmp_path_factory.mktemp("brep"), text, ".brep").read_bytes()
 
 
-@pytest.mark.parametrize("share", [0.75, *(pytest.param(s, marks=pytest.mark.verify) for s in (0.1, 0.5, 0.9, 0.99))])
-def test_a_model_that_is_cut_short_is_refused(tmp_path, brep, share):
-    (tmp_path / "cut.brep").write_bytes(brep[: int(share * len(brep))])
+@pytest.mark.parametrize(
+    "fraction", [0.75, *(pytest.param(s, marks=pytest.mark.verify) for s in (0.1, 0.5, 0.9, 0.99))]
+)
+def test_a_model_that_is_cut_short_is_refused(tmp_path, brep, fraction):
+    (tmp_path / "cut.brep").write_bytes(brep[: int(fraction * len(brep))])
     assert "cut short or damaged" in refusal(tmp_path / "cut.brep")
 
 

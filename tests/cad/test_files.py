@@ -13,7 +13,7 @@ from parfem.cad.units import iges_unit, step_unit
 from parfem.io.inspection import describe, inspect_mesh
 from parfem.io.readers import is_geometry, read_mesh
 from parfem.parallel.errors import InputError
-from tests.readers.support import caveats, refusal
+from tests.readers.support import refusal, warnings_of
 from tests.support.geometry import OCC, in_inches, model_file
 
 TWO_BLOCKS = OCC + "Box(1) = {0, 0, 0, 10, 10, 4}; Box(2) = {10, 0, 0, 10, 10, 2};"
@@ -108,7 +108,7 @@ def cube_with_its_lid_raised(folder, gap):
 def test_loose_faces_are_sewn_across_a_gap(tmp_path, gap, codes):
     mesh = read_mesh(cube_with_its_lid_raised(tmp_path, gap), size=50)
     assert [solid.measure for solid in mesh.solids] == pytest.approx([50**3], rel=gap / 50)
-    assert list(caveats(mesh)) == codes
+    assert list(warnings_of(mesh)) == codes
 
 
 def test_a_gap_that_is_too_wide_is_refused_with_its_size_and_place(tmp_path):
@@ -122,4 +122,4 @@ def test_loose_faces_are_sewn_into_several_solids(tmp_path):
     others = "Box(3) = {2, 2, 2, 1, 1, 1}; Sphere(4) = {7, 0, 0, 1};"
     mesh = read_mesh(model_file(tmp_path, OCC + hollow + others, ".igs"), size=5)
     assert sorted(solid.measure for solid in mesh.solids) == pytest.approx([1, 4 / 3 * np.pi, 98], rel=1e-3)
-    assert not mesh.caveats
+    assert not mesh.warnings

@@ -250,19 +250,21 @@ def test_a_scripts_own_gmsh_session_is_left_alone(tmp_path):
     forest = parfem.load_mesh(MPI.COMM_SELF, model_file(tmp_path, RING), size=40)
     assert gmsh.model.getCurrent() == "mine" and not gmsh.model.getEntities()
     gmsh.finalize()
-    assert volume_of(randomly_refined(forest, 3, share=1)) == pytest.approx(1875 * math.pi, rel=1e-7)
+    assert volume_of(randomly_refined(forest, 3, fraction=1)) == pytest.approx(1875 * math.pi, rel=1e-7)
 
 
 def partly_merged(comm, path):
     forest = parfem.load_mesh(comm, path, order=1)
-    root_signs, forest = gathered(comm, np.sign(mean_jacobians(forest))), randomly_refined(forest, 1, share=1)
+    root_signs, forest = gathered(comm, np.sign(mean_jacobians(forest))), randomly_refined(forest, 1, fraction=1)
     merged, _ = parfem.adapt(forest, np.zeros(len(forest), bool), forest.leaves.root % 2 == 0)
     return least_jacobian(merged, root_signs), merged.cell_count / forest.cell_count
 
 
 def test_merging_inverts_no_neighbour(mpi, tmp_path):
-    least, share = mpi(3, partly_merged, model_file(tmp_path, hollow_ball(1, 0.09) + "Mesh.MeshSizeMin = 0.6; Mesh 3;"))
-    assert least > 0 and share < 0.95
+    least, fraction = mpi(
+        3, partly_merged, model_file(tmp_path, hollow_ball(1, 0.09) + "Mesh.MeshSizeMin = 0.6; Mesh 3;")
+    )
+    assert least > 0 and fraction < 0.95
 
 
 def marks_with_a_dent(comm, path):

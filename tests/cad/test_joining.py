@@ -5,7 +5,7 @@ import pytest
 
 from parfem.io.inspection import inspect_mesh
 from parfem.io.readers import read_mesh
-from tests.readers.support import caveats, places
+from tests.readers.support import places, warnings_of
 from tests.support import sources
 from tests.support.cases import cycles_of
 from tests.support.geometry import HOLED_PLATE, OCC, model_file
@@ -36,7 +36,7 @@ def span(mesh, name):
 
 def test_numbers_stand_for_what_they_did_in_the_script(tmp_path):
     mesh, bodies = read(tmp_path, STEPPED, size=0.5)
-    assert bodies == 1 and not mesh.caveats and [solid.name for solid in mesh.solids] == ["surface_1", "surface_2"]
+    assert bodies == 1 and not mesh.warnings and [solid.name for solid in mesh.solids] == ["surface_1", "surface_2"]
     apart, _ = read(tmp_path, STEPPED + "Geometry.AutoCoherence = 0;", size=0.5)
     assert all(span(mesh, each.name) == span(apart, each.name) for each in apart.sets if each.dimension < 2)
 
@@ -58,7 +58,7 @@ def test_groups_sizes_and_fields_survive(tmp_path):
     assert max(x for x, _ in places(mesh, "soft", 2)) < 1 and span(mesh, "side") == [[1, 0], [1, 2]]
     steps = np.diff([y for _, y in places(mesh, "side", 1)])
     assert steps[0] < 0.015 and steps.max() < 0.052
-    assert '"side"' in caveats(mesh)["joined-solids"]
+    assert '"side"' in warnings_of(mesh)["joined-solids"]
 
 
 def test_an_overlap_belongs_to_both_and_an_unused_tool_to_neither(tmp_path):
@@ -76,7 +76,7 @@ def test_the_built_in_kernel_joins_faces_that_are_alike(tmp_path):
 @pytest.mark.parametrize("more", ["Geometry.AutoCoherence = 0;", "Transfinite Curve{8} = 9;"])
 def test_what_is_left_apart_has_a_warning_with_the_cure(tmp_path, more):
     mesh, bodies = read(tmp_path, STEPPED + more, size=0.5)
-    assert bodies == 2 and "BooleanFragments" in caveats(mesh)["touching-bodies"]
+    assert bodies == 2 and "BooleanFragments" in warnings_of(mesh)["touching-bodies"]
 
 
 def test_an_included_script_counts_too(tmp_path):

@@ -31,10 +31,10 @@ def model():
     gmsh.model.remove()
 
 
-def misses(model, face, shares, offset):
-    """How far the feet are from the places at these shares of the parameters, of points `offset` along the normals."""
+def misses(model, face, fractions, offset):
+    """How far the feet are from the places at these fractions of the parameters, of points `offset` along the normals."""
     low, high = model.getParametrizationBounds(2, face)
-    parameters = (low + np.asarray(shares) * (high - low)).ravel()
+    parameters = (low + np.asarray(fractions) * (high - low)).ravel()
     places, normals = (
         each.reshape(-1, 3) for each in (model.getValue(2, face, parameters), model.getNormal(face, parameters))
     )
@@ -56,8 +56,8 @@ def test_a_point_past_the_rim_of_half_a_face_stays_on_its_side(model, kind, add)
     add(model.occ)
     model.occ.synchronize()
     (face,) = [tag for _, tag in model.getEntities(2) if model.getType(2, tag) == kind]
-    shares = [(u, v) for u in (-0.01, -1e-8, 0.3, 1 + 1e-8, 1.01) for v in (-1e-8, 0.4, 1.01)]
-    assert max(misses(model, face, shares, offset) for offset in (-0.1, 0, 0.1)) < 1e-12
+    fractions = [(u, v) for u in (-0.01, -1e-8, 0.3, 1 + 1e-8, 1.01) for v in (-1e-8, 0.4, 1.01)]
+    assert max(misses(model, face, fractions, offset) for offset in (-0.1, 0, 0.1)) < 1e-12
 
 
 def test_a_point_past_the_end_of_an_arc_stays_there(model):
@@ -86,8 +86,8 @@ def test_a_point_beside_the_seam_of_a_closed_spline_crosses_it(model):
     poles = [model.occ.addPoint(math.cos(angle), math.sin(angle), z) for z in (0, 1) for angle in angles]
     tube = model.occ.addBSplineSurface(poles, len(angles), degreeU=2, degreeV=1)
     model.occ.synchronize()
-    shares = [(u, 0.5) for near in np.geomspace(1e-6, 1e-2, 9) for u in (near, 1 - near)]
-    assert max(misses(model, tube, shares, offset) for offset in (-1e-6, 0, 1e-6)) < 1e-5
+    fractions = [(u, 0.5) for near in np.geomspace(1e-6, 1e-2, 9) for u in (near, 1 - near)]
+    assert max(misses(model, tube, fractions, offset) for offset in (-1e-6, 0, 1e-6)) < 1e-5
 
 
 def test_a_point_beside_a_spline_lands_on_the_nearest_place_of_its_rim(model):

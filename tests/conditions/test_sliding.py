@@ -74,7 +74,7 @@ def turned(comm, shape, degree, method, angle):
         ],
         "solver": {"rtol": 1e-12},
     }
-    forest = randomly_refined(parfem.Study(parfem.Case.from_dict(case), comm).forest, 1, share=0.1)
+    forest = randomly_refined(parfem.Study(parfem.Case.from_dict(case), comm).forest, 1, fraction=0.1)
     forest = forest.with_leaves(replace(forest.leaves, geometry=forest.leaves.geometry @ turn.T))
     study = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest)
     solution = study.solve(forest)

@@ -78,7 +78,7 @@ def test_the_bracket_holds_for_random_solutions_and_meshes(mpi, shape, seed, con
 
 def test_the_lifting_is_continuous_across_hanging_faces_and_meets_the_data():
     study = irregular_study(MPI.COMM_SELF, "tetrahedron", boundary=[{"on": "boundary", "value": "exact"}])
-    solution = study.solve(randomly_refined(study.forest, 2, share=0.15))
+    solution = study.solve(randomly_refined(study.forest, 2, fraction=0.15))
     forest, data = solution.forest, CellData(solution)
     split = np.zeros(forest.leaves.labels.shape, bool)
     split[forest.interfaces.coarse_leaves, forest.interfaces.coarse_entities] = True
@@ -108,7 +108,7 @@ def layers(comm, shape):
     coarse, fine = (irregular_study(comm, shape, physics={"source": 1, "degree": p}, **changes) for p in (1, 2))
     forest = randomly_refined(coarse.forest, 2)
     solution = coarse.solve(forest)
-    estimate, reference = equilibrated(solution), fine.solve(randomly_refined(forest, 2, share=1)).energy
+    estimate, reference = equilibrated(solution), fine.solve(randomly_refined(forest, 2, fraction=1)).energy
     return estimate.lower_bound, np.sqrt(reference - solution.energy), estimate.upper_bound
 
 

@@ -38,7 +38,7 @@ def names_for(shape, model, degree):
 def estimates(comm, shape, model, degree, **keywords):
     """The true error, and each estimator's total, bounds and indicators, on a mesh with hanging nodes."""
     study = irregular_study(comm, shape, model, physics={"degree": degree}, **keywords)
-    forest = randomly_refined(study.forest, times=4 - dim_of(shape), seed=1, share=0.3)
+    forest = randomly_refined(study.forest, times=4 - dim_of(shape), seed=1, fraction=0.3)
     assert comm.allreduce(len(forest.interfaces))
     solution, results = study.solve(forest), {}
     for name in names_for(shape, model, degree):
@@ -71,7 +71,7 @@ def test_sharp_and_independent_of_the_partition(mpi, shape, model, degree):
 
 def bubble_effectivity(comm, shape, model, degree):
     study = irregular_study(comm, shape, model, cells=4, physics={"degree": degree})
-    solution = study.solve(randomly_refined(study.forest, 2, share=1))
+    solution = study.solve(randomly_refined(study.forest, 2, fraction=1))
     return ESTIMATORS["erm"](solution).total / solution.true_errors()["energy"]
 
 

@@ -52,7 +52,7 @@ def test_all_three_splits_occur(mpi):
 
 
 def level_count(comm, degree):
-    forest = randomly_refined(parfem.box(comm, [0, 0], [1, 1], [2, 2], "triangle"), 6, share=0.6)
+    forest = randomly_refined(parfem.box(comm, [0, 0], [1, 1], [2, 2], "triangle"), 6, fraction=0.6)
     spaces = (parfem.Space(f, degree) for f in (forest, Closure(forest).conforming))
     return [len(levels_of(space, np.zeros((space.free.size, 8), bool))) for space in spaces]
 

@@ -33,7 +33,7 @@ def patch_test(comm, shape, degree, model):
     forest = irregular_forest(comm, shape)
     forest = with_boundary_set(forest, "rest", lambda x: np.broadcast_to(x[..., :1].max(axis=1) > 0, x.shape[:-1]))
     study = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest)
-    solution = study.solve(randomly_refined(forest, share=0.2))
+    solution = study.solve(randomly_refined(forest, fraction=0.2))
     return solution.true_errors(), parfem.zz(solution).total, parfem.residual(solution).total
 
 

@@ -7,7 +7,7 @@ import pytest
 
 
 def pytest_collection_modifyitems(items):
-    """These tests read a mesh's caveats from the mesh, and need not see them as warnings too."""
+    """These tests read a mesh's warnings from the mesh, and need not see them as warnings too."""
     for item in items:
         if Path(__file__).parent in item.path.parents:
             item.add_marker(pytest.mark.filterwarnings("ignore::parfem.parallel.errors.ParfemWarning"))

@@ -18,10 +18,10 @@ def sizes(mesh):
     return {(each.name, each.dimension): len(each.members) for each in mesh.sets}
 
 
-def caveats(mesh):
+def warnings_of(mesh):
     return {
-        code: " ".join(each.message for each in mesh.caveats if each.code == code)
-        for code in {each.code for each in mesh.caveats}
+        code: " ".join(each.message for each in mesh.warnings if each.code == code)
+        for code in {each.code for each in mesh.warnings}
     }
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from parfem.io.inspection import inspect_mesh
 from parfem.io.readers import read_mesh
-from tests.readers.support import CUBE, FIXTURES, caveats, cube_nodes, edited, places, refusal, sizes, write_deck
+from tests.readers.support import CUBE, FIXTURES, cube_nodes, edited, places, refusal, sizes, warnings_of, write_deck
 
 PLANE, ASSEMBLY = "plane.inp", "assembly.inp"
 
@@ -108,7 +108,7 @@ def test_the_last_definition_of_a_node_counts_in_its_sets_too(tmp_path):
     path = edited(tmp_path, PLANE, "*ELEMENT, TYPE=cps3", "*node\n15, 3, 0.5\n11, 0, 0\n*ELEMENT, TYPE=cps3")
     mesh = read_mesh(path)
     assert (3, 0.5) in places(mesh, "Nall", 0) and sizes(mesh)["Nall", 0] == 5
-    assert "(node 15)" in caveats(mesh)["redefined-nodes"]
+    assert "(node 15)" in warnings_of(mesh)["redefined-nodes"]
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_the_last_definition_of_a_node_counts_in_its_sets_too(tmp_path):
 def test_stale_members_are_left_out_with_a_warning(tmp_path, old, new, words):
     mesh = read_mesh(edited(tmp_path, PLANE, old, new))
     assert sizes(mesh) == sizes(read_mesh(FIXTURES / PLANE))
-    assert words in caveats(mesh)["incomplete-set"]
+    assert words in warnings_of(mesh)["incomplete-set"]
 
 
 def test_a_huge_range_is_not_listed(tmp_path):

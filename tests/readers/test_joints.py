@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from parfem.io.inspection import inspect_mesh
 from parfem.io.readers import read_mesh
 from parfem.mesh.roots.adjacency import lowest_joined
-from tests.readers.support import CUBE, caveats, places, write_deck
+from tests.readers.support import CUBE, places, warnings_of, write_deck
 
 TIE = "*SURFACE,NAME=A\n1,S4\n*SURFACE,NAME=B\n2,S6\n*TIE,NAME=J\nb, a"
 
@@ -46,7 +46,7 @@ def bricks(folder, *boxes, more=""):
     ],
 )
 def test_what_a_deck_says_and_parfem_does_not_apply(tmp_path, lines, code, words):
-    found = caveats(read_mesh(bricks(tmp_path, more=lines)))
+    found = warnings_of(read_mesh(bricks(tmp_path, more=lines)))
     assert sorted(found) == code.split() and all(words in message for message in found.values())
 
 
@@ -54,7 +54,7 @@ def test_markers_materials_and_output_requests_give_no_warning(tmp_path):
     lines = "*ELEMENT,TYPE=CPS4\n8,1,2,3,4\n*ELEMENT,TYPE=T3D2\n9,1,2\n*ELASTIC\n1,0\n*STEP\n*NODE PRINT,NSET=A\nU"
     lines += "\n*EL FILE\nS\n*ELEMENT OUTPUT\nS\n*CONTACT OUTPUT\n*SURFACE INTERACTION\n*TIME POINTS\n*END STEP"
     lines += "\n*PARAMETER\nwidth=1\n*END"
-    assert read_mesh(bricks(tmp_path, more=lines)).caveats == []
+    assert read_mesh(bricks(tmp_path, more=lines)).warnings == []
 
 
 @pytest.mark.parametrize(
@@ -73,13 +73,13 @@ def test_markers_materials_and_output_requests_give_no_warning(tmp_path):
 )
 def test_bodies_that_touch(tmp_path, box, touches):
     far = [[(0, 0, 100 + 2 * i), (1, 1, 101 + 2 * i)] for i in range(3)]
-    assert list(caveats(read_mesh(bricks(tmp_path, *far, box)))) == ["touching-bodies"] * touches
+    assert list(warnings_of(read_mesh(bricks(tmp_path, *far, box)))) == ["touching-bodies"] * touches
 
 
 @pytest.mark.parametrize("gap", [0, 1e-5])
 def test_merging_makes_a_tie_and_keeps_the_sets(tmp_path, gap):
     path = bricks(tmp_path, [(1 + gap, 0, 0), (2, 1, 1)], more=f"{TIE}\n*NSET,NSET=N\n9,10")
-    assert sorted(caveats(read_mesh(path))) == ["ignored-tie", "touching-bodies"]
+    assert sorted(warnings_of(read_mesh(path))) == ["ignored-tie", "touching-bodies"]
     mesh = read_mesh(path, merge=True)
     report = inspect_mesh(mesh)
     assert (len(report["bodies"]), report["vertices"], report["warnings"]) == (1, 12, [])
@@ -88,7 +88,7 @@ def test_merging_makes_a_tie_and_keeps_the_sets(tmp_path, gap):
 
 def test_a_tie_across_a_gap_is_not_made_by_merging(tmp_path):
     path = bricks(tmp_path, [(1.1, 0, 0), (2, 1, 1)], more=TIE)
-    assert list(caveats(read_mesh(path, merge=True))) == ["ignored-tie"]
+    assert list(warnings_of(read_mesh(path, merge=True))) == ["ignored-tie"]
 
 
 def test_merging_collapses_no_thin_cell(tmp_path):
@@ -100,14 +100,14 @@ def test_faces_that_merging_joins_only_in_part_still_warn(tmp_path):
     upper_left, upper_right, right = [(0, 1, 0), (1, 2, 1)], [(1, 1, 0), (2, 2, 1)], [(1, 0, 0), (2, 0.5, 1)]
     mesh = read_mesh(bricks(tmp_path, upper_left, upper_right, right, [(1, 0.5, 0), (2, 1, 1)]), merge=True)
     assert len(inspect_mesh(mesh)["bodies"]) == 1
-    assert "their nodes do not match" in caveats(mesh)["touching-bodies"]
+    assert "their nodes do not match" in warnings_of(mesh)["touching-bodies"]
 
 
 def test_a_scripts_solids_that_touch_can_be_merged(tmp_path):
     pytest.importorskip("gmsh")
     script = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1};\n'
     (tmp_path / "a.geo").write_text(script + "Geometry.AutoCoherence = 0;\n")
-    assert list(caveats(read_mesh(tmp_path / "a.geo", size=0.5))) == ["touching-bodies"]
+    assert list(warnings_of(read_mesh(tmp_path / "a.geo", size=0.5))) == ["touching-bodies"]
     assert len(inspect_mesh(read_mesh(tmp_path / "a.geo", size=0.5, merge=True))["bodies"]) == 1
 
 

@@ -98,7 +98,7 @@ def test_exodus_wedges_and_pyramids(tmp_path, name, count, shape):
     nodes, corners, sides = shape
     blocks, side_sets = [(f"{name}{count}", [np.arange(count) + 1])], [([1], [side]) for side in range(1, 6)]
     mesh = read_mesh(write_exodus(tmp_path / "a.e", centres(nodes, corners)[:count], blocks, side_sets))
-    assert abs(straight_places(mesh) - mesh.points).max() < 1e-12 and not mesh.caveats
+    assert abs(straight_places(mesh) - mesh.points).max() < 1e-12 and not mesh.warnings
     found = [np.unique(each.members).tolist() for each in mesh.sets if each.dimension == 2]
     assert found == [sorted(map(int, side)) for side in sides.split()]
 
@@ -107,7 +107,7 @@ def test_nastran_pyramid_in_the_manuals_order(tmp_path):
     grids = [f"GRID,{i},,{x},{y},{z}" for i, (x, y, z) in enumerate(centres(*PYRAMID[:2])[:13], 1)]
     (tmp_path / "a.bdf").write_text("\n".join([*grids, "CPYRAM,1,1," + ",".join(map(str, range(1, 14)))]))
     mesh = read_mesh(tmp_path / "a.bdf")
-    assert abs(straight_places(mesh) - mesh.points).max() < 1e-12 and not mesh.caveats
+    assert abs(straight_places(mesh) - mesh.points).max() < 1e-12 and not mesh.warnings
 
 
 def test_second_order_medit_hexahedra_are_refused(exported):

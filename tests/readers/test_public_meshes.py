@@ -9,7 +9,7 @@ import pytest
 
 from parfem.io.inspection import inspect_mesh
 from parfem.io.readers import read_mesh
-from tests.readers.support import caveats, places, sizes
+from tests.readers.support import places, sizes, warnings_of
 
 MESHES = Path(__file__).resolve().parents[3] / "shared" / "meshes"
 MANIFEST = json.loads((MESHES / "manifest.json").read_text()) if MESHES.is_dir() else []
@@ -71,8 +71,8 @@ def test_matches_the_manifest(entry):
     assert report["coincident_vertices"] == sum(coincident)
     own = [each for each in report["sets"] if not each.get("automatic")]
     assert {(each["name"], each["dimension"]): each["size"] for each in own} == expected_sizes(entry)
-    assert ("ignored-elements" in caveats(mesh)) == (entry["file"] in LEFT_OUT)
-    assert ("touching-bodies" in caveats(mesh)) == (len(report["bodies"]) > 1)
+    assert ("ignored-elements" in warnings_of(mesh)) == (entry["file"] in LEFT_OUT)
+    assert ("touching-bodies" in warnings_of(mesh)) == (len(report["bodies"]) > 1)
 
 
 @pytest.mark.parametrize("entry", DECK_MANIFEST, ids=lambda entry: entry["file"])
@@ -83,7 +83,7 @@ def test_decks_match_their_manifest(entry):
     cells, measure = entry["cells"] or {"tet4": 3913}, entry["measure"] or 10
     assert report["cell_types"] == {DECK_TYPES[name]: count for name, count in cells.items()}
     assert report["measure"] == pytest.approx(measure, rel=1e-9)
-    assert set(caveats(mesh)) == DECK_WARNINGS.get(entry["file"], set())
+    assert set(warnings_of(mesh)) == DECK_WARNINGS.get(entry["file"], set())
 
 
 def test_small_files():

@@ -8,7 +8,7 @@ from parfem.io.readers import read_mesh
 from parfem.mesh.roots.node_sets import covered_sets
 from parfem.readers.straightening import straight_places
 from tests.readers.mixed_meshes import EDGES, picked
-from tests.readers.support import CUBE, FIXTURES, caveats, edited, refusal
+from tests.readers.support import CUBE, FIXTURES, edited, refusal, warnings_of
 
 NASTRAN, ANSYS, UNIVERSAL = "sets.fem", "blocks.cdb", "groups.unv"
 WALL, FLOOR = [[0, 0, 0], [0, 1, 3]], [[0, 0, 0], [2, 1, 0]]
@@ -131,7 +131,7 @@ def test_a_component_does_not_take_the_name_boundary(tmp_path):
     ],
 )
 def test_what_is_not_applied(tmp_path, name, old, new, code, words):
-    found = caveats(read_mesh(edited(tmp_path, name, old, new)))
+    found = warnings_of(read_mesh(edited(tmp_path, name, old, new)))
     assert list(found) == [code] and words in found[code]
 
 
@@ -150,7 +150,7 @@ def test_what_is_not_applied(tmp_path, name, old, new, code, words):
 def test_axisymmetric_elements(tmp_path, name, text):
     (tmp_path / name).write_text(text)
     mesh = read_mesh(tmp_path / name)
-    assert (list(caveats(mesh)), inspect_mesh(mesh)["measure"]) == (["axisymmetric"], pytest.approx(0.5))
+    assert (list(warnings_of(mesh)), inspect_mesh(mesh)["measure"]) == (["axisymmetric"], pytest.approx(0.5))
 
 
 def write_solid186(path, corners, layout, dropped=()):
@@ -185,7 +185,7 @@ def test_the_shapes_of_solid186(tmp_path, corners, cell_type, volume, layout, dr
     mesh = read_mesh(write_solid186(tmp_path / "a.cdb", corners, layout, dropped))
     report = inspect_mesh(mesh)
     assert (report["cell_types"], report["measure"]) == ({cell_type: 1}, pytest.approx(volume))
-    assert abs(straight_places(mesh) - mesh.points).max() < 1e-12 and not mesh.caveats
+    assert abs(straight_places(mesh) - mesh.points).max() < 1e-12 and not mesh.warnings
     assert [each.dimension for each in covered_sets(mesh) if each.name == "BASE"] == [2]
 
 
@@ -196,7 +196,7 @@ def test_salomes_quadratic_pyramid(tmp_path):
     (tmp_path / "a.unv").write_text(f"    -1\n  2411\n{nodes}\n    -1\n    -1\n  2412\n{cell}\n    -1\n")
     mesh = read_mesh(tmp_path / "a.unv")
     np.testing.assert_allclose(straight_places(mesh), mesh.points, atol=1e-12)
-    assert (inspect_mesh(mesh)["measure"], mesh.caveats) == (pytest.approx(1 / 3), [])
+    assert (inspect_mesh(mesh)["measure"], mesh.warnings) == (pytest.approx(1 / 3), [])
 
 
 @pytest.mark.parametrize(

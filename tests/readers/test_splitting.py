@@ -162,7 +162,7 @@ def test_a_distorted_cell_is_cut_another_way_rather_than_straightened(tmp_path):
     blocks = ("C3D8", [range(1, 9)]), ("C3D4", [range(9, 13)])
     mesh = read_mesh(write_deck(tmp_path / "a.inp", [*points, *(CUBE[[0, 1, 3, 4]] + 50)], *blocks))
     split = Tetrahedra(mesh)
-    assert split.measure(split.cells) == pytest.approx(inspect_mesh(mesh)["measure"]) and not mesh.caveats
+    assert split.measure(split.cells) == pytest.approx(inspect_mesh(mesh)["measure"]) and not mesh.warnings
 
 
 @pytest.mark.parametrize("listed", ["1,8", "4,5"])
@@ -181,7 +181,7 @@ def test_a_thin_twisted_cell_is_valid_only_with_its_curves(tmp_path):
     mesh = read_mesh(path)
     split = Tetrahedra(mesh)
     assert split.measure(split.cells) == pytest.approx(0.01 + 0.01 / 3)
-    assert mesh.split.needs_curves and not mesh.caveats
+    assert mesh.split.needs_curves and not mesh.warnings
 
 
 @pytest.mark.parametrize("missing", range(4))

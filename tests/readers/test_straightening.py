@@ -8,7 +8,7 @@ from parfem.mesh.roots.root_mesh import CELL_TYPES
 from parfem.readers.jacobians import determinants, jacobians, sample_points
 from parfem.readers.straightening import straight_places
 from tests.readers.mixed_meshes import EDGES, picked, random_cells, write_mixed_deck
-from tests.readers.support import CUBE, caveats, refusal, write_deck
+from tests.readers.support import CUBE, refusal, warnings_of, write_deck
 
 
 def quadratic(corners):
@@ -28,14 +28,17 @@ def test_only_the_node_at_fault_moves_and_only_just_enough(tmp_path, corners, sh
     mesh = read_mesh(write_deck(tmp_path / "a.inp", points, (f"C3D{len(points)}", [np.arange(len(points)) + 1])))
     assert np.flatnonzero((mesh.points != points).any(axis=1)).tolist() == [node]
     assert 0.25 < mesh.points[node, 0] < 0.28
-    assert "element 1 " in caveats(mesh)["straightened"] and "moving 1 mid-side node" in caveats(mesh)["straightened"]
+    assert (
+        "element 1 " in warnings_of(mesh)["straightened"]
+        and "moving 1 mid-side node" in warnings_of(mesh)["straightened"]
+    )
 
 
 def test_a_valid_cell_stays_as_it_is(tmp_path):
     points = TETRAHEDRON.copy()
     points[4, 0] = 0.251
     mesh = read_mesh(write_deck(tmp_path / "a.inp", points, ("C3D10", [range(1, 11)])))
-    assert (mesh.points == points).all() and not mesh.caveats
+    assert (mesh.points == points).all() and not mesh.warnings
 
 
 def test_a_plane_cell(tmp_path):
@@ -43,7 +46,7 @@ def test_a_plane_cell(tmp_path):
     mesh = read_mesh(write_deck(tmp_path / "a.inp", points, ("CPS6", [range(1, 7)])))
     assert 0.2 < mesh.points[3, 1] < 0.25
     before, after = (1 / 2 - 2 / 3 * bulge for bulge in (0.7, mesh.points[3, 1]))
-    assert f"changes the area by {after / before - 1:.3%}" in caveats(mesh)["straightened"]
+    assert f"changes the area by {after / before - 1:.3%}" in warnings_of(mesh)["straightened"]
 
 
 @settings(max_examples=15)
@@ -60,7 +63,7 @@ def test_random_tangles_are_undone_without_moving_a_corner(tmp_path, seed):
             tmp_path / "a.inp", rng, random_cells(rng, (2, 2, 2)), lambda x: np.add(x, pushed.get(x, 0)), 2
         )
     )
-    assert list(caveats(mesh)) == ["straightened"]
+    assert list(warnings_of(mesh)) == ["straightened"]
     for block in mesh.blocks:
         shape, corners = CELL_TYPES[block.cell_type]
         found = np.concatenate(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from parfem.io.readers import read_mesh
-from tests.readers.support import CUBE, FIXTURES, caveats, cube_nodes, edited, places, refusal, sizes, write_med
+from tests.readers.support import CUBE, FIXTURES, cube_nodes, edited, places, refusal, sizes, warnings_of, write_med
 
 
 def test_med_groups_overlap(tmp_path):
@@ -18,9 +18,9 @@ def test_one_of_several_med_meshes_is_read(tmp_path):
     path = write_med(tmp_path / "a.med", ["Mesh_1", "wedge"])
     mesh = read_mesh(path)
     assert sizes(mesh)["all", 2] == 2
-    assert "(Mesh_1, wedge), name it as in a.med#Mesh_1" in caveats(mesh)["other-meshes"]
+    assert "(Mesh_1, wedge), name it as in a.med#Mesh_1" in warnings_of(mesh)["other-meshes"]
     chosen = read_mesh(tmp_path / "a.med#wedge")
-    assert (chosen.points.max(), chosen.caveats) == (3, [])
+    assert (chosen.points.max(), chosen.warnings) == (3, [])
     assert "Choose from Mesh_1, plate, wedge" in refusal(tmp_path / "a.med#Mesh_2")
 
 

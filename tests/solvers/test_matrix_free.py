@@ -83,7 +83,7 @@ def solved(comm, case, *options):
     """The energy, the iterations, and whether a cycle of our own or a factorisation did the work."""
     study = parfem.Study(parfem.Case.from_dict(case), comm)
     space, problem = (
-        parfem.Space(randomly_refined(study.forest, 1, share=0.15), study.method.degree),
+        parfem.Space(randomly_refined(study.forest, 1, fraction=0.15), study.method.degree),
         study.method.problem,
     )
     boundary = problem.boundary(space, 1.0)
@@ -173,7 +173,7 @@ def rigid_images(comm, shape):
     """The error in the products with motions that are rigid but at the supports, and the share of the cells used."""
     study = parfem.Study(parfem.Case.from_dict(block(shape, cells=8 if shape == "hexahedron" else 7)), comm)
     problem = study.method.problem
-    boundary = problem.boundary(parfem.Space(randomly_refined(study.forest, 1, share=0.05), 2), 1.0)
+    boundary = problem.boundary(parfem.Space(randomly_refined(study.forest, 1, fraction=0.05), 2), 1.0)
     whole = galerkin.operator_and_load(problem, boundary)[0]
     part = for_rigid_motions(whole, boundary.constraints)
     motion = boundary.constraints.unheld_part(galerkin.rigid_modes(problem, boundary) @ np.arange(1, 7))

@@ -59,7 +59,7 @@ def bent(comm, shape):
         "boundary": {"on": "boundary", "displacement": "exact"},
     }
     forest = randomly_refined(
-        irregular_forest(comm, shape, 1 if dim == 3 else 2), 1, share=0.3 + (shape == "hexahedron")
+        irregular_forest(comm, shape, 1 if dim == 3 else 2), 1, fraction=0.3 + (shape == "hexahedron")
     )
     return parfem.Result({}, parfem.Study(case, comm, forest=forest).solve(forest))
 

@@ -94,12 +94,12 @@ def random_values(forest, seed):
     return scramble(scramble(leaves.root * 64 + leaves.level + (seed << 32))[:, 0] ^ leaves.path)[:, 1] / PRIME
 
 
-def randomly_refined(forest, times=2, seed=0, share=0.3):
-    """Refine about this share of the leaves each time. Short of all, that always leaves hanging nodes."""
-    comm, partial = forest.comm, share < 1 and forest.cell_count > 1
+def randomly_refined(forest, times=2, seed=0, fraction=0.3):
+    """Refine about this fraction of the leaves each time. Short of all, that always leaves hanging nodes."""
+    comm, partial = forest.comm, fraction < 1 and forest.cell_count > 1
     for step in range(times):
         values, level = random_values(forest, seed + step), forest.leaves.level
-        marked = values < share
+        marked = values < fraction
         if partial:
             marked &= values != reductions.largest(comm, values[level == reductions.smallest(comm, level)])
             marked |= values == reductions.smallest(comm, values[level == reductions.largest(comm, level)])

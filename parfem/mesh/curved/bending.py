@@ -13,10 +13,10 @@ from parfem.mesh.curved import jacobians
 from parfem.mesh.curved.lattice import Freedom, Lattice
 from parfem.mesh.shapes import Shape
 
-# A Jacobian may fall to the first share of its earlier value. Once its cell is nearly flat, only to the second.
-_LEAST_SHARE, _LEAST_SHARE_WHEN_FLAT = 0.1, 0.7
+# A Jacobian may fall to the first fraction of its earlier value. Once its cell is nearly flat, only to the second.
+_LEAST_FRACTION, _LEAST_FRACTION_WHEN_FLAT = 0.1, 0.7
 _FLAT = 1e-3  # det J over the cell's size to the power dim
-# Pushing aims this share of the way from the least Jacobian allowed back to the earlier one.
+# Pushing aims this fraction of the way from the least Jacobian allowed back to the earlier one.
 _MARGIN = 0.25
 _ROUNDS, _PUSHES_IN_A_ROUND = 10, 8
 _LONGEST_PUSH = 0.05  # of the cell's size
@@ -43,17 +43,17 @@ def bend(lattice: Lattice, start: np.ndarray, nodes: np.ndarray, target: np.ndar
 
 def _gone_back(cells: "_Cells", wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places `wanted`, with the nodes of spoilt cells as far back as it takes, and flags of those."""
-    lattice, start, x, share = cells.lattice, cells.start, wanted.copy(), np.ones(len(wanted))
+    lattice, start, x, fraction = cells.lattice, cells.start, wanted.copy(), np.ones(len(wanted))
     while lattice.anywhere(cells.room < 0):
         patch, free = lattice.around(cells.room < 0, _RINGS)
         near = _Cells(patch, start[free], x[free])
         while patch.anywhere(near.room < 0):
             back = free[patch.shaping(near.room < 0)]
-            share[back] = np.maximum(share[back] - 1 / _STEPS_BACK, 0)
-            x[back] = start[back] + share[back, None] * (wanted[back] - start[back])
+            fraction[back] = np.maximum(fraction[back] - 1 / _STEPS_BACK, 0)
+            x[back] = start[back] + fraction[back, None] * (wanted[back] - start[back])
             near.move_to(x[free])
         cells.move_to(x)
-    return x, share < 1
+    return x, fraction < 1
 
 
 def _follow_rims(lattice: Lattice, start: np.ndarray, x: np.ndarray, driven: np.ndarray) -> None:
@@ -94,7 +94,7 @@ class _Cells:
         sign, sizes = np.sign(before.sum(axis=1, keepdims=True)), _sizes(self.start[nodes])
         size = abs(before) + _TINY
         allowed_loss = size - np.clip(
-            _FLAT * sizes[:, None] ** shape.dim, _LEAST_SHARE * size, _LEAST_SHARE_WHEN_FLAT * size
+            _FLAT * sizes[:, None] ** shape.dim, _LEAST_FRACTION * size, _LEAST_FRACTION_WHEN_FLAT * size
         )
         return 1 + sign * (now - before) / allowed_loss, sign / allowed_loss, sizes
 

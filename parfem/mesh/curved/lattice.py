@@ -78,9 +78,9 @@ class Lattice:
         """Flags of the free nodes whose places shape the `flagged` cells of any rank."""
         return self.accumulate(np.bincount(self.cell_nodes[flagged].ravel(), minlength=self.size), signed=False) > 0
 
-    def around(self, flagged: np.ndarray, rings: int) -> tuple[Lattice, np.ndarray]:
-        """The patch of the `flagged` cells and these many rings about them, and its free nodes' numbers here."""
-        for _ in range(rings):
+    def around(self, flagged: np.ndarray, layers: int) -> tuple[Lattice, np.ndarray]:
+        """The patch of the `flagged` cells and these many layers about them, and its free nodes' numbers here."""
+        for _ in range(layers):
             flagged = (self.expand(self.shaping(flagged).astype(float)) != 0)[self.cell_nodes].any(axis=1) | flagged
         is_free = self.shaping(flagged)
         free, used = np.flatnonzero(is_free), np.unique(self.cell_nodes[flagged])

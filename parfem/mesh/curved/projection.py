@@ -114,10 +114,10 @@ class _Spline:
         by_length = np.maximum(_SEEDS_ALONG[self.dim] / lengths.max(), _FEWEST_SEEDS / lengths.min())
         needs = [min(by_length * length, _MOST_SEEDS) * pieces / length + turns / _TURN_BETWEEN_SEEDS + 1e-9
                  for length, (pieces, turns) in zip(lengths, probes)]  # fmt: skip
-        share = min(1, (_MOST_SEEDS / np.prod([need.sum() for need in needs])) ** (1 / self.dim))
+        fraction = min(1, (_MOST_SEEDS / np.prod([need.sum() for need in needs])) ** (1 / self.dim))
         borders = []
         for need, low, high in zip(needs, self.low, self.high):
-            levels = np.linspace(0, need.sum(), max(round(share * need.sum()), _FEWEST_SEEDS) + 1)
+            levels = np.linspace(0, need.sum(), max(round(fraction * need.sum()), _FEWEST_SEEDS) + 1)
             borders.append(np.interp(levels, np.cumsum([0, *need]), np.linspace(low, high, _PROBES + 1)))
         parameters = _grid([(each[1:] + each[:-1]) / 2 for each in borders])
         places, reach = self.places(parameters), _grid([np.diff(each) / 2 for each in borders])
@@ -125,8 +125,8 @@ class _Spline:
 
     def _probed(self, axis: int) -> tuple[np.ndarray, np.ndarray]:
         """The length of each of `_PROBES` equal steps in one parameter, and the angle that its tangent turns by."""
-        shares = [np.linspace(0, 1, _PROBES + 1) if each == axis else [0.1, 0.5, 0.9] for each in range(self.dim)]
-        x = self.places(self.low + _grid(shares) * (self.high - self.low)).reshape(*map(len, shares), 3)
+        fractions = [np.linspace(0, 1, _PROBES + 1) if each == axis else [0.1, 0.5, 0.9] for each in range(self.dim)]
+        x = self.places(self.low + _grid(fractions) * (self.high - self.low)).reshape(*map(len, fractions), 3)
         chords = np.diff(np.moveaxis(x, axis, 0).reshape(_PROBES + 1, -1, 3), axis=0)
         lengths = np.linalg.norm(chords, axis=2)
         turns = np.linalg.norm(np.diff(chords / (lengths[..., None] + 1e-300), axis=0), axis=2).max(axis=1)

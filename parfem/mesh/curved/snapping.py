@@ -20,8 +20,8 @@ from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
 
 _CORNER_TOLERANCE = 0.02
-# Merging may leave a Jacobian this share of its leaf's earlier mean.
-_LEAST_SHARE_AFTER_MERGING = 0.02
+# Merging may leave a Jacobian this fraction of its leaf's earlier mean.
+_LEAST_FRACTION_AFTER_MERGING = 0.02
 
 
 def with_surface(forest: Forest, surface: Surface) -> Forest:
@@ -89,8 +89,8 @@ def conform(forest: Forest, earlier_jacobians: np.ndarray) -> np.ndarray:
     geometry[:] = nodes.from_cells(geometry)[nodes.cell_nodes]
     for shape, cells in forest.by_shape():
         x = geometry[cells, : len(shape.nodes(nodes.degree))]
-        shares = jacobians.coefficients(shape, nodes.degree, x) / earlier_jacobians[cells, None]
-        spoilt[cells] = shares.min(axis=1) < _LEAST_SHARE_AFTER_MERGING
+        fractions = jacobians.coefficients(shape, nodes.degree, x) / earlier_jacobians[cells, None]
+        spoilt[cells] = fractions.min(axis=1) < _LEAST_FRACTION_AFTER_MERGING
     return spoilt
 
 

@@ -63,7 +63,7 @@ def solid_title(name: str, parts: tuple[str, ...]) -> str:
 
 
 @dataclass(frozen=True)
-class Caveat:
+class MeshWarning:
     """A reason to doubt that the mesh is what its file means, with the `code` of its warning."""
 
     code: str
@@ -100,7 +100,7 @@ class RootMesh:
     solids: list[MeshedSolid] = field(default_factory=list)
     split: Split | None = None
     file_points: int | None = None  # how many of the points the file has, if more were made
-    caveats: list[Caveat] = field(default_factory=list)
+    warnings: list[MeshWarning] = field(default_factory=list)
 
     @property
     def dim(self) -> int:

@@ -57,7 +57,9 @@ def two_materials(comm, shape, degree):
     mesh = irregular_mesh(shape)
     mesh = replace(mesh, points=np.column_stack([np.round(2 * mesh.points[:, 0]) / 2, mesh.points[:, 1]]))
     forest = with_boundary_set(scatter(comm, mesh), "ends", lambda x: (x[..., 1] == x[:, :1, 1]) & (x[..., 1] % 1 == 0))
-    solution = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest).solve(randomly_refined(forest, share=0.4))
+    solution = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest).solve(
+        randomly_refined(forest, fraction=0.4)
+    )
     pressures = solution.results["pressure"][solution.region_space.cell_nodes, 0]
     expected = np.where(solution.forest.cells_in(["left"]), -0.5 / 0.75 / 3, -0.02)
     return abs(pressures - expected[:, None]).max(initial=0), parfem.oss(solution, "jump").total

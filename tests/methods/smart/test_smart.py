@@ -80,7 +80,7 @@ def patch_test(comm, shape, recovery, seed=0, nu=0.3, plane=None):
     forest = irregular_forest(comm, shape, seed=seed)
     forest = with_boundary_set(forest, "rest", lambda x: np.broadcast_to(x[..., :1].max(axis=1) > 0, x.shape[:-1]))
     study = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest)
-    solution = study.solve(randomly_refined(forest, seed=seed, share=0.2))
+    solution = study.solve(randomly_refined(forest, seed=seed, fraction=0.2))
     return max(*solution.true_errors().values(), parfem.zz(solution).total)
 
 
@@ -123,7 +123,9 @@ def two_materials(comm, shape):
     }
     if dim == 2:
         case["physics"] = {**SMART, "plane": "stress"}
-    solution = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest).solve(randomly_refined(forest, share=0.5))
+    solution = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest).solve(
+        randomly_refined(forest, fraction=0.5)
+    )
     stress = solution.results["stress"][solution.region_space.cell_nodes, 0]
     return solution.true_errors()["energy"], abs(stress - 1).max(), solution.reactions["xmin"]
 
