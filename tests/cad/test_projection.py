@@ -32,7 +32,7 @@ def model():
 
 
 def misses(model, face, fractions, offset):
-    """How far the feet are from the places at these fractions of the parameters, of points `offset` along the normals."""
+    """How far from the places at these fractions of the parameters the feet are, of points `offset` above them."""
     low, high = model.getParametrizationBounds(2, face)
     parameters = (low + np.asarray(fractions) * (high - low)).ravel()
     places, normals = (

@@ -17,7 +17,7 @@ from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective, shown_point, warn
 from parfem.parallel.sharing import Sharing
 
-# Two faces are equally near when their distances differ by less than these fractions of the distance and of the diagonal.
+# Two faces are equally near if their distances differ by less than these fractions of the distance and the diagonal.
 _TIE_OF_DISTANCE, _TIE_OF_DIAGONAL = 0.01, 1e-7
 _FARTHEST_OUTSIDE = 1.0  # diagonals beyond the bounding box
 # Of the diagonal: a point is on a face within the first, or the second if rounded, and far from it past the third.
