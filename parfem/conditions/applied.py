@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from parfem.conditions.condition import Condition, FacetTerm, Sliding, Support
+from parfem.conditions.meeting import Flux, Meeting
 from parfem.conditions.resultants import ForceSums, Reactions
 from parfem.conditions.walls import holds_of
 from parfem.fem.assembly import MatrixSum
@@ -18,6 +19,7 @@ from parfem.mesh.sets.table import EXTERIOR
 from parfem.mesh.sides import facet_views
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, collective
+from parfem.parallel.kept import kept
 from parfem.parallel.scatter import add_rows, rows_by_bin
 
 _POINTS_ON_CUT_FACETS = 100_000
@@ -81,7 +83,7 @@ class AppliedConditions:
 
     def _integral(self, term: FacetTerm, factor: float, function: Callable[[Batch], np.ndarray]) -> np.ndarray:
         parts = (
-            np.tensordot(batch.weights * self._fractions(batch, term)[..., 0], function(batch), 2)
+            np.tensordot(batch.weights * self.fractions(batch, term)[..., 0], function(batch), 2)
             for batch in self.batches([term])
         )
         return factor * self.space.comm.allreduce(sum(parts, np.float64(0)))
@@ -134,7 +136,7 @@ class AppliedConditions:
             tractions -= normals * (normals * tractions).sum(axis=2, keepdims=True)
         return tractions
 
-    def _fractions(self, batch: Batch, term: FacetTerm) -> np.ndarray:
+    def fractions(self, batch: Batch, term: FacetTerm) -> np.ndarray:
         """The part `(cells, 1 or points, 1)` of a term that acts on each facet of a batch: all, half or none."""
         labels = self.labels(batch)
         fractions = (self.labels_of([term])[labels] * np.where(self._exterior[labels], 1, 0.5))[:, None, None]
@@ -145,7 +147,7 @@ class AppliedConditions:
 
     def _parts(self, batch: Batch, term: FacetTerm) -> Iterator[tuple[np.ndarray, Batch, np.ndarray]]:
         """The rows of a batch that a term acts on, if any, with their own batch and their shares."""
-        fractions = self._fractions(batch, term)
+        fractions = self.fractions(batch, term)
         rows = np.flatnonzero(fractions.any(axis=(1, 2)))
         if len(rows) == len(batch):
             yield rows, batch, fractions
@@ -190,7 +192,7 @@ class AppliedConditions:
         with collective(self.space.comm):
             for number, (term, scale) in enumerate(loads):
                 for batch in self.batches([term]):
-                    fractions = batch.weights[..., None] * self._fractions(batch, term)
+                    fractions = batch.weights[..., None] * self.fractions(batch, term)
                     sums.add(number, scale * fractions * term.load(batch, self.t), batch.x)
         # An entry with two loads has its area once.
         areas: dict[str, float] = {}
@@ -207,6 +209,11 @@ class AppliedConditions:
         parts = [self.energy_of(u.at(batch), batch).sum() for batch in self.batches(self.elastic)]
         return reductions.total(self.space.comm, np.array(parts))
 
+    @kept
+    def meeting(self) -> Meeting | None:
+        """Collective."""
+        return Meeting.of(self)
+
     def moved(self, name: str, shift: np.ndarray) -> np.ndarray:
         """The prescribed values if the supports of one `name` follow a `shift`, and all others stay."""
         follows = np.array([*(c.name == name for c in (*self.supports, *self.walls)), False])
@@ -215,23 +222,43 @@ class AppliedConditions:
             values[self._holds.nodes] = self._holds.motion(
                 follows[self._holds.holders] * (self._holds.directions @ shift)
             )
+        if meeting := self.meeting():
+            values[meeting.nodes] = meeting.moved(name, shift, values[meeting.nodes])
         return values
 
-    def reactions(self, residual: np.ndarray, u: Field) -> Reactions:
-        """What each named support exerts on the body, from the complete `residual (free nodes, components)` A u - b."""
-        holding = [*self.supports, *self.walls]
+    def reactions(self, residual: np.ndarray, u: Field, flux: Flux | None = None) -> Reactions:
+        """What each named support exerts on the body, from the complete `residual (free nodes, components)` A u - b.
+
+        The `flux` of u tells apart the forces of supports that meet.
+        """
+        holding, owned, unsplit = [*self.supports, *self.walls], self.space.free.owned, 0.0
         sums = ForceSums(len(holding) + len(self.elastic), self.components, self.space.forest)
-        x, holders = self.space.coordinates if sums.has_moments else None, self._support[: self.space.free.owned].copy()
-        if (holds := self._holds) is not None:
-            rows, ways = np.nonzero((holds.holders >= 0) & (holds.nodes < len(holders))[:, None])
-            nodes, parts = holds.nodes[rows], holds.split(residual[holds.nodes])[rows, ways]
-            sums.add(holds.holders[rows, ways], parts, None if x is None else x[nodes])
-            holders[nodes] = -1
-        nodes, components = np.nonzero(holders >= 0)
-        parts = residual[nodes] * np.eye(self.components)[components]
-        sums.add(holders[nodes, components], parts, None if x is None else x[nodes])
+        x, (holders, nodes, forces) = self.space.coordinates if sums.has_moments else None, self._on_nodes(residual)
+        if meeting := self.meeting():
+            is_common = np.isin(nodes, meeting.nodes) & np.isin(holders, meeting.numbers)
+            common = add_rows(np.zeros_like(residual), nodes[is_common], forces[is_common])[meeting.nodes]
+            parts, rest = meeting.split(common, flux)
+            unsplit = reductions.total(self.space.comm, np.linalg.norm(rest, axis=1)[meeting.nodes < owned])
+            holders = np.concatenate([holders[~is_common], np.repeat(meeting.numbers, len(common))])
+            nodes = np.concatenate([nodes[~is_common], np.tile(meeting.nodes, len(parts))])
+            forces = np.concatenate([forces[~is_common], *parts])
+        sums.add(holders[nodes < owned], forces[nodes < owned], None if x is None else x[nodes[nodes < owned]])
         for number, term in enumerate(self.elastic, len(holding)):
             for batch in self.batches([term]):
-                tractions = self._fractions(batch, term) * self._traction(term, batch, u)
+                tractions = self.fractions(batch, term) * self._traction(term, batch, u)
                 sums.add(number, batch.weights[..., None] * tractions, batch.x)
-        return sums.by_name([*holding, *self.elastic])
+        reactions = sums.by_name([*holding, *self.elastic])
+        reactions.unsplit = unsplit
+        return reactions
+
+    def _on_nodes(self, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each direction in which a free node is held: the support that holds it, the node, and the force."""
+        holders, parts = self._support.copy(), []
+        if (holds := self._holds) is not None:
+            rows, ways = np.nonzero(holds.holders >= 0)
+            parts.append((holds.holders[rows, ways], holds.nodes[rows], holds.split(residual[holds.nodes])[rows, ways]))
+            holders[holds.nodes] = -1
+        nodes, components = np.nonzero(holders >= 0)
+        parts.append((holders[nodes, components], nodes, residual[nodes] * np.eye(self.components)[components]))
+        holders, nodes, forces = (np.concatenate(arrays) for arrays in zip(*parts))
+        return holders, nodes, forces

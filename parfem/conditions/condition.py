@@ -71,6 +71,7 @@ class FacetTerm(Condition):
     """
 
     stiffens: ClassVar[bool] = False
+    is_resultant: ClassVar[bool] = False  # whether the case gives only its total, and leaves open how it is spread
 
     @property
     def has_reaction(self) -> bool:

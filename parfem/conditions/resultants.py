@@ -15,6 +15,7 @@ class Reactions(dict[str, np.ndarray]):
     """Forces by name. A solid's have their `moments` about the origin, which in 2D are about z alone."""
 
     moments: dict[str, np.ndarray]
+    unsplit = 0.0  # the force on the common nodes of supports that meet, as far as no stress tells whose it is
 
 
 class ForceSums:

@@ -28,7 +28,7 @@ class Traction(FacetTerm):
 class Force(Traction):
     """A total, spread evenly."""
 
-    is_total = True
+    is_total = is_resultant = True
 
 
 @dataclass(frozen=True)

@@ -26,9 +26,10 @@ def goal(solution: Solution, goal: Quantity) -> Estimate:
     """
     problem, rich = solution.problem, Enrichment(solution.space)
     space, nodes = rich.space, rich.space.free
-    boundary, quantity = problem.boundary(space, solution.t), goal.linearised(solution, space)
+    lifted = rich.lifted(solution.u)
+    boundary, quantity = problem.boundary(space, solution.t), goal.linearised(solution, lifted)
     matrix, load = operator_and_load(problem, boundary)
-    u = rich.lifted(solution.u).values[: nodes.size]
+    u = lifted.values[: nodes.size]
     unmet = boundary.constraints.held_part(boundary.prescribed - u)
     with linear_solver(problem, boundary, matrix, solution.effort) as solver:
         z, _ = solver.solve(quantity.load, quantity.prescribed)

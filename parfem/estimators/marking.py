@@ -13,6 +13,7 @@ from parfem.parallel.errors import InputError
 STRATEGIES = ("dorfler", "maximum", "fraction", "uniform", "mean")
 _TIE = 1e-6
 _BINS = 1 << 11
+_GAIN = 0.7  # the fraction of its squared error that a leaf loses when it is refined
 
 
 def mark(comm: MPI.Intracomm, indicators: np.ndarray, strategy: str = "dorfler", fraction: float = 0.5) -> np.ndarray:
@@ -38,6 +39,11 @@ def mark(comm: MPI.Intracomm, indicators: np.ndarray, strategy: str = "dorfler",
         case _:
             raise InputError(f'unknown marking "{strategy}"; choose from {", ".join(STRATEGIES)}')
     return (indicators >= threshold * (1 - _TIE)) & (indicators > 0)
+
+
+def mark_to_remove(comm: MPI.Intracomm, indicators: np.ndarray, excess: float) -> np.ndarray:
+    """Flags of the fewest leaves whose refining should remove that fraction of the squared estimate, or most of it."""
+    return mark(comm, indicators, "dorfler", float(np.clip(excess / _GAIN, 0.5, 0.95)))
 
 
 def mark_small(comm: MPI.Intracomm, indicators: np.ndarray, share: float = 0.1) -> np.ndarray:

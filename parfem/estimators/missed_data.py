@@ -13,6 +13,7 @@ from parfem.methods.magnitudes import rounding
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
+from parfem.parallel.kept import kept
 
 _POINTS = 500_000  # in all cells together, unless that is no more than the solver has
 _MOST_LEVELS = {2: 6, 3: 3}
@@ -26,6 +27,7 @@ def dense_batches(space: Space, order: int) -> Iterator[Batch]:
     return batches(space, lambda shape: composite_rule(shape, order + 2 * (not levels), levels))
 
 
+@kept
 def missed_loads(solution: Solution) -> tuple[float, np.ndarray]:
     """The missed fraction of the loads, and each cell's part of that, which sum to 1 or are zero. Collective."""
     space, problem, boundary = solution.space, solution.problem, solution.boundary
@@ -81,6 +83,36 @@ def missed_heat(solution: Solution) -> np.ndarray:
                     means[batch.cells] = batch.integrate(strains) / batch.weights.sum(axis=1)
                 squares[batch.cells] += sign * batch.integrate(moduli * (strains - means[batch.cells, None]) ** 2)
     return space.dim * abs(squares)
+
+
+@kept
+def missed_stress(solution: Solution) -> np.ndarray:
+    """In each cell, the stress that a temperature or source could cause by what its polynomials miss. Collective.
+
+    The cell's mean error would dilute it. A thermal strain e is held back by the stress E e. A source f that fills a
+    volume of the width w is carried by the stress f w.
+    """
+    space, problem, stresses = solution.space, solution.problem, np.zeros(len(solution.space.forest))
+    if (thermal := problem.kinematics.thermal) is not None and thermal.varies:
+        stresses += _misfits(solution, lambda batch: (solution.modulus(batch) * thermal(batch, solution.t))[..., None])[
+            0
+        ]
+    if problem.source_varies and problem.loads.source is not None:
+        largest, total = _misfits(solution, lambda batch: problem.source_at(batch, solution.t))
+        stresses += total ** (1 / space.dim) * largest ** (1 - 1 / space.dim)
+    return stresses
+
+
+def _misfits(solution: Solution, data: Callable[[Batch], np.ndarray]) -> np.ndarray:
+    """`(2, cells)`: the largest difference between the `data` and their nearest polynomials, and its integral."""
+    space, misfits = solution.space, np.zeros((2, len(solution.space.forest)))
+    dense = dense_batches(space, 2 * space.degree)
+    with collective(space.comm):
+        for batch in dense:
+            values = data(batch)
+            misfit = np.linalg.norm(values - batch.interpolate(batch.fit(values)), axis=2)
+            misfits[:, batch.cells] = misfit.max(axis=1), (misfit * batch.mesh_weights).sum(axis=1)
+    return misfits
 
 
 def missed_values(solution: Solution) -> np.ndarray:

@@ -1,11 +1,16 @@
 """The error in the largest stress, and the cells that it comes from."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from mpi4py import MPI
 
 from parfem.estimators.estimate import Estimate
 from parfem.estimators.hot_spots import HotSpots
-from parfem.estimators.marking import mark
+from parfem.estimators.marking import mark, mark_to_remove
+from parfem.estimators.spots.nearest import gathered, nearest
+from parfem.estimators.spots.zones import Zones
+from parfem.estimators.stress_errors import Stresses
 from parfem.estimators.zz import zz
 from parfem.methods.magnitudes import norm_or_rounding
 from parfem.methods.solution import Solution
@@ -14,36 +19,63 @@ from parfem.parallel.kept import kept
 
 # The error that all the other cells cause, over the peak, is about this many times the squared relative energy error.
 POLLUTION = 1.0
+_NEAR_POLLUTION = 1 / 8  # calibrated on notches and holes
 # Refining aims at these fractions of the tolerance. The rest is for the second check and new hanging nodes.
 _LEFT_FOR_CELLS, _LEFT_FOR_POLLUTION = 0.45, 0.3
-_GAIN = 0.7  # the fraction of its squared error that a cell loses when it is refined
 _MOST_CELLS = 0.1  # the fraction of the cells that are refined at once for their pollution
 
 
-def peak(solution: Solution, energy: Estimate | None = None, tolerance: float = 1.0) -> Estimate:
+@dataclass(frozen=True)
+class PeakEstimate(Estimate):
+    is_singular: bool = False  # whether the highest stress surely rises towards a singular spot, so refining can end
+
+
+def peak(solution: Solution, energy: Estimate | None = None, tolerance: float = 1.0) -> PeakEstimate:
     """The error of the cells at and near the hot spots, and the pollution from the rest. Collective.
 
     `energy` is an estimate to heed beside the recovery.
     """
-    spots, comm = HotSpots(solution, None if energy is None else energy.indicators), solution.space.comm
-    value = spots.summit or reductions.largest(comm, spots.highest)
-    felt, wanted = _cell_errors(spots, value)
-    local, energy = reductions.largest(comm, felt), energy or kept(zz)(solution)
-    pollution = POLLUTION * value * (energy.total / (norm_or_rounding(solution) or 1)) ** 2
-    total, allowed = local + pollution, tolerance * value
+    stresses, comm = Stresses(solution, None if energy is None else energy.indicators), solution.space.comm
+    spots = HotSpots(Zones(stresses, tolerance))
+    top, energy = spots.peak(), energy or kept(zz)(solution)
+    value = top.value if top else reductions.largest(comm, stresses.highest)
+    # On a coarse mesh rough spots hide everything, until their cells are small.
+    hidden = spots.may_hide(value) if top else np.full(len(stresses.sizes), value)
+    felt, wanted = (np.maximum(errors, hidden) for errors in _cell_errors(spots, value))
+    polluting = pollution_of(stresses, value, energy.indicators, top.at if top else None)
+    pollution = reductions.total(comm, polluting)
+    local, allowed = reductions.largest(comm, felt), tolerance * value
+    total, is_singular = local + pollution, False
+    if top and top.on_a_slope and spots.rival(top, tolerance) + pollution < 0:
+        # The figure has no limit to approach. All that is left to ask is whether large cells hide a higher summit.
+        wanted, local, pollution = hidden, reductions.largest(comm, hidden), 0.0
+        is_singular = local <= allowed
     # A solve costs the whole mesh, so each asks for all that the tolerance is likely to need.
     least = np.clip(_LEFT_FOR_CELLS * allowed, local / 16, local / 2)
     chosen = (wanted >= least * (1 - 1e-6)) & (wanted > 0) & (local > min(_LEFT_FOR_CELLS * allowed, pollution))
     if pollution > min(_LEFT_FOR_POLLUTION * allowed, local):
-        chosen |= _polluting(comm, energy, 1 - _LEFT_FOR_POLLUTION * allowed / pollution)
-    squares = local * _fractions(comm, wanted**2) + pollution * _fractions(comm, energy.indicators**2)
-    return Estimate(np.sqrt(total * squares), total, reference=value, extras={"goal": value}, chosen=chosen)
+        worst = mark_to_remove(comm, np.sqrt(polluting), 1 - _LEFT_FOR_POLLUTION * allowed / pollution)
+        chosen |= worst & mark(comm, polluting, "fraction", _MOST_CELLS)
+    squares = local * _fractions(comm, wanted**2) + pollution * _fractions(comm, polluting)
+    indicators = np.sqrt(total * squares)
+    return PeakEstimate(
+        indicators, total, reference=value, extras={"goal": value}, chosen=chosen, is_singular=is_singular
+    )
 
 
-def _polluting(comm: MPI.Intracomm, energy: Estimate, excess: float) -> np.ndarray:
-    """Flags of the cells whose refining should remove that fraction of the squared error, or of as many as is wise."""
-    fraction = float(np.clip(excess / _GAIN, 0.5, 0.95))
-    return mark(comm, energy.indicators, "dorfler", fraction) & mark(comm, energy.indicators, "fraction", _MOST_CELLS)
+def pollution_of(stresses: Stresses, value: float, energy_errors: np.ndarray, at: list[float] | None) -> np.ndarray:
+    """What each cell adds to the error of a stress with this `value` `at` a point, by its part in the stiffness.
+
+    That is its own error times the dual solution's. Far from the point the dual one is as smooth as the solution.
+    At the distance d it is that of a pair of forces: its stress falls as d^-dim, with the relative error (h / d)^p.
+    At degree 2 that part has no sign of its own, and cancels.
+    """
+    solution, sizes = stresses.solution, stresses.sizes
+    far = POLLUTION * abs(value) * (energy_errors / (norm_or_rounding(solution) or 1)) ** 2
+    if at is None or solution.space.degree > 1:
+        return far
+    distances = np.linalg.norm(stresses.forest.centres - at, axis=1)
+    return far + _NEAR_POLLUTION * stresses.errors * (sizes / (sizes + distances)) ** (solution.space.dim + 1)
 
 
 def _fractions(comm: MPI.Intracomm, values: np.ndarray) -> np.ndarray:
@@ -51,18 +83,17 @@ def _fractions(comm: MPI.Intracomm, values: np.ndarray) -> np.ndarray:
 
 
 def _cell_errors(spots: HotSpots, value: float) -> tuple[np.ndarray, np.ndarray]:
-    """What each cell can add to the error of the peak, and the more generous measure by which it is refined.
+    """What each cell can add to the error of the peak S, and the more generous measure by which it is refined.
 
-    A cell's own error counts less half of what its stress lies below the peak. It also reaches a hot spot at the
-    distance d, with the factor (h / (h + d))^2 / 2. Cells that a singularity disturbs count only as pollution.
+    A cell that could hold the peak, with the stress s and the error e, adds e - (S - s) / 2: it must spend some of its
+    error to reach S. At the distance d from such a cell, one of the size h adds e (h / (h + d))^2 / 2: its error is
+    that of forces in balance, whose stress falls at least as the square of the distance.
     """
-    sizes, centres, errors = spots.sizes, spots.forest.centres, spots.margin * spots.errors
-    if not spots.summit:
-        # On a coarse mesh singular spots hide everything, until their cells are small.
-        return (np.full(len(sizes), spots.margin * value),) * 2
+    stresses = spots.stresses
+    sizes, centres, errors = stresses.sizes, stresses.forest.centres, stresses.margin * stresses.errors
     hot, top = spots.contenders(value, 2), spots.contenders(value, 1)
-    distances = np.maximum(spots.distances_to(centres[top], centres, 2 * sizes[top]) - 2 * sizes, 0)
-    nearby = errors * (sizes / (sizes + distances)) ** 2 / 2 * (hot | ~spots.disturbed)
-    hidden = spots.may_hide(value) * spots.margin * np.minimum(spots.highest - value, value)
-    floor, shortfall = np.maximum(nearby, hidden), np.maximum(value - spots.highest, 0)
-    return np.maximum(floor, hot * (errors - shortfall / 2)), np.maximum(floor, hot * errors)
+    summits = gathered(spots.comm, centres[top], stresses.forest.dim, sizes[top])
+    distances = np.maximum(nearest(summits, centres)[0] - 2 * sizes, 0)
+    nearby = errors * (sizes / (sizes + distances)) ** 2 / 2
+    shortfall = np.maximum(value - stresses.in_cells(spots.counted * spots.values), 0)
+    return np.maximum(nearby, hot * (errors - shortfall / 2)), np.maximum(nearby, hot * errors)

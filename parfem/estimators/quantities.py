@@ -11,6 +11,7 @@ import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.batch import Batch
+from parfem.fem.field import Field
 from parfem.fem.locating import locate, value_at
 from parfem.fem.space import Space
 from parfem.methods.solution import Solution
@@ -32,8 +33,8 @@ class Linearised(NamedTuple):
 
 
 class Quantity(Protocol):
-    def linearised(self, solution: Solution, space: Space) -> Linearised:
-        """The quantity near a solution, for the fields of any `space` on its body."""
+    def linearised(self, solution: Solution, u: Field) -> Linearised:
+        """The quantity near a solution, for the fields of another space, in which that solution is `u`."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class PointValue:
         values = self._all_components(solution)
         return values.squeeze().tolist() if self.component is None else float(values[self.component])
 
-    def linearised(self, solution: Solution, space: Space) -> Linearised:
-        model, values = solution.problem.model, self._all_components(solution)
+    def linearised(self, solution: Solution, u: Field) -> Linearised:
+        space, model, values = u.space, solution.problem.model, self._all_components(solution)
         direction = _direction(values, self.component)
         cells, loads, offset = self.cells(space), np.zeros((space.size, model.components)), 0.0
         if self.field == model.unknown:
@@ -102,8 +103,8 @@ class Reaction:
     name: str
     component: int | None = None
 
-    def linearised(self, solution: Solution, space: Space) -> Linearised:
-        boundary, force = solution.boundary, solution.reactions[self.name]
+    def linearised(self, solution: Solution, u: Field) -> Linearised:
+        space, boundary, force = u.space, solution.boundary, solution.reactions[self.name]
         direction = solution.problem.kinematics.whole(_direction(force, self.component))
         elastic = [term for term in boundary.elastic if term.name == self.name]
         dual = AppliedConditions(
@@ -115,6 +116,13 @@ class Reaction:
                 add_rows(loads, batch.nodes, batch.moments(-dual.stiffness(batch) @ direction))
                 offset += batch.integrate(dual.applied(batch) * direction).sum()
         offset = reductions.total(space.comm, offset)
+        if meeting := dual.meeting():
+            # What the stress moves from one support to the other is too small a part to need its own dual load.
+            moved = meeting.split(np.zeros((len(meeting.nodes), len(force))), solution.problem.flux_of(u, solution.t))[
+                0
+            ]
+            own = moved[[holder.name == self.name for holder in meeting.holders]][:, meeting.nodes < space.free.owned]
+            offset += reductions.total(space.comm, own @ direction)
         # The dual solution moves these supports by a unit against the reaction, and holds all others.
         return Linearised(float(direction @ force), offset, space.accumulate(loads), dual.moved(self.name, -direction))
 

@@ -242,11 +242,13 @@ def cell_batches(space: Space, order: Order, cells: np.ndarray | None = None) ->
     return batches(space, lambda shape: cell_rule(shape, order(shape) if callable(order) else order), cells)
 
 
-def by_cell(space: Space, order: Order, function: Callable[[Batch], np.ndarray]) -> np.ndarray:
+def by_cell(
+    space: Space, order: Order, function: Callable[[Batch], np.ndarray], cells: np.ndarray | None = None
+) -> np.ndarray:
     """`(leaves,)`, from a `function` that gives a number for each cell of a batch, and may fail. Collective."""
     values = np.zeros(len(space.forest))
     with collective(space.comm):
-        for batch in cell_batches(space, order):
+        for batch in cell_batches(space, order, cells):
             values[batch.cells] = function(batch)
     return values
 

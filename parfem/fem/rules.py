@@ -98,9 +98,9 @@ def dense_facet_rule(shape: Shape, pieces: int) -> Rule:
 
 @cache
 def facet_corner_rule(shape: Shape) -> Rule:
-    """For evaluating at a facet's corners."""
+    """For evaluating a hair inside a facet's corners, where data that end or are infinite there have a value."""
     corners = np.array(basix.geometry(_facet_cell(shape)))
-    return _on_views(shape, corners, np.ones(len(corners)))
+    return _on_views(shape, corners + 1e-6 * (corners.mean(axis=0) - corners), np.ones(len(corners)))
 
 
 def _on_views(shape: Shape, points: np.ndarray, weights: np.ndarray, stride: int = 1) -> Rule:
@@ -121,6 +121,8 @@ def view_corner_weights(shape: Shape) -> np.ndarray:
 
 def _quadrature(cell: basix.CellType, order: int) -> tuple[np.ndarray, np.ndarray]:
     points, weights = basix.make_quadrature(cell, max(order, 1))
-    if np.min(weights) <= 0:
+    # A point on the cell's surface would see the neighbour's material.
+    is_simplex = cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
+    if np.min(weights) <= 0 or (is_simplex and min(np.min(points), 1 - np.sum(points, axis=1).max()) < 1e-9):
         points, weights = basix.make_quadrature(cell, order, basix.QuadratureType.xiao_gimbutas)
     return np.array(points), np.array(weights)

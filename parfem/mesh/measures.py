@@ -47,6 +47,14 @@ def longest_edges(forest: Forest) -> np.ndarray:
     return lengths
 
 
+def shortest_edges(forest: Forest) -> np.ndarray:
+    """`(leaves,)`. Not collective."""
+    lengths = np.empty(len(forest))
+    for cells, squares in _squared_edges(forest):
+        lengths[cells] = np.sqrt(np.min(squares, axis=0))
+    return lengths
+
+
 def flat_cells(forest: Forest) -> np.ndarray:
     """Flags of the slivers and needles, by the box on the edges at their first corner. Not collective."""
     boxes = np.empty(len(forest))

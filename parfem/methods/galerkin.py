@@ -18,9 +18,10 @@ from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.methods.datum import datum
-from parfem.methods.magnitudes import energy_in_cells
+from parfem.methods.magnitudes import energy_in_cells, rounding_of_matrix
 from parfem.methods.method import Method
 from parfem.methods.problem import Loads, Problem
+from parfem.methods.slender import HARMLESS, polished
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.models.diffusion import Diffusion
@@ -60,12 +61,28 @@ class Galerkin(Method):
                     boundary = (problem := replace(problem, loads=loads)).boundary(boundary.space, t)
                     load, guess = problem.load_vector(boundary), None
                 values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance, datum(problem, boundary))
-                u, forces = Field(boundary.space, boundary.space.expand(values)), solver.times(values)
-                energy, reactions = boundary.space.free.dot(values, forces), boundary.reactions(forces - load, u)
-                solutions.append(Solution(problem, boundary, u, energy, reactions, iterations, effort=solver.effort))
+                solution = _solution(problem, boundary, values, solver.times(values), load, iterations)
+                if _may_be_rounded(solution):
+                    solution = _solution(
+                        problem, boundary, *polished(problem, boundary, solver, values, load), load, iterations
+                    )
+                solutions.append(replace(solution, effort=solver.effort))
                 if problem.kinematics.thermal:  # free expansion stores nothing
-                    solutions[-1].energy = energy_in_cells(solutions[-1]) + boundary.stored_in_facets(u)
+                    solutions[-1].energy = energy_in_cells(solutions[-1]) + boundary.stored_in_facets(solution.u)
         return solutions
+
+
+def _solution(
+    problem: Problem, boundary: AppliedConditions, values: np.ndarray, forces: np.ndarray, load: np.ndarray, steps: int
+) -> Solution:
+    u = Field(boundary.space, boundary.space.expand(values))
+    reactions = boundary.reactions(forces - load, u, problem.flux_of(u, boundary.t))
+    return Solution(problem, boundary, u, boundary.space.free.dot(values, forces), reactions, steps)
+
+
+def _may_be_rounded(solution: Solution) -> bool:
+    """Whether the rounding of the matrix could change the energy of a solid."""
+    return type(solution.problem.model) is Elasticity and rounding_of_matrix(solution) > HARMLESS * solution.energy > 0
 
 
 def linear_solver(problem: Problem, boundary: AppliedConditions, matrix: Operator, effort: int = 0) -> LinearSolver:

@@ -31,8 +31,7 @@ class Rounding(NamedTuple):
 @kept
 def rounding(solution: Solution) -> Rounding:
     space, cells = solution.space, len(solution.space.forest)
-    size = reductions.largest(space.comm, abs(solution.u.values))
-    size *= _ROUNDING_OF_EXPANSION if solution.problem.kinematics.thermal else _ROUNDING
+    size = _relative_rounding(solution) * reductions.largest(space.comm, abs(solution.u.values))
     energy, flux, some = 0.0, 0.0, np.arange(0, cells, max(1, cells // _SAMPLED_CELLS))
     with collective(space.comm):
         for batch in cell_batches(space, 1, some):
@@ -40,6 +39,15 @@ def rounding(solution: Solution) -> Rounding:
             energy += batch.integrate((moduli * slopes**2)[:, None]).sum() * cells / len(some)
             flux = max(flux, (moduli * slopes).max())
     return Rounding(math.sqrt(reductions.total(space.comm, energy)), reductions.largest(space.comm, flux))
+
+
+def rounding_of_matrix(solution: Solution) -> float:
+    """The energy that the last bits of the matrix would give the largest motion, were they all of one sign."""
+    return float(np.finfo(float).eps) * (rounding(solution).norm / _relative_rounding(solution)) ** 2
+
+
+def _relative_rounding(solution: Solution) -> float:
+    return _ROUNDING_OF_EXPANSION if solution.problem.kinematics.thermal else _ROUNDING
 
 
 def energy_norm(solution: Solution) -> float:

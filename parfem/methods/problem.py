@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from parfem.conditions.applied import AppliedConditions
 from parfem.conditions.condition import Condition
 from parfem.fem.batch import Batch, cell_batches, map_degree
+from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.formulas import Expression, evaluate_all
 from parfem.formulas.exact import ExactSolution
@@ -70,6 +71,9 @@ class Problem(Manufactured):
     def flux_is_constant(self, shape: Shape, degree: int) -> bool:
         """Whether the flux of a field of this degree is constant in each cell of this shape."""
         return shape.simplex and degree == 1 and not (self.materials.variable or self.kinematics.varies_in_cells)
+
+    def flux_of(self, u: Field, t: float) -> Callable[[Batch], np.ndarray]:
+        return lambda batch: self.model.flux(self.kinematics.gradient(u, batch, t), self.materials.at(batch, t))
 
     def source_at(self, batch: Batch, t: float) -> np.ndarray:
         """The source or body force, `(cells, points, components)`."""

@@ -75,6 +75,11 @@ class Kinematics:
         """What the law sees of a field's gradient."""
         return self._as_seen(u.gradient(batch), lambda: u.at(batch), batch, t)
 
+    def strain_of(self, u: Field, batch: Batch) -> np.ndarray:
+        """The gradient without the thermal strain, and without the rounding of each cell's common motion."""
+        nodal = u.values[batch.nodes]
+        return self._widened(batch.differentiate(nodal - nodal[:, :1]), lambda: u.at(batch), batch)
+
     def exact_gradient(self, exact: ExactSolution, batch: Batch, t: float) -> np.ndarray:
         return self._as_seen(exact.gradient(batch.x_inside, t), lambda: exact.values(batch.x_inside, t), batch, t)
 

@@ -85,6 +85,12 @@ class Materials:
         """Whether any property varies with the load factor."""
         return any("t" in value.root.variables for region in self.regions for value in region.values())
 
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        """For each region, the first that has the same values of everything but the density, which makes no corner."""
+        values = [[value.root for name, value in region.items() if name != "density"] for region in self.regions]
+        return np.array([values.index(each) for each in values], np.int32)
+
     def region_of(self, forest: Forest, cells: np.ndarray | None = None) -> np.ndarray:
         """The region of the leaves `cells`, or of all."""
         if len(self.regions) == 1:

@@ -12,7 +12,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from parfem.io.files import printable, replace_text
-from parfem.verdict.formatting import shown
+from parfem.verdict.numbers import shown
 
 
 def asset(name: str) -> str:

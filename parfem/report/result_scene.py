@@ -15,8 +15,8 @@ from parfem.io.pictures.skin import Skin
 from parfem.io.pictures.surface import outer_surface
 from parfem.parallel.errors import shown_point
 from parfem.report import viewer
-from parfem.report.verdict import checked
-from parfem.verdict.formatting import Record, shown
+from parfem.verdict.formatting import Record, checked
+from parfem.verdict.numbers import shown, with_error
 
 # Their titles, in the order of the menu. The viewer opens with the first that a frame has.
 FIELDS = {
@@ -123,8 +123,11 @@ def _findings(case: Case, record: Record) -> Iterator[dict[str, Any]]:
         return {"kind": kind, "label": label, "text": f"{text} at {shown_point(at)}", "points": [at]}
 
     if peak := record.get("peak"):
-        label = "peak, singular" if peak["state"] == "singular" else f"peak {shown(peak['value'])}"
-        yield mark("peak", label, f"Peak stress {checked(peak['value'], peak)}", peak["at"])
+        if peak["state"] == "singular":
+            yield mark("peak", "peak, singular", "The highest stress is singular", peak.get("spot", peak)["at"])
+        else:
+            label = f"peak {with_error(peak['value'], peak['error'])[0]}"
+            yield mark("peak", label, f"Peak stress {checked(peak['value'], peak)}", peak["at"])
     if spots := record.get("singular_spots"):
         yield {
             "kind": "singular",

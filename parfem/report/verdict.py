@@ -8,7 +8,16 @@ import numpy as np
 from parfem.case.sections import Case
 from parfem.parallel.errors import shown_point
 from parfem.report.document import table, text, warning
-from parfem.verdict.formatting import Record, readings, relative_estimate, run_readings, shown, verdict
+from parfem.verdict.formatting import (
+    Record,
+    extremes,
+    readings,
+    relative_estimate,
+    rounded_forces,
+    run_readings,
+    verdict,
+)
+from parfem.verdict.numbers import shown, with_error
 
 _STATES = {"converged": "within the tolerance", "unconverged": "not within the tolerance"}
 _NOISE = 1e-10
@@ -38,15 +47,6 @@ def verdict_parts(case: Case, summary: dict[str, Any]) -> Iterator[str]:
         yield from _balance(case, last)
 
 
-def checked(value: Any, check: dict[str, Any] | None) -> str:
-    """A value with what is known of its error."""
-    if check is not None and check["state"] == "singular":
-        return f"{shown(value)} ({_SINGULAR})"
-    return shown(value) + (
-        " (error not known)" if check is None or check["error"] is None else f" ± {check['error']:.2g}"
-    )
-
-
 def _values(case: Case, summary: dict[str, Any]) -> Iterator[list[Any]]:
     last = summary["cycles"][-1]
 
@@ -55,13 +55,15 @@ def _values(case: Case, summary: dict[str, Any]) -> Iterator[list[Any]]:
         if check is not None and check["state"] == "singular":
             error, state = "without limit", _SINGULAR
         elif check is not None and check["error"] is not None:
-            error, state = f"± {check['error']:.2g}", _STATES[check["state"]]
+            value, error = with_error(value, check["error"])
+            error, state = f"± {error}", _STATES[check["state"]]
             if summary.get("tolerance", 0) is None:
                 state = state.replace("the tolerance", "1%")
         return [label, value, error, state, at and shown_point(at)]
 
-    if peak := last.get("peak"):
-        yield row("Peak von Mises stress", peak["value"], peak, peak["at"])
+    for label, entry in sorted(extremes(last), key=lambda each: each[0].startswith("largest")):
+        value, at = (None, entry["spot"]["at"]) if "spot" in entry else (entry["value"], entry["at"])
+        yield row(label[0].upper() + label[1:], value, entry if "state" in entry else None, at)
     probes = {probe.name: probe for probe in case.probe}
     for name, value in last["probes"].items():
         field, at = (probes[name].field, probes[name].at) if name in probes else (None, None)
@@ -94,10 +96,10 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _balance(case: Case, record: Record) -> Iterator[str]:
-    loads, reactions = record.get("loads", {}), record["reactions"]
+    loads, reactions, reaction_moments = rounded_forces(record).values()
     names = [*(f"Load {name}" for name in loads), *(f"Reaction {name}" for name in reactions)]
     forces = [*(load["force"] for load in loads.values()), *reactions.values()]
-    moments = [*(load["moment"] for load in loads.values()), *map(record.get("reaction_moments", {}).get, reactions)]
+    moments = [*(load["moment"] for load in loads.values()), *map(reaction_moments.get, reactions)]
     columns = {"force" if isinstance(forces[0], list) else "inflow": forces}
     if any(moment is not None for moment in moments) and not case.physics.is_axisymmetric:
         columns["moment about the origin"] = moments

@@ -74,7 +74,8 @@ class Adaptivity:
             return None
         comm, allowed = forest.comm, self._may_split(forest)
         indicators = np.ones(len(forest)) if estimate is None else solution.on_leaves(estimate.indicators)
-        chosen = None if estimate is None or {"marking", "fraction"} & settings.model_fields_set else estimate.chosen
+        is_given = {"marking", "fraction"} & settings.model_fields_set
+        chosen = None if estimate is None or is_given else assessment.goal.chosen(solution, estimate)
         marked = (self._mark(forest, indicators) if chosen is None else chosen) & allowed
         # If the largest errors are all in leaves at a cap, the others are worth refining only if that can be enough.
         if estimate is not None and not reductions.count(comm, marked) and self._is_in_reach(assessment):

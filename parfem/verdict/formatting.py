@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from parfem.io.files import printable
 from parfem.parallel.errors import shown_point
+from parfem.verdict.numbers import beside, shown, with_error
 
 Record = dict[str, Any]  # an entry of the summary's cycles
 _MOST_SPOTS_SHOWN = 3
-_ROUND_OFF = 1e-12  # of a vector's largest component
 VERDICTS = {
     "converged": "Converged.",
     "limit": "A cap in [adapt] came before the tolerance.",
@@ -39,22 +41,15 @@ def verdict(summary: dict[str, Any]) -> str:
         text = f"A cap in [adapt] came before the tolerance: {summary['cap']}{estimated}."
     elif summary["status"] == "limit" and "path-unfinished" in [each["code"] for each in summary.get("warnings", ())]:
         text = "The path ended early."
+    if spot := _singular_peak(last or {}):
+        has_no_goal = "singular-peak" in [each["code"] for each in summary["warnings"]] and text == "Converged."
+        text = "It has no peak to converge to." if has_no_goal else text
+        text = f"The highest stress is singular, at {spot['cause']} near {shown_point(spot['at'])}.\n{text}"
     return f"{text[:-1]}, with {count} warning{'s' * (count > 1)}." if count else text
 
 
-def shown(value: Any) -> str:
-    match value:
-        case dict():
-            return ", ".join(f"{name} = {shown(part)}" for name, part in value.items())
-        case list():
-            noise = _ROUND_OFF * max((abs(part) for part in value if isinstance(part, float)), default=0)
-            parts = (0.0 if isinstance(part, float) and abs(part) < noise else part for part in value)
-            return f"[{', '.join(map(shown, parts))}]"
-        case float():
-            return f"{value:.6g}"
-        case int():
-            return f"{value:,}"
-    return "-" if value is None else printable(value)
+def _singular_peak(record: Record) -> dict[str, Any] | None:
+    return None if record.get("dissipation") else record.get("peak", {}).get("spot")
 
 
 def run_readings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -68,29 +63,97 @@ def run_readings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def readings(record: Record) -> Iterator[tuple[str, str]]:
     """The values that the user has named or came for, with their labels."""
-    checks = record.get("probe_checks", {})
-    for kind in ("probe", "load", "reaction", "crack"):
-        for name, value in record.get(f"{kind}s", {}).items():
-            given = {key: part for key, part in value.items() if part is not None} if isinstance(value, dict) else value
-            check = _checked(checks[name]) if kind == "probe" and name in checks else ""
-            yield f"{kind} {printable(name)}", shown(given) + check
-    for name, moment in record.get("reaction_moments", {}).items():
-        yield f"reaction moment {printable(name)}", shown(moment)
+    for name, value in record.get("probes", {}).items():
+        yield f"probe {printable(name)}", checked(value, record.get("probe_checks", {}).get(name))
+    yield from _forces(record)
+    for name, crack in record.get("cracks", {}).items():
+        yield f"crack {printable(name)}", shown(_given(crack))
     for key in ("crack_area", "dissipation", "work"):
         if key in record:
             yield key.replace("_", " "), shown(record[key])
-    # Once a part has begun to fail, its largest stress is where the damage ends, and says nothing.
-    if (peak := record.get("peak")) and not record.get("dissipation"):
-        yield "peak von Mises stress", f"{shown(peak['value'])} at {shown_point(peak['at'])}{_checked(peak)}"
+    for label, entry in extremes(record):
+        yield label, _located(entry)
     for spot in record.get("singular_spots", ())[:_MOST_SPOTS_SHOWN]:
         cure = "; give mesh.geometry" if "faceted" in spot["cause"] else ""
-        place, value = shown_point(spot["at"]), shown(spot["value"])
-        yield f"singular at {place}", f"{value} and without limit, at {spot['cause']}{cure}"
+        yield (
+            f"singular at {shown_point(spot['at'])}",
+            f"{_roughly(spot['value'])} and without limit, at {spot['cause']}{cure}",
+        )
 
 
-def _checked(check: dict[str, Any]) -> str:
+def extremes(record: Record) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The entries of the largest values, with their labels."""
+    if "largest_displacement" in record:
+        yield "largest displacement", record["largest_displacement"]
+    # Once a part has begun to fail, its largest stress is where the damage ends, and says nothing.
+    if record.get("dissipation") or not (peak := record.get("peak")):
+        return
+    if "largest_principal" in record:
+        yield "largest principal stress", record["largest_principal"]
+    yield "peak von Mises stress", peak
+    if "elsewhere" in peak:
+        yield "highest summit elsewhere", peak["elsewhere"]
+    if spreading := peak.get("spreading"):
+        yield f"from how {printable(spreading['load'])} is spread", spreading
+        if spreading["away"]["value"] != peak["value"]:
+            yield "highest away from that load", spreading["away"]
+
+
+def rounded_forces(record: Record) -> Record:
+    """Its loads and reactions, without the digits that are only the linear solver's."""
+    loads, reactions, moments = (record.get(key, {}) for key in ("loads", "reactions", "reaction_moments"))
+    force = _largest([*reactions.values(), *(load["force"] for load in loads.values())])
+    moment = _largest([*moments.values(), *(load["moment"] for load in loads.values())])
+    if length := record.get("diagonal"):
+        force, moment = max(force, moment / length), max(moment, force * length / 10)
+    return {
+        "loads": {
+            name: load | {"force": beside(load["force"], force), "moment": beside(load["moment"], moment)}
+            for name, load in loads.items()
+        },
+        "reactions": {name: beside(value, force) for name, value in reactions.items()},
+        "reaction_moments": {name: beside(value, moment) for name, value in moments.items()},
+    }
+
+
+def _forces(record: Record) -> Iterator[tuple[str, str]]:
+    forces, checks = rounded_forces(record), record.get("reaction_checks", {})
+    for name, load in forces["loads"].items():
+        yield f"load {printable(name)}", shown(_given(load))
+    for name, force in forces["reactions"].items():
+        yield f"reaction {printable(name)}", checked(force, checks.get(name))
+    for name, moment in forces["reaction_moments"].items():
+        yield f"reaction moment {printable(name)}", shown(moment)
+
+
+def _largest(values: list[Any]) -> float:
+    return max((float(np.abs(value).max()) for value in values if value is not None), default=0.0)
+
+
+def _given(entry: dict[str, Any]) -> dict[str, Any]:
+    return {key: part for key, part in entry.items() if part is not None}
+
+
+def _roughly(value: float | None) -> str:
+    return shown(value and float(f"{value:.3g}"))
+
+
+def _located(entry: dict[str, Any]) -> str:
+    if spot := entry.get("spot"):
+        return f"none; it grows without limit at {spot['cause']} near {shown_point(spot['at'])}"
+    place = f" at {shown_point(entry['at'])}"
+    return checked(entry["value"], entry, place) if "state" in entry else _roughly(entry["value"]) + place
+
+
+def checked(value: Any, check: dict[str, Any] | None, place: str = "") -> str:
+    """A value with what is known of its error."""
+    if check is None:
+        return shown(value) + place
     if check["state"] == "singular":
-        return " (singular: it does not converge)"
-    if check["error"] is None:
-        return " (its error is not known)"
-    return f" (error about {check['error']:.2g}{', not within the tolerance' * (check['state'] != 'converged')})"
+        return f"{shown(value)}{place} (singular: it does not converge)"
+    text, error = with_error(value, check["error"])
+    if not error:
+        return f"{text}{place} (its error is not known)"
+    return (
+        text + f" ± {error}" * (error != "0") + place + " (not within the tolerance)" * (check["state"] != "converged")
+    )

@@ -8,7 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from parfem.estimators.estimate import Estimate, Estimator
-from parfem.estimators.peak import peak
+from parfem.estimators.marking import mark_to_remove
+from parfem.estimators.missed_data import missed_loads
+from parfem.estimators.peak import PeakEstimate, peak
 from parfem.methods.magnitudes import rounding
 from parfem.methods.solution import Solution
 from parfem.parallel.errors import NumericalError
@@ -72,6 +74,10 @@ class Goal:
         """The error by which a run may end. `last_value` is the goal's best on the mesh before."""
         return opinion.most_cautious([*filter(None, [opinion.second_estimate()])], opinion.solution.norm)
 
+    def chosen(self, solution: Solution, estimate: Estimate) -> np.ndarray | None:
+        """Flags of the leaves to refine, if the goal knows better than the usual marking."""
+        return estimate.chosen
+
     def remembered(self, estimate: Estimate | None) -> tuple[float | None, float | None]:
         """For the next cycle: the error in the energy norm, and the goal's best value, as far as they are known."""
         return estimate.total if estimate else None, None
@@ -118,6 +124,13 @@ class QuantityGoal(Goal):
             checks.append(replace(data if unseen > first.total else first, total=first.total + unseen))
         return checks
 
+    def chosen(self, solution: Solution, estimate: Estimate) -> np.ndarray | None:
+        """A solve and its dual cost the whole mesh, so each asks for all that the tolerance is likely to need."""
+        if estimate.chosen is not None or self.name is None:
+            return estimate.chosen
+        excess = 1 - self.allowed_error(solution, estimate) / (max(estimate.total, estimate.unsigned or 0) or 1)
+        return mark_to_remove(solution.space.comm, solution.on_leaves(estimate.indicators), excess)
+
     def remembered(self, estimate: Estimate | None) -> tuple[None, float | None]:
         return None, estimate.extras.get("goal_corrected", estimate.extras.get("goal")) if estimate else None
 
@@ -128,9 +141,15 @@ class QuantityGoal(Goal):
 class PeakGoal(QuantityGoal):
     """The largest von Mises stress. Its estimates choose their own cells to refine."""
 
-    def _checks(self, opinion: SecondOpinion, last_value: float | None) -> list[Estimate]:
+    def is_met(self, solution: Solution, estimate: Estimate) -> bool:
+        return (isinstance(estimate, PeakEstimate) and estimate.is_singular) or super().is_met(solution, estimate)
+
+    def confirmed(self, opinion: SecondOpinion, last_value: float | None) -> Estimate:
         by_residual = peak(opinion.solution, opinion.second_estimate(), self.tolerance)
-        return [*super()._checks(opinion, last_value), by_residual]
+        if by_residual.is_singular and missed_loads(opinion.solution)[0] <= self.tolerance:
+            return by_residual
+        worst = opinion.most_cautious([*self._checks(opinion, last_value), by_residual], by_residual.reference or 0)
+        return replace(worst, is_singular=False) if isinstance(worst, PeakEstimate) else worst
 
     def solver_tolerance(self, given: Tolerance, last_error: float | None, last_value: float | None) -> Tolerance:
         # A hot spot holds next to no energy, so the solve is measured against what the new mesh changes.

@@ -93,6 +93,13 @@ TADA = Source(
 )
 
 CALCULIX = Source("CalculiX", Kind.PROGRAM, "Our run of CalculiX, on a mesh by Gmsh with 64 cells to the circle")
+PEAK_SWEEP = Source(
+    "Seeded bars",
+    Kind.PROGRAM,
+    "Random bars from `tests/trust/peak_problems.py`, each with a hot spot near a corner, a support's edge or a load's "
+    "rim; a third are solved in 3D. CalculiX 2.20 gives their peaks on two graded meshes, by `peak_references.py`. "
+    "parfem's constants were settled on other seeds of the same families. The limits are this project's targets",
+)
 DEAL_II = Source("deal.II", Kind.PROGRAM, "Our run of deal.II 9.4, on the same mesh")
 DOLFINX = Source("DOLFINx", Kind.PROGRAM, "Our run of DOLFINx 0.11, on the same mesh")
 PYMHM = Source(

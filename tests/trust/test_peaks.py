@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import parfem
-from parfem.estimators import hot_spots
-from parfem.estimators.hot_spots import HotSpots
+from parfem.estimators.stress_errors import Stresses, flux_errors
 from parfem.mesh.measures import flat_cells
 from parfem.parallel import reductions
 from tests.support import PUBLIC_CAD, sources
@@ -298,8 +297,9 @@ def errors_in_slivers(comm):
     case["physics"] = SOLID["physics"] | {"body_force": [0, 0, 1]}
     solution = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest).method.solve(forest)
     energies, flat = parfem.erm(solution).indicators, flat_cells(forest)
-    spots, of_energy = HotSpots(solution, energies), hot_spots._flux_errors(solution)[1]
-    return [reductions.largest(comm, each[flat]) / spots.summit for each in (spots.errors, of_energy * energies)]
+    stresses, of_energy = Stresses(solution, energies), flux_errors(solution)[1]
+    peak = reductions.largest(comm, stresses.values)
+    return [reductions.largest(comm, each[flat]) / peak for each in (stresses.errors, of_energy * energies)]
 
 
 def test_a_sliver_far_from_the_peak_cannot_hold_it(mpi):

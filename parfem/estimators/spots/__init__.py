@@ -1,0 +1,1 @@
+"""Rough spots: the places at which refining does not settle the stress, and the zones around them."""

@@ -1,0 +1,41 @@
+"""Why the stress at a place is rough."""
+
+from enum import IntEnum
+
+
+class Cause(IntEnum):
+    """Where several apply, the later one is named. From `KINK` on, the stress grows without limit."""
+
+    NONE = -1
+    BOUNDED_RIM = 0  # a load jumps, and the stress with it
+    END_FACE = 1  # a shear force or a torque is spread over a section, otherwise than the body would carry it
+    KINK = 2
+    LOAD_RIM = 3
+    SPRING_RIM = 4
+    MATERIALS = 5
+    SQUARE_SUPPORT = 6  # a support's edge at a right angle or less, which shear along it leaves smooth
+    SUPPORT = 7
+    INNER_CORNER = 8
+    POINT = 9
+
+
+IN_WORDS = {
+    Cause.KINK: "a kink of a faceted mesh",
+    Cause.LOAD_RIM: "the rim of a load",
+    Cause.SPRING_RIM: "the rim of a spring",
+    Cause.MATERIALS: "a corner between materials",
+    Cause.SQUARE_SUPPORT: "the edge of a support",
+    Cause.SUPPORT: "the edge of a support",
+    Cause.INNER_CORNER: "a sharp inner corner",
+    Cause.POINT: "a point load or support",
+}
+CURES = {
+    Cause.KINK: "give mesh.geometry, so that the mesh follows the true surface",
+    Cause.LOAD_RIM: "let the load's shear fall to zero at its rim",
+    Cause.SPRING_RIM: "let the stiffness fall to zero at the rim, or model the part that holds this one",
+    Cause.MATERIALS: "round the joint",
+    Cause.SQUARE_SUPPORT: "model the part that holds this one, with its fillet",
+    Cause.SUPPORT: "model the part that holds this one, with its fillet",
+    Cause.INNER_CORNER: "round the corner",
+    Cause.POINT: "spread it over a face",
+}

@@ -1,0 +1,85 @@
+"""The von Mises stress of a solid, or else the size of the flux, with its error in each cell. All is collective."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from parfem.estimators.missed_data import missed_stress
+from parfem.fem.batch import cell_batches
+from parfem.mesh.measures import cell_sizes, diagonal, flat_cells, longest_edges
+from parfem.mesh.shapes import TETRAHEDRON
+from parfem.methods.solution import Solution
+from parfem.parallel.compiled import kernel
+from parfem.parallel.errors import collective
+from parfem.parallel.kept import kept
+
+_TOO_SMALL_FOR_A_WALL = 0.02  # of the part's diagonal
+_PACKED = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
+
+
+class Stresses:
+    """`values` and their `places` are at the nodes of the solution's `region_space`, and `errors` in its cells.
+
+    `energy_errors` come from an estimator that sees the loads, since recovery alone is blind on a coarse mesh.
+    """
+
+    def __init__(self, solution: Solution, energy_errors: np.ndarray | None = None) -> None:
+        self.solution, self.comm, space = solution, solution.space.comm, solution.space
+        self.forest, self.nodes, fields = space.forest, solution.region_space.cell_nodes, solution.results
+        self.values = fields["von_mises"][:, 0] if "von_mises" in fields else np.linalg.norm(fields["flux"], axis=1)
+        self.highest, self.sizes = self.in_cells(self.values), cell_sizes(self.forest)
+        self.places = np.zeros((len(self.values), space.dim))
+        self.places[self.nodes] = space.coordinates[space.cell_nodes]
+        self.errors, of_energy = flux_errors(solution)
+        if energy_errors is not None:
+            # Alone in its local problem a flat cell bends like a plate, which only a large one may really do.
+            is_small = longest_edges(self.forest) < _TOO_SMALL_FOR_A_WALL * diagonal(self.forest)
+            ceiling = np.where(flat_cells(self.forest) & is_small, self.highest, np.inf)
+            by_residual = np.minimum(of_energy * energy_errors, ceiling)
+            self.errors = np.max([self.errors, by_residual, missed_stress(solution)], axis=0)
+        # The error at a node over its cell's mean one. On tetrahedra the worst of a node's many cells is margin enough.
+        self.margin = 1 if self.forest.shapes == (TETRAHEDRON,) else space.degree
+        self.node_errors = self.margin * self.at_nodes(self.errors)
+
+    @staticmethod
+    def apply_to(solution: Solution) -> bool:
+        """A model of the user's may have other results."""
+        names = set(solution.problem.model.field_names)
+        return "flux" in names or names >= {"stress", "von_mises"}
+
+    def in_cells(self, node_values: np.ndarray) -> np.ndarray:
+        """The largest over each cell's nodes, or 0. Not collective."""
+        return node_values[self.nodes].max(axis=1, initial=0)
+
+    def at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
+        """The largest over the cells at each node, or 0."""
+        result = _largest_at_nodes(len(self.values), self.nodes, cell_values.astype(float))
+        return self.solution.region_space.sharing.reduce(result, np.maximum)
+
+
+@kept
+def flux_errors(solution: Solution) -> np.ndarray:
+    """`(2, cells)`: the root mean square of the recovered flux less the computed one, and of a flux of unit energy."""
+    space, fields, model = solution.space, solution.results, solution.problem.model
+    dim = space.dim + solution.problem.kinematics.has_third_strain
+    if "stress" in fields:
+        smooth = fields["stress"].take(np.array(_PACKED)[:dim, :dim], axis=1)
+    else:
+        smooth = -fields["flux"].reshape(-1, model.components, dim)
+    squares = np.zeros((2, len(space.forest)))
+    with collective(space.comm):
+        for batch in cell_batches(space, 2 * space.degree):
+            nodal = smooth.take(batch.nodes_in(solution.region_space), axis=0)
+            difference = batch.interpolate(nodal) - solution.flux(batch)
+            moduli = solution.modulus(batch).mean(axis=1)
+            squares[:, batch.cells] = (batch.integrate(difference**2), moduli) / batch.weights.sum(axis=1)
+    return np.sqrt(squares)
+
+
+@kernel
+def _largest_at_nodes(size: int, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    result = np.zeros(size)
+    for cell in range(len(nodes)):
+        for node in nodes[cell]:
+            result[node] = max(result[node], values[cell])
+    return result

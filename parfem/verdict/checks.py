@@ -1,0 +1,80 @@
+"""The error of each number that a run reports. Everything is collective."""
+
+from typing import Any
+
+import numpy as np
+
+from parfem.case.probes import point_value
+from parfem.case.sections import Probe
+from parfem.estimators.peak import POLLUTION, pollution_of
+from parfem.estimators.spots.causes import CURES, IN_WORDS, Cause
+from parfem.estimators.spots.zones import Zones
+from parfem.estimators.stress_errors import Stresses
+from parfem.estimators.zz import zz
+from parfem.fem.batch import by_cell
+from parfem.methods.magnitudes import norm_or_rounding, rounding, spread
+from parfem.methods.solution import Solution
+from parfem.parallel import reductions
+from parfem.parallel.errors import warn
+from parfem.verdict.goals import Goal
+
+Check = dict[str, Any]  # a `state` and an `error`
+
+
+class Checks:
+    """From the cells' `energy_errors`, if known, and the confirmed `error` of the `goal`."""
+
+    def __init__(self, solution: Solution, energy_errors: np.ndarray | None, goal: Goal, error: float) -> None:
+        self.solution, self.comm, self.goal, self.goal_error = solution, solution.space.comm, goal, error
+        self.stresses, self.tolerance = Stresses(solution, energy_errors), goal.tolerance or float(np.finfo(float).eps)
+        self.zones = Zones(self.stresses, self.tolerance)
+        self._energy_errors = errors = zz(solution).indicators if energy_errors is None else energy_errors
+        self.pollution = POLLUTION * reductions.total(self.comm, errors**2) / (norm_or_rounding(solution) ** 2 or 1)
+
+    def _check(self, is_goal: bool, scale: float, error: float) -> Check:
+        error = self.goal_error if is_goal else error
+        return {"state": "converged" if error <= self.tolerance * scale else "unconverged", "error": float(error)}
+
+    def of_stress(self, value: float, at: list[float], local_error: float, is_goal: bool = False) -> Check:
+        pollution = reductions.total(self.comm, pollution_of(self.stresses, value, self._energy_errors, at))
+        return self._check(is_goal, abs(value) + rounding(self.solution).flux / self.tolerance, local_error + pollution)
+
+    def of_unknown(self, value: float, cells: np.ndarray, is_goal: bool = False) -> Check:
+        """For the solution itself, at a point of this rank's `cells`."""
+        solution, stresses = self.solution, self.stresses
+        moduli = by_cell(solution.space, 1, lambda batch: solution.modulus(batch).mean(axis=1), cells)[cells]
+        local = reductions.largest(self.comm, stresses.errors[cells] * stresses.sizes[cells] / moduli) / 2
+        # An offset, such as that of a temperature in kelvin, does not make a value any better known.
+        scale = min(value, spread(solution)) + 1e-9 * value / self.tolerance
+        return self._check(is_goal, scale, local + self.pollution * spread(solution))
+
+    def of_probe(self, probe: Probe) -> Check:
+        solution, is_goal = self.solution, probe.name == self.goal.name
+        point = point_value(probe, solution.problem.model)
+        value, batches = float(np.linalg.norm(point.read(solution))), point.cells(solution.space)
+        cells = np.array([batch.cells[0] for batch in batches], np.int64)
+        if point.field == solution.problem.model.unknown:
+            return self.of_unknown(value, cells, is_goal)
+        if (cause := self.zones.cause_at(batches)) != Cause.NONE:
+            warn(
+                "singular-probe",
+                f'probe "{probe.name}" lies at {IN_WORDS[cause]}, where its value grows without limit as the mesh is '
+                f"refined; move it away, or {CURES[cause]}",
+            )
+            return {"state": "singular", "error": None}
+        # At degree 2 the error at a point is up to about twice the cell's mean one.
+        local = solution.space.degree * reductions.largest(self.comm, self.stresses.errors[cells])
+        return self.of_stress(value, point.at, local, is_goal)
+
+    def of_reactions(self) -> dict[str, Check]:
+        """For supports that meet, whose common nodes leave open which of them takes how much."""
+        solution, whole = self.solution, self.solution.problem.kinematics.whole
+        if (meeting := solution.boundary.meeting()) is None:
+            return {}
+        sizes = {name: whole(float(np.linalg.norm(force))) for name, force in solution.reactions.items()}
+        unsplit = getattr(solution.reactions, "unsplit", 0.0)
+        checks = {}
+        for name, doubt in meeting.doubts(self.stresses.margin * self.stresses.errors).items():
+            error = whole(doubt + unsplit) + self.pollution * max(sizes.values())
+            checks[name] = self._check(False, sizes[name] + 1e-9 * max(sizes.values()) / self.tolerance, error)
+        return checks

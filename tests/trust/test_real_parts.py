@@ -1,0 +1,32 @@
+"""Public parts, each under its job, end with a converged peak or a named singular spot."""
+
+import json
+
+import pytest
+
+from tests.support import PUBLIC_CAD
+from tests.support.cases import summary_of
+
+FOLDER = PUBLIC_CAD.with_name("parts")
+PARTS = json.loads((FOLDER / "manifest.json").read_text()) if FOLDER.exists() else []
+JOBS = {part["file"]: part["job"] for part in PARTS if part["job"]}
+
+
+def case_of(name):
+    job = JOBS[name]
+    return {
+        "mesh": {"file": str(FOLDER / name)},
+        "physics": {"model": "elasticity", "degree": 2},
+        "material": [{"E": 210e3, "nu": 0.3}],
+        "boundary": [{"at": job["support"], "displacement": [0, 0, 0]}, {"at": job["load"], job["kind"]: job["value"]}],
+        "adapt": {"goal": "peak", "tolerance": 0.05, "max_dofs": 500_000},
+    }
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("name", JOBS)
+def test_a_public_part(mpi, name):
+    summary = mpi(2, summary_of, case_of(name), timeout=900)
+    last = summary["cycles"][-1]
+    assert summary["status"] == "converged" and last["dofs"] <= 500_000
+    assert last["peak"]["state"] == "converged" or last["peak"]["spot"]["cause"]
