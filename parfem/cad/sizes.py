@@ -170,12 +170,13 @@ class Sizes:
 
     @cached_property
     def _widths(self) -> dict[Entity, float]:
-        """Of each curved face, as twice its area over its perimeter. An edge has that of its widest such face."""
+        """Of each curved face, as of a rectangle with its area and perimeter. An edge has that of its widest one."""
         model, widths = self.model, dict[Entity, float]()
         for face in model.occ.getEntities(2):
             if model.getType(*face) != "Plane":
                 rim = model.getBoundary([face], combined=False, oriented=False)
-                width = 2 * model.occ.getMass(*face) / max(sum(model.occ.getMass(*edge) for edge in rim), 1e-300)
+                area, mean_side = abs(model.occ.getMass(*face)), sum(model.occ.getMass(*edge) for edge in rim) / 4
+                width = area / max(mean_side + math.sqrt(max(mean_side**2 - area, 0)), 1e-300)
                 widths |= {each: max(width, widths.get(each, 0)) for each in closure(model, [face])}
         return widths
 

@@ -59,9 +59,13 @@ class HotSpots:
         reach = np.maximum(is_large * self.highest, stresses.in_cells(is_spoilt * (self.values + stresses.node_errors)))
         return np.clip(reach - value, 0, value)
 
-    def rival(self, peak: Peak, tolerance: float) -> float:
-        """By how much a stress that has nothing to do with a singular spot could top a `peak` on the slope of one."""
-        reach = self.values + self.stresses.node_errors
-        of_summits = reductions.largest(self.comm, reach[self.summits]) - (peak.value - peak.error)
-        of_others = reductions.largest(self.comm, reach[self.counted & ~self.zones.layers])
-        return max(of_summits, of_others - peak.value * (1 + tolerance))
+    def bar(self, peak: Peak) -> float:
+        """What a summit must top to matter beside a `peak` on a slope: that, and half of what the spots show by now."""
+        return max([peak.value, *(spot.value / 2 for spot in self.zones.highest_singular(1))])
+
+    def rivals(self, peak: Peak, tolerance: float, pollution: float) -> np.ndarray:
+        """Flags of the cells with a stress that is no singular spot's, and could top a `peak` on the slope of one."""
+        reach, bar = self.values + self.stresses.node_errors, self.bar(peak)
+        least = bar if bar > peak.value else peak.value - peak.error
+        others = self.counted & ~self.zones.layers & (reach > bar * (1 + tolerance))
+        return self.stresses.in_cells(others | self.summits & (reach + pollution >= least)) > 0

@@ -46,16 +46,17 @@ def peak(solution: Solution, energy: Estimate | None = None, tolerance: float = 
     pollution = reductions.total(comm, polluting)
     local, allowed = reductions.largest(comm, felt), tolerance * value
     total, is_singular = local + pollution, False
-    if top and top.on_a_slope and spots.rival(top, tolerance) + pollution < 0:
-        # The figure has no limit to approach. All that is left to ask is whether large cells hide a higher summit.
-        wanted, local, pollution = hidden, reductions.largest(comm, hidden), 0.0
-        is_singular = local <= allowed
     # A solve costs the whole mesh, so each asks for all that the tolerance is likely to need.
     least = np.clip(_LEFT_FOR_CELLS * allowed, local / 16, local / 2)
     chosen = (wanted >= least * (1 - 1e-6)) & (wanted > 0) & (local > min(_LEFT_FOR_CELLS * allowed, pollution))
     if pollution > min(_LEFT_FOR_POLLUTION * allowed, local):
         worst = mark_to_remove(comm, np.sqrt(polluting), 1 - _LEFT_FOR_POLLUTION * allowed / pollution)
         chosen |= worst & mark(comm, polluting, "fraction", _MOST_CELLS)
+    if top and top.on_a_slope:
+        # The figure has no limit to approach. All that is left to ask is whether a summit tops it, seen or hidden.
+        hiding, rivals = spots.may_hide(spots.bar(top)) > allowed, spots.rivals(top, tolerance, pollution)
+        if not reductions.count(comm, rivals):
+            chosen, is_singular = hiding, not reductions.count(comm, hiding)
     squares = local * _fractions(comm, wanted**2) + pollution * _fractions(comm, polluting)
     indicators = np.sqrt(total * squares)
     return PeakEstimate(

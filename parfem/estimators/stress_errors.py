@@ -12,6 +12,7 @@ from parfem.methods.solution import Solution
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import collective
 from parfem.parallel.kept import kept
+from parfem.parallel.scatter import add_rows
 
 _TOO_SMALL_FOR_A_WALL = 0.02  # of the part's diagonal
 _PACKED = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
@@ -35,10 +36,13 @@ class Stresses:
             # Alone in its local problem a flat cell bends like a plate, which only a large one may really do.
             is_small = longest_edges(self.forest) < _TOO_SMALL_FOR_A_WALL * diagonal(self.forest)
             ceiling = np.where(flat_cells(self.forest) & is_small, self.highest, np.inf)
-            by_residual = np.minimum(of_energy * energy_errors, ceiling)
-            self.errors = np.max([self.errors, by_residual, missed_stress(solution)], axis=0)
-        # The error at a node over its cell's mean one. On tetrahedra the worst of a node's many cells is margin enough.
-        self.margin = 1 if self.forest.shapes == (TETRAHEDRON,) else space.degree
+            self.errors = np.maximum(self.errors, np.minimum(of_energy * energy_errors, ceiling))
+        self.margin = space.degree  # the error at a node over its cell's mean one
+        if self.forest.shapes == (TETRAHEDRON,):
+            # A node's value is fitted to dozens of cells. The worst of their patches is margin enough.
+            self.errors, self.margin = np.minimum(self.errors, self._of_patches(self.errors)), 1
+        if energy_errors is not None:
+            self.errors = np.maximum(self.errors, missed_stress(solution))
         self.node_errors = self.margin * self.at_nodes(self.errors)
 
     @staticmethod
@@ -46,6 +50,13 @@ class Stresses:
         """A model of the user's may have other results."""
         names = set(solution.problem.model.field_names)
         return "flux" in names or names >= {"stress", "von_mises"}
+
+    def _of_patches(self, errors: np.ndarray) -> np.ndarray:
+        """For each tetrahedron, the largest root mean square of the `errors` in the cells around one of its corners."""
+        corners, sums = self.nodes[:, :4], np.zeros((len(self.values), 2))
+        add_rows(sums, corners, np.column_stack([errors**2, np.ones(len(errors))])[:, None].repeat(4, axis=1))
+        squares, counts = self.solution.region_space.sharing.reduce(sums)[corners].T
+        return np.sqrt(squares / counts).max(axis=0)
 
     def in_cells(self, node_values: np.ndarray) -> np.ndarray:
         """The largest over each cell's nodes, or 0. Not collective."""

@@ -37,10 +37,10 @@ class ParfemWarning(UserWarning):
         self.code = code
 
 
-def shown_point(point: Iterable[float]) -> str:
-    """A point as a case file writes it, without rounding noise."""
+def shown_point(point: Iterable[float], extent: float = 0.0) -> str:
+    """A point as a case file writes it, without the rounding of its largest coordinate or of the part's `extent`."""
     values = list(point)
-    scale = max(map(abs, values))
+    scale = max(extent, *map(abs, values))
     return f"[{', '.join(f'{x if abs(x) > 1e-12 * scale else 0:.6g}' for x in values)}]"
 
 

@@ -59,7 +59,7 @@ def _values(case: Case, summary: dict[str, Any]) -> Iterator[list[Any]]:
             error, state = f"± {error}", _STATES[check["state"]]
             if summary.get("tolerance", 0) is None:
                 state = state.replace("the tolerance", "1%")
-        return [label, value, error, state, at and shown_point(at)]
+        return [label, value, error, state, at and shown_point(at, last.get("diagonal", 0))]
 
     for label, entry in sorted(extremes(last), key=lambda each: each[0].startswith("largest")):
         value, at = (None, entry["spot"]["at"]) if "spot" in entry else (entry["value"], entry["at"])

@@ -44,7 +44,8 @@ def verdict(summary: dict[str, Any]) -> str:
     if spot := _singular_peak(last or {}):
         has_no_goal = "singular-peak" in [each["code"] for each in summary["warnings"]] and text == "Converged."
         text = "It has no peak to converge to." if has_no_goal else text
-        text = f"The highest stress is singular, at {spot['cause']} near {shown_point(spot['at'])}.\n{text}"
+        place = shown_point(spot["at"], summary["cycles"][-1].get("diagonal", 0))
+        text = f"The highest stress is singular, at {spot['cause']} near {place}.\n{text}"
     return f"{text[:-1]}, with {count} warning{'s' * (count > 1)}." if count else text
 
 
@@ -72,11 +73,11 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
         if key in record:
             yield key.replace("_", " "), shown(record[key])
     for label, entry in extremes(record):
-        yield label, _located(entry)
+        yield label, _located(entry, record.get("diagonal", 0))
     for spot in record.get("singular_spots", ())[:_MOST_SPOTS_SHOWN]:
         cure = "; give mesh.geometry" if "faceted" in spot["cause"] else ""
         yield (
-            f"singular at {shown_point(spot['at'])}",
+            f"singular at {shown_point(spot['at'], record.get('diagonal', 0))}",
             f"{_roughly(spot['value'])} and without limit, at {spot['cause']}{cure}",
         )
 
@@ -138,10 +139,10 @@ def _roughly(value: float | None) -> str:
     return shown(value and float(f"{value:.3g}"))
 
 
-def _located(entry: dict[str, Any]) -> str:
+def _located(entry: dict[str, Any], extent: float) -> str:
     if spot := entry.get("spot"):
-        return f"none; it grows without limit at {spot['cause']} near {shown_point(spot['at'])}"
-    place = f" at {shown_point(entry['at'])}"
+        return f"none; it grows without limit at {spot['cause']} near {shown_point(spot['at'], extent)}"
+    place = f" at {shown_point(entry['at'], extent)}"
     return checked(entry["value"], entry, place) if "state" in entry else _roughly(entry["value"]) + place
 
 

@@ -25,6 +25,7 @@ def test_cad_bracket(mpi):
     last = summary["cycles"][-1]
     assert (summary["status"], summary["warnings"], last["shape_gap"]) == ("converged", [], 0)
     assert last["reactions"]["base"] == pytest.approx([3000, 0, -1000], abs=1e-3)
+    assert last["peak"]["state"] == "converged" and abs(last["peak"]["value"] - 119) < last["peak"]["error"]
     assert (last["probes"]["top"][0], last["probes"]["fillet"]) == pytest.approx((-0.1201, 118.9), rel=0.005)
 
 

@@ -130,6 +130,7 @@ def test_the_readme_case_runs(checkout):
     commands = re.findall(r"`([^`]*\.venv/bin/parfem [^`]*)`", (REPOSITORY / "README.md").read_text())
     assert "Converged" in shell("\n".join(commands), checkout)
     assert (checkout / "case-results/report.html").exists()
+    assert summary_in(checkout / "case-results")["cycles"][-1]["peak"]["state"] == "converged"
 
 
 def follow(tutorial, folder):

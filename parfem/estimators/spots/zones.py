@@ -119,10 +119,10 @@ class Zones:
         _, row = reductions.largest_with(self.comm, -np.linalg.norm(rows[:, 2:] - point, axis=1), rows)
         return Spot(row[2:], row[0], Cause(int(row[1]))) if row else None
 
-    def highest_singular(self) -> list[Spot]:
+    def highest_singular(self, most: int = _MOST_LISTED) -> list[Spot]:
         """The worst few, some way apart."""
         rows, apart, spots = self._singular_rows(), _APART * diagonal(self.stresses.forest), list[Spot]()
-        while len(spots) < _MOST_LISTED and (row := reductions.largest_with(self.comm, rows[:, 0], rows)[1]):
+        while len(spots) < most and (row := reductions.largest_with(self.comm, rows[:, 0], rows)[1]):
             spots.append(Spot(row[2:], row[0], Cause(int(row[1]))))
             rows = rows[np.linalg.norm(rows[:, 2:] - row[2:], axis=1) > apart]
         return spots

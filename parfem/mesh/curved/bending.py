@@ -16,11 +16,12 @@ from parfem.mesh.shapes import Shape
 # A Jacobian may fall to the first fraction of its earlier value. Once its cell is nearly flat, only to the second.
 _LEAST_FRACTION, _LEAST_FRACTION_WHEN_FLAT = 0.1, 0.7
 _FLAT = 1e-3  # det J over the cell's size to the power dim
-# Pushing aims this fraction of the way from the least Jacobian allowed back to the earlier one.
-_MARGIN = 0.25
+# Pushing aims this fraction of the way from the least Jacobian allowed back to the earlier one. The descendants
+# of a squeezed cell are slivers.
+_MARGIN = 0.7
 _ROUNDS, _PUSHES_IN_A_ROUND = 10, 8
 _LONGEST_PUSH = 0.05  # of the cell's size
-_RINGS = 3  # of cells around a squeezed one that may make room for it
+_LAYERS = 3  # of cells around a squeezed one that may make room for it
 _STEPS_BACK = 8
 _TINY = 1e-200
 
@@ -35,7 +36,7 @@ def bend(lattice: Lattice, start: np.ndarray, nodes: np.ndarray, target: np.ndar
     _follow_rims(lattice, start, x, driven)
     cells = _Cells(lattice, start, x)
     if lattice.anywhere(cells.squeezed):
-        patch, free = lattice.around(cells.squeezed, _RINGS)
+        patch, free = lattice.around(cells.squeezed, _LAYERS)
         x[free] = _pushed(_Cells(patch, start[free], x[free]))
         cells.move_to(x)
     return _gone_back(cells, x)
@@ -45,7 +46,7 @@ def _gone_back(cells: "_Cells", wanted: np.ndarray) -> tuple[np.ndarray, np.ndar
     """The places `wanted`, with the nodes of spoilt cells as far back as it takes, and flags of those."""
     lattice, start, x, fraction = cells.lattice, cells.start, wanted.copy(), np.ones(len(wanted))
     while lattice.anywhere(cells.room < 0):
-        patch, free = lattice.around(cells.room < 0, _RINGS)
+        patch, free = lattice.around(cells.room < 0, _LAYERS)
         near = _Cells(patch, start[free], x[free])
         while patch.anywhere(near.room < 0):
             back = free[patch.shaping(near.room < 0)]
@@ -86,7 +87,7 @@ class _Cells:
 
     @property
     def squeezed(self) -> np.ndarray:
-        return self.room < _MARGIN / 2
+        return self.room < 0.8 * _MARGIN
 
     def rooms(self, shape: Shape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The room of each coefficient of det J, its derivative by that coefficient, and the cells' sizes."""
