@@ -96,7 +96,7 @@ class Stabilized(Method):
             system, level = (space, matrix, upwinding, boundary.constraints), datum(problem, boundary)
             values, iterations = solve_transport(*system, load, boundary.prescribed, guess, tolerance, level)
             u = Field(space, space.expand(values))
-            reactions = boundary.reactions(space.free.sharing.reduce(matrix @ values) - load, u)
+            reactions = boundary.reactions(space.free.sharing.reduce(matrix @ values) - load, u, problem.flux_of(u, t))
             solution = StabilizedSolution(
                 problem, boundary, u, 0.0, reactions, iterations, stabilization=self.stabilization, norm_name=self.norm
             )

@@ -102,3 +102,11 @@ def test_a_mesh_with_seven_digits_lies_on_both_halves_of_a_bore(tmp_path, recwar
     mesh.points[:] = np.vectorize(lambda x: float(f"{x:.7g}"))(mesh.points)
     matched = with_geometry(mesh, model_file(tmp_path, HALF_BORES))
     assert [face.kind for face in matched.cad.entities if face.dim == 2].count("cylinder") == 2 and not recwarn.list
+
+
+def test_a_model_of_ours_that_was_left_current_may_be_replaced(tmp_path):
+    first, second = (read_mesh(model_file(tmp_path, OCC + f"Disk(1) = {{0, 0, 0, {r}}};")).cad for r in (1, 2))
+    with first.opened() as model:
+        name = model.getCurrent()
+    started_gmsh().model.setCurrent(name)
+    assert second.nearest(np.array([0]), np.array([[0.0, 3.0]]))[0] == pytest.approx([0, 2])

@@ -14,6 +14,7 @@ import parfem
 from parfem.io.pictures import picture, read_frame
 from parfem.report import page, plots, viewer
 from parfem.report.result_scene import result_scene
+from parfem.verdict.numbers import with_error
 from tests.study import runs
 from tests.study.runs import DAMAGE, FIXTURES, STEPPED
 from tests.support import launching
@@ -140,7 +141,7 @@ def test_the_verdict_leads(plate):
     order = ["A cap in [adapt]", "Peak von Mises", "Probe tip", "Loads against reactions", "The part", "History"]
     assert sorted(order, key=report.text.index) == order
     assert report.rows["Probe tip"][1:3] == [
-        f"± {last['probe_checks']['tip']['error']:.2g}",
+        f"± {with_error(last['probes']['tip'], last['probe_checks']['tip']['error'])[1]}",
         "not within the tolerance",
     ]
     assert report.rows["Peak von Mises stress"][0] == f"{last['peak']['value']:.6g}"

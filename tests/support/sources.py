@@ -93,6 +93,12 @@ TADA = Source(
 )
 
 CALCULIX = Source("CalculiX", Kind.PROGRAM, "Our run of CalculiX, on a mesh by Gmsh with 64 cells to the circle")
+GEAR = Source(
+    "Gear by CalculiX",
+    Kind.PROGRAM,
+    "CalculiX 2.20 gives 78.54 and 78.60 with cells of 0.25 and 0.16 mm at the tooth's roots, by "
+    "`tests/trust/gear_reference.py`",
+)
 PEAK_SWEEP = Source(
     "Seeded bars",
     Kind.PROGRAM,

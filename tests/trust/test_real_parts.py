@@ -4,9 +4,10 @@ import json
 
 import pytest
 
-from tests.support import PUBLIC_CAD
+from tests.support import PUBLIC_CAD, sources
 from tests.support.cases import summary_of
 
+TOPIC = "Peak stresses beside rough spots"
 FOLDER = PUBLIC_CAD.with_name("parts")
 PARTS = json.loads((FOLDER / "manifest.json").read_text()) if FOLDER.exists() else []
 JOBS = {part["file"]: part["job"] for part in PARTS if part["job"]}
@@ -25,8 +26,14 @@ def case_of(name):
 
 @pytest.mark.verify
 @pytest.mark.parametrize("name", JOBS)
-def test_a_public_part(mpi, name):
+def test_a_public_part(mpi, published, name):
     summary = mpi(2, summary_of, case_of(name), timeout=900)
     last = summary["cycles"][-1]
-    assert summary["status"] == "converged" and last["dofs"] <= 500_000
+    assert summary["status"] == "converged"
     assert last["peak"]["state"] == "converged" or last["peak"]["spot"]["cause"]
+    published(
+        TOPIC, "A public part at 5%: unknowns", "at most 500,000", last["dofs"], within=(0, 5e5), source=sources.TARGET
+    )
+    if name == "gear.step":
+        published(TOPIC, "The public gear at 5%", 78.6, last["peak"]["value"], rel=0.05, source=sources.GEAR)
+        assert abs(last["peak"]["value"] - 78.6) < last["peak"]["error"]

@@ -126,7 +126,8 @@ class CadModel:
             gmsh.model.setCurrent(name)
             yield gmsh.model
         finally:
-            gmsh.model.setCurrent(earlier)
+            if earlier in gmsh.model.list():
+                gmsh.model.setCurrent(earlier)
             gmsh.option.setNumber("General.Terminal", terminal)
 
 

@@ -218,7 +218,7 @@ class Step(Staggered):
         problem, space, cells, before = self.method.problem, self.space, self.cells, self.before
         boundary = self.boundary if scale == 1 else problem.boundary(space, scale * self.boundary.t)
         u, forces = Field(space, space.expand(scale * self.u)), scale * self.body.solver.times(self.u)
-        omega, stress = self.body.omega, scale * self.stress
+        omega, stress, sound = self.body.omega, scale * self.stress, problem.flux_of(u, boundary.t)
         self._require_load_path(omega, cells.volumes * np.einsum("cij,cij->c", stress, cells.gradient(u.values)[:, 0]))
 
         # By the trapezoidal rule, a step does (omega_before - omega) eps_before : C eps / 2 more work than it stores.
@@ -244,7 +244,7 @@ class Step(Staggered):
             boundary,
             u,
             energy,
-            boundary.reactions(forces - scale * self.load, u),
+            boundary.reactions(forces - scale * self.load, u, lambda b: omega[b.cells, None, None, None] * sound(b)),
             sweeps,
             extras,
             weakening=reductions.largest(self.comm, self.d - self.lower),

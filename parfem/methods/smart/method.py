@@ -58,8 +58,8 @@ class Smart(Method):
             ) as solver:
                 values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance, datum(problem, boundary))
             u, forces = Field(space, space.expand(values)), stiffness.times(values)
-            energy, reactions = space.free.dot(values, forces), boundary.reactions(forces - load, u)
-            found = problem, boundary, u, energy, reactions, iterations
+            reactions = boundary.reactions(forces - load, u, problem.flux_of(u, t))
+            found = problem, boundary, u, space.free.dot(values, forces), reactions, iterations
             return SmartSolution(*found, target=stiffness.target, recovered_strain=stiffness.recovered_strain(u.values))
 
     def _recovery_on(self, space: Space, t: float) -> str:
