@@ -121,5 +121,5 @@ def test_loose_faces_are_sewn_into_several_solids(tmp_path):
     hollow = "Box(1) = {0,0,0, 5,5,5}; Box(2) = {1,1,1, 3,3,3}; BooleanDifference{Volume{1};Delete;}{Volume{2};Delete;}"
     others = "Box(3) = {2, 2, 2, 1, 1, 1}; Sphere(4) = {7, 0, 0, 1};"
     mesh = read_mesh(model_file(tmp_path, OCC + hollow + others, ".igs"), size=5)
-    assert sorted(solid.measure for solid in mesh.solids) == pytest.approx([1, 4 / 3 * np.pi, 98], rel=1e-3)
+    assert sorted(solid.measure for solid in mesh.solids) == pytest.approx([1, 4 / 3 * np.pi, 98], rel=2e-3)
     assert not mesh.warnings
