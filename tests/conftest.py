@@ -37,10 +37,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "published" in item.fixturenames:
             item.add_marker("published")
-    sampled = [item for item in items if item.get_closest_marker("sampled") and not item.get_closest_marker("verify")]
-    for _, cases in groupby(sampled, lambda item: item.function):
-        for item in beyond_a_sample(list(cases)):
-            item.add_marker("verify")
+    for marker, left_out in {"sampled": beyond_a_sample, "once": lambda cases: cases[1:]}.items():
+        quick = [item for item in items if item.get_closest_marker(marker) and not item.get_closest_marker("verify")]
+        for _, cases in groupby(quick, lambda item: item.function):
+            for item in left_out(list(cases)):
+                item.add_marker("verify")
 
 
 def beyond_a_sample(items):

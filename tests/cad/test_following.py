@@ -114,6 +114,7 @@ def test_new_nodes_lie_on_the_model(mpi, tmp_path, text, suffix, size, point, di
     assert largest < (1e-5 if suffix == ".iges" else 1e-7) * size and gap == 0 and count > 4
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("order", "degree"), [(1, 1), (1, 2), (2, 2)])
 def test_a_mesh_file_follows_its_geometry(mpi, tmp_path, order, degree):
     file = model_file(tmp_path, HOLED_PLATE + f"Mesh.MeshSizeMax = 1; Mesh 3; SetOrder {order};", ".msh", "meshed")
@@ -187,6 +188,7 @@ def churned(comm, path, order, seed):
     return min(least), gaps, gathered(comm, forest.leaves.geometry)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("order", "wall"), [(1, 0.12), (2, 0.08)])
 def test_no_cell_inverts_in_a_wall_thinner_than_its_facets_are_deep(mpi, tmp_path, order, wall):
     path = model_file(tmp_path, hollow_ball(1, wall) + "Mesh.MeshSizeMin = 0.6; Mesh 3;")

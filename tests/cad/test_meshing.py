@@ -53,6 +53,7 @@ def test_every_solid_of_an_assembly_is_there_under_its_name(tmp_path):
     assert len(report["bodies"]) == 1 and "tie bar" in describe(report)
 
 
+@pytest.mark.verify
 def test_a_thin_wall_gets_smaller_cells_and_the_rest_of_the_model_does_not(tmp_path):
     block = "Box(4) = {60, 0, 0, 50, 50, 50};"
     mesh = read_mesh(model_file(tmp_path, THIN_BALL + block), size=100)

@@ -77,6 +77,7 @@ def test_on_a_box_with_a_notch_and_with_empty_ranks(mpi, shape):
     assert mpi(5, areas_at, mesh, [0.8, 0.55, *third], [0, 0.2, *third]) == pytest.approx([0.5, 1])
 
 
+@pytest.mark.verify
 def test_the_points_that_inspect_gives_pick_their_faces(mpi):
     path = EXAMPLES / "cad_bracket/bracket.step"
     faces = inspect_mesh(read_mesh(path, size=30))["faces"]

@@ -33,10 +33,8 @@ def refined_twice(comm, mesh):
     return gaps, reductions.smallest(comm, values / values.mean(axis=1, keepdims=True)), gathered(comm, forest.centres)
 
 
-@pytest.mark.parametrize(
-    "model",
-    [pytest.param(m, id=m["file"], marks=[] if m["file"] == "bracket.step" else pytest.mark.verify) for m in MODELS],
-)
+@pytest.mark.verify
+@pytest.mark.parametrize("model", MODELS, ids=[model["file"] for model in MODELS])
 def test_a_public_model(mpi, model):
     mesh = read_mesh(model["path"])
     assert len(mesh.solids) == model["solids"]

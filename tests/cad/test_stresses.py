@@ -65,6 +65,7 @@ def deeper_at_d(comm, levels):
     return values
 
 
+@pytest.mark.verify
 def test_le1_settles(mpi, published):
     values = mpi(2, deeper_at_d, 5)
     published(
@@ -93,6 +94,7 @@ def quarter_shaft(folder, **mesh):
     }
 
 
+@pytest.mark.verify
 def test_quarter_shaft(mpi, published, tmp_path):
     peak, summary = mpi(2, peak_in_fillet, quarter_shaft(tmp_path))
     published(TOPIC, "Quarter of a stepped shaft at 1%: peak", 193, peak, rel=0.015, source=sources.CALCULIX)

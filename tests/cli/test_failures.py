@@ -19,6 +19,7 @@ def test_bad_data_on_one_rank(square):
     assert stored_summary(Path("square-results"))["cycles"] == []
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("way", "kind", "ranks", "code"),
     [

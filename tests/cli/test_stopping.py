@@ -42,7 +42,9 @@ def hangups(action):
     return {"preexec_fn": lambda: signal.signal(signal.SIGHUP, action)}
 
 
-@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGUSR1, 2)])
+@pytest.mark.parametrize(
+    ("number", "ranks"), [(signal.SIGTERM, 1), pytest.param(signal.SIGUSR1, 2, marks=pytest.mark.verify)]
+)
 def test_a_signal_stops_the_command_with_75(case, command, number, ranks):
     code, said = after_the_first_solve(lambda process: process.send_signal(number), case, ENDLESS, ranks=ranks)
     assert code == 75 and f"Continue with: parfem resume {OUT}" in said and stored_summary(OUT)["status"] == "stopped"
@@ -50,6 +52,7 @@ def test_a_signal_stops_the_command_with_75(case, command, number, ranks):
     assert command("resume", OUT, "--set", "output={}", "--set", "steps.count=1").returncode == 0
 
 
+@pytest.mark.once
 def test_under_nohup_a_run_outlives_a_hangup_and_its_reader(case):
     def leave(process):
         process.send_signal(signal.SIGHUP)
@@ -62,6 +65,7 @@ def test_under_nohup_a_run_outlives_a_hangup_and_its_reader(case):
     assert (code, summary["status"], len(summary["cycles"])) == (0, "converged", 60) and summary["warnings"]
 
 
+@pytest.mark.once
 def test_closing_the_terminal_stops_a_run_at_a_checkpoint(case):
     terminal, screen = pty.openpty()
     options = {"stdout": screen, "stderr": screen, "env": {"TERM": "xterm"}, **hangups(signal.SIG_DFL)}

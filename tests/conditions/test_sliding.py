@@ -24,6 +24,7 @@ Curve Loop(1) = {1:4}; Plane Surface(1) = {1}; Rotate{{0, 0, 1}, {0, 0, 0}, 0.2}
 """
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("dim", "method", "ranks"), [(2, "galerkin", 3), (2, "mixed", 1), (3, "galerkin", 2)])
 def test_a_sector_of_a_pressurised_cylinder(mpi, published, tmp_path, dim, method, ranks):
     def at(radius, angle, z=10):
@@ -123,6 +124,7 @@ def disc_in_a_hole(folder, suffix, degree, dim=2, held=True):
     }
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("suffix", "degree", "dim"), [(".geo", 1, 2), (".geo", 2, 2), (".geo", 2, 3), (".msh", 1, 2), (".msh", 2, 3)]
 )
@@ -188,6 +190,7 @@ def test_a_round_wall_is_recognised_however_it_is_selected(mpi, tmp_path):
     assert by_where == pytest.approx(by_point, rel=1e-6)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("dim", [2, 3])
 def test_multigrid_takes_walls_as_well_as_clamps(mpi, tmp_path, dim):
     case = disc_in_a_hole(tmp_path, ".geo", 2, dim) | {"solver": {"rtol": 1e-8}}

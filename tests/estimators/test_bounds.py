@@ -19,6 +19,7 @@ from tests.support.cases import cycles_of, dim_of, example, randomly_refined, un
 ADAPTIVE = ["physics.degree=1", "adapt.estimator=equilibrated", "adapt.tolerance=0", "adapt.max_cycles=40"]
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("name", "energy", "dofs", "source"),
     [("l_shape", 0.2140758022, 4000, sources.L_SHAPE), ("fichera", 0.39797, 2000, sources.FICHERA)],

@@ -108,6 +108,7 @@ def test_a_vector_stands_for_its_length(mpi, goal, table):
     assert cycle["estimate"] == pytest.approx(abs(enriched - cycle["goal"]), rel=0.1)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("field", "exact"), [("stress_xx", 3), ("von_mises", 3 * math.sqrt(1 - 0.25 + 0.25**2))])
 def test_a_stress_on_a_curved_boundary(mpi, field, exact):
     pytest.importorskip("gmsh")

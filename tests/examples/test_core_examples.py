@@ -29,6 +29,7 @@ def test_cad_bracket(mpi):
     assert (last["probes"]["top"][0], last["probes"]["fillet"]) == pytest.approx((-0.1201, 118.9), rel=0.005)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("name", "energy", "rel", "source"),
     [("l_shape", 0.2140758022, 2e-6, sources.L_SHAPE), ("fichera", 0.39797, 1e-3, sources.FICHERA)],
@@ -52,6 +53,7 @@ def test_nafems(mpi, published, name, stress):
     )
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("name", "overrides"),
     [
@@ -72,6 +74,7 @@ def test_any_number_of_ranks_gives_the_same_meshes(mpi, name, overrides):
         assert [c["estimate"] for c in cycles] == pytest.approx([c["estimate"] for c in serial], rel=1e-8)
 
 
+@pytest.mark.verify
 def test_moving_feature():
     script = EXAMPLES / "moving_feature/moving_feature.py"
     done = launching.python(script, ranks=2)
@@ -81,6 +84,7 @@ def test_moving_feature():
     assert len(cells) > 3 and max(cells) < 2 * min(cells) and max(errors) < 1.5
 
 
+@pytest.mark.verify
 def test_a_material_from_outside_the_package(published):
     done = launching.python(EXAMPLES / "own_material/own_material.py", ranks=2)
     assert done.returncode == 0, done.stderr

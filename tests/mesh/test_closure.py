@@ -92,6 +92,7 @@ def test_a_checkpoint_holds_the_leaves(mpi, tmp_path):
     assert last["dofs"] == whole["dofs"] and last["energy"] == pytest.approx(whole["energy"], rel=1e-6)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     "overrides",
     [

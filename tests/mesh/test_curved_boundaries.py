@@ -32,6 +32,7 @@ def measure(comm, file, options, curved, refine, degree):
     return reductions.total(comm, np.array([batch.weights.sum() for batch in parfem.cell_batches(space, 4)]))
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("mesh", "degree", "order"), [(QUARTER, 1, 2), (QUARTER, 2, 4), (SPHERE, 1, 2)])
 def test_refinement_approaches_the_true_shape(mpi, mesh, degree, order):
     coarse, fine = (abs(mpi(3, measure, *mesh[:3], refine, degree) - mesh[3]) for refine in (1, 2))

@@ -40,6 +40,7 @@ def test_a_crack_of_half_the_strips_width(mpi, published):
     published("Cracks", name, strip_factor(0.5), ours, rel=2e-3, source=sources.TADA)
 
 
+@pytest.mark.verify
 def test_slanted_crack_example(mpi, published):
     pytest.importorskip("gmsh")
     cracks = mpi(2, cycles_of, EXAMPLES / "slanted_crack" / "slanted_crack.toml")[-1]["cracks"]
@@ -51,6 +52,7 @@ def test_slanted_crack_example(mpi, published):
     assert len(cracks) == 2
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -69,6 +71,7 @@ def test_pressure_in_the_crack_acts_like_remote_tension(mpi):
     assert opening(mpi, 2, case, "adapt.tolerance=0.01") == pytest.approx(1.1485, rel=1e-3)
 
 
+@pytest.mark.verify
 def test_the_radius_does_not_matter_under_a_body_force(mpi):
     case = {**PLATE, "boundary": [SIDE, LIGAMENT], "crack": [TIP, {**TIP, "name": "small", "radius": 0.1}]}
     cracks = mpi(2, cycles_of, case, 'physics.body_force=["exp(-9*y)", "exp(-9*y)"]')[-1]["cracks"]

@@ -30,6 +30,7 @@ def deflection(length):
     return -0.01 * length**3 / (3 * 210e3 / 12)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("ranks", "heat"), [(1, ["physics.temperature=20", "material.0.expansion=1e-5"]), (3, [])])
 def test_a_fine_mesh_of_a_slender_beam_keeps_its_digits(mpi, ranks, heat):
     summary = mpi(ranks, summary_of, cantilever(2000, fine_strip(2000)), *heat)

@@ -12,6 +12,7 @@ from tests.support.geometry import OCC, RING, model_file
 TOPIC = "Supports and loads"
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("name", [pytest.param("nafems_le11", marks=pytest.mark.verify), "nafems_le11_ring"])
 def test_nafems_le11(mpi, published, name):
     summary = mpi(2, summary_of, example(name))
@@ -22,6 +23,7 @@ def test_nafems_le11(mpi, published, name):
     )
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("nu", [0.3, 0.5])
 def test_a_thick_sphere(mpi, published, tmp_path, nu):
     """Radii 50 and 100, under a pressure of 7. The second probe is on the axis."""
@@ -101,6 +103,7 @@ def test_a_bimetal_strip(mpi, published):
     )
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("method", ["galerkin", "mixed"])
 @pytest.mark.parametrize(
     ("shape", "plane"), [("triangle", "axisymmetric"), ("quadrilateral", "strain"), ("tetrahedron", None)]
@@ -195,6 +198,7 @@ def test_a_stress_goal_knows_its_error(mpi, feature):
     assert first["goal_corrected"] == pytest.approx(exact, abs=0.5 * abs(first["goal"] - exact))
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("shape", SHAPES[:2])
 @pytest.mark.parametrize("estimator", ["zz", "erm"])
 def test_heat_in_a_rod(mpi, shape, estimator):

@@ -38,6 +38,7 @@ def test_mixed_shapes(tmp_path, exported, count):
     check_mutants(tmp_path, count, [tmp_path / "binary.vtk", *(exported / name for name in names)])
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("count", [2, pytest.param(50, marks=pytest.mark.verify)])
 def test_formats_read_in_a_child(tmp_path, exported, count):
     sources = [FIXTURES / "tags.vtu", FIXTURES / "tag_grids.xdmf", write_med(tmp_path / "a.med", ["other"])]

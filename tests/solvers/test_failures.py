@@ -6,6 +6,7 @@ from tests.support import launching
 from tests.support.cases import example
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("name", "settings"),
     [("divergence_free", []), ("smart_cantilever", []), ("mhm_manufactured", ["--set", "mhm.solver=iterative"])],

@@ -122,6 +122,7 @@ def test_too_wide_a_contrast_is_left_to_double_precision(mpi):
     assert mpi(2, solved, case)[2] == "double precision"
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_kernels_use_vector_instructions(dtype):
     """Only a fresh compilation has machine code to read."""

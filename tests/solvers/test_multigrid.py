@@ -9,6 +9,7 @@ PUBLIC_PART = f"mesh.file={PUBLIC_MESHES / 'gmsh41_plate_three_holes_tet.msh'}"
 needs_part = pytest.mark.skipif(not PUBLIC_MESHES.exists(), reason="the public meshes are absent")
 
 
+@pytest.mark.verify
 def test_block_takes_no_more_iterations_as_it_is_refined(mpi, published):
     cycles = [mpi(2, cycles_of, BLOCK, f"mesh.refine={levels}")[0] for levels in (1, 2, 3)]
     published("Galerkin method", "Block: energy", 1.5340889074, cycles[-1]["energy"], rel=1e-9, source=sources.DOLFINX)

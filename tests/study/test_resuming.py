@@ -210,6 +210,7 @@ def stored_damage(comm, output):
     return gathered(comm, 1 - state.cellwise["q"] / state.cellwise["r"])
 
 
+@pytest.mark.verify
 def test_a_restart_keeps_the_damage(mpi, tmp_path, unbroken):
     mpi(2, runs.run, DAMAGE, tmp_path, signal=SIGUSR1, after=6)
     before = read_frame(tmp_path).cell_fields["cell_damage"]

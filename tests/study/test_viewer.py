@@ -43,6 +43,7 @@ def part(tmp_path_factory):
     return page
 
 
+@pytest.mark.once
 def test_turn_the_part_point_at_a_face_and_read_its_name(browser, part):
     top = ["plane, area 12", "at = [2, 1.5, 0.004]", f"on = {json.dumps(NAME, ensure_ascii=False)}", 'region = "sheet"']
     with opened(browser, part) as page:
@@ -73,6 +74,7 @@ def test_turn_the_part_point_at_a_face_and_read_its_name(browser, part):
         assert [bool(point(page, end + shift)) for end in ends for shift in (-5, 5)] == [False, True, True, False]
 
 
+@pytest.mark.verify
 def test_without_webgl_the_still_pictures_stay(browser, part):
     with opened(browser, part, webgl=False) as page:
         assert page.locator("#viewer").is_hidden() and page.locator("#no-viewer").is_visible()

@@ -25,6 +25,7 @@ def cantilever(shape):
     }
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("shape", "ranks"), [("tetrahedron", 1), ("hexahedron", 3)])
 def test_a_patch_load_is_applied_in_full(mpi, shape, ranks):
     last = mpi(ranks, cycles_of, cantilever(shape))[-1]

@@ -49,6 +49,7 @@ def test_sweep(mpi, published, tmp_path):
         published(TOPIC, name, target, ours, within=band, source=sources.PEAK_SWEEP)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("seed", [1000, 1001, 1003, 1004, 1007])
 def test_one_plane_bar_of_each_family_on_three_ranks(mpi, tmp_path, seed):
     converges, ratio, _ = mpi(3, outcome, seed, tmp_path)

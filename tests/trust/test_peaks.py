@@ -75,6 +75,7 @@ def test_ellipse(mpi, published, tmp_path, ranks):
     assert not spots and abs(at) == pytest.approx([10, 0], abs=0.2)
 
 
+@pytest.mark.verify
 def test_a_hole_beside_a_clamp_is_the_peak_and_the_clamp_is_singular(mpi, published, tmp_path):
     case = clamped_hole(tmp_path)
     value, at, spots = found(mpi, 2, case)

@@ -28,6 +28,7 @@ def test_sweep(mpi, published, tmp_path):
     published(TOPIC, "Their largest true error over tolerance", "at most 2", ratios.max(), within=(0, 2), source=source)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("seed", range(len(FAMILIES)), ids=[family.__name__ for family in FAMILIES])
 def test_one_problem_of_each_family_on_three_ranks(mpi, tmp_path, seed):
     is_clean, ratio, _ = mpi(3, one_outcome, 900 + seed, tmp_path)

@@ -21,7 +21,7 @@ def last_of(mpi, ranks, case, *overrides):
     return summary["cycles"][-1]
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @on_1_and_3_ranks
 @pytest.mark.parametrize(("held", "middle"), [(["ymin", "ymax"], 0.125), ("ymin", 0.375)])
 def test_a_wall_one_cell_thick_is_refined(mpi, ranks, held, middle):
@@ -50,6 +50,7 @@ def test_a_source_between_the_quadrature_points_is_found(mpi, ranks, value):
     assert last["reactions"]["boundary"] == pytest.approx(-1000 * np.pi * 0.02**2, rel=0.01)
 
 
+@pytest.mark.once
 @on_1_and_3_ranks
 def test_a_goal_does_not_stop_where_its_estimate_cancels_by_chance(mpi, ranks):
     """By the signed estimate alone, these runs would end 1.4%, 28% and 2% off."""
@@ -130,7 +131,7 @@ def test_flux_is_right_at_a_jump_and_nothing_is_refined(mpi, ranks):
     assert cycle["probes"]["p"] == pytest.approx([-2000 / 1001, 0], abs=1e-6)
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @on_1_and_3_ranks
 @pytest.mark.parametrize("method", ["galerkin", "smart", "mixed", "mhm"])
 def test_reactions_balance_at_a_contrast_of_a_billion(mpi, tmp_path, ranks, method):

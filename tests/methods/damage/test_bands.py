@@ -20,6 +20,7 @@ def hold_plate(published, case, figures):
     assert figures["left"] < 0.05 and figures["balance"] == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("shape", ["triangle", pytest.param("quadrilateral", marks=VERIFY)])
 def test_adaptive_quarter_plate(mpi, published, tmp_path, shape):
     hold_plate(published, f"adaptive {shape}s", mpi(1, pulled, plate(tmp_path, shape, 1, levels=2)))

@@ -90,6 +90,7 @@ def loading_and_unloading(comm, shape):
     return rows
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("shape", ["triangle", "hexahedron"])
 def test_unloading_follows_the_secant_and_damage_never_falls(mpi, shape):
     shifts, forces, damage = map(np.array, zip(*mpi(3, loading_and_unloading, shape)))

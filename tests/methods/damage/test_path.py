@@ -62,6 +62,7 @@ def test_equal_steps_warn_of_the_jump_and_of_coarse_cells(mpi, tmp_path):
     assert {each["code"] for each in summary["warnings"]} == {"jump", "coarse-band"}
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.verify)])
 def test_a_force_goes_over_its_peak(mpi, published, tmp_path, ranks):
     case = plate(tmp_path, "triangle", 1, levels=1)

@@ -67,6 +67,7 @@ def test_damage_never_heals(mpi, tmp_path):
     assert cycles[9]["dissipation"] > 0 and np.diff(column(cycles, "crack_area")).min() > -1e-12
 
 
+@pytest.mark.verify
 def test_equal_steps_give_the_path_s_curve(mpi):
     case = pulled("0.03*t", 60)
     stepped, followed = mpi(2, summary_of, case), mpi(1, summary_of, case, "steps.control=path", "steps.end_below=0.1")
@@ -134,6 +135,7 @@ def test_compression_cracks_nothing_and_a_closing_crack_is_warned_of(mpi):
     assert "crack-closes" in codes(mpi(1, summary_of, pulled("where(t < 0.99, 0.02*t, -0.002)", 30)))
 
 
+@pytest.mark.verify
 def test_a_crack_at_a_clamp_is_warned_of(mpi):
     case = specimens.bar(length=50, side=25, nu=0.3)
     case["boundary"] = [{"on": "xmin", "displacement": [0, 0]}, {"on": "xmax", "force": [0, "t"]}]
@@ -163,6 +165,7 @@ def test_an_unfinished_path_says_so(mpi, override, cap):
     assert verdict(summary).startswith("A cap in [adapt]" if cap else "The path ended early")
 
 
+@pytest.mark.verify
 def test_one_cell_on_many_ranks(mpi):
     summary = mpi(5, summary_of, specimens.bar(length=40, side=5), "steps.end_below=0.97")
     assert summary["peak_t"] == pytest.approx(3, rel=0.005) and summary["status"] == "converged"

@@ -15,6 +15,7 @@ def quick_on(ranks):
     return pytest.mark.parametrize("ranks", [ranks, pytest.param(4 - ranks, marks=VERIFY)])
 
 
+@pytest.mark.once
 @quick_on(1)
 @pytest.mark.parametrize(
     ("softening", "shape"), [("linear", "quadrilateral"), ("exponential", "triangle"), ("cornelissen", "triangle")]
@@ -31,6 +32,7 @@ def test_a_flawless_bar_breaks_once(mpi, published, ranks, softening, shape):
     assert cycles[-1]["dissipation"] == pytest.approx(0.12 * cycles[-1]["crack_area"])
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     ("shape", "side"), [("quadrilateral", 1), ("tetrahedron", 4), pytest.param("hexahedron", 4, marks=VERIFY)]
 )
@@ -53,6 +55,7 @@ def test_a_long_bar_snaps_back(mpi, published, ranks, pulled_by):
     published(TOPIC, name, [0.4, 0.24, 0.16], found, rel=0.03, source=sources.MATERIAL_LAW, case=f"by {pulled_by}")
 
 
+@pytest.mark.verify
 @quick_on(1)
 def test_the_panel(mpi, published, ranks):
     summary = mpi(ranks, summary_of, specimens.panel())

@@ -129,6 +129,7 @@ def cube(shape, cells, nu, degree=1):
     }
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     ("shape", "cells", "degree"),
     [

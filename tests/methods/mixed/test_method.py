@@ -113,6 +113,7 @@ def scaled_corner(modulus, length):
     }
 
 
+@pytest.mark.verify
 @settings(max_examples=3)
 @given(st.sampled_from([2.4e11, 1e-6]), st.sampled_from([1e3, 1e-3]))
 def test_units_change_neither_meshes_nor_relative_errors(mpi, modulus, length):
@@ -158,6 +159,7 @@ def test_a_material_that_is_impossible_at_one_point_is_refused_on_every_rank(mpi
         mpi(2, cycles_of, {**enclosed([0, 0]), "material": [{"E": 1, "nu": spike}]}, "physics.method=mixed")
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("nu", [0.3, 0.499, 0.5])
 @pytest.mark.parametrize("sizes", [(7, 1, 2), pytest.param((7, 1, 3), marks=pytest.mark.verify)])
 def test_iterations_do_not_grow(mpi, nu, sizes):

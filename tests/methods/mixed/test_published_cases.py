@@ -50,7 +50,7 @@ def test_error_of_case_one(mpi, published):
     )
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("shape", ["quadrilateral", "triangle"])
 def test_singular_case_adaptively(mpi, published, shape, form):

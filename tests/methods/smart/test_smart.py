@@ -90,6 +90,7 @@ def test_patch_test_across_hanging_nodes(mpi, shape, recovery):
     assert mpi(3, patch_test, shape, recovery) < 1e-10
 
 
+@pytest.mark.verify
 @settings(max_examples=10)
 @given(
     st.sampled_from(["triangle", "quadrilateral", "mixed"]),
@@ -151,6 +152,7 @@ def smooth_case(shape, refine, **more):
     }
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("shape", ["tetrahedron", "hexahedron"])
 def test_gain_in_3d(mpi, published, shape):
     case = smooth_case(shape, 2)
@@ -224,6 +226,7 @@ def test_cantilever_example(mpi):
     assert smart["reactions"]["xmin"] == pytest.approx([0, -1], abs=1e-6)
 
 
+@pytest.mark.verify
 def test_hole_example(mpi):
     pytest.importorskip("gmsh")
     last = mpi(2, cycles_of, HOLE, "adapt.tolerance=0.005")[-1]
