@@ -31,6 +31,7 @@ _PUBLIC = {
     "models.model": ["Model"],
     "models.properties": ["Property"],
     "models.solid": ["Solid"],
+    "models.inelastic": ["InelasticSolid"],
     "methods.solution": ["Solution"],
     "estimators.estimate": ["Estimate"],
     "estimators.zz": ["zz"],
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from parfem.mesh.roots.box import box as box
     from parfem.mesh.transfer import Transfer as Transfer
     from parfem.methods.solution import Solution as Solution
+    from parfem.models.inelastic import InelasticSolid as InelasticSolid
     from parfem.models.model import Model as Model
     from parfem.models.properties import Property as Property
     from parfem.models.solid import Solid as Solid

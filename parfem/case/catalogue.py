@@ -32,7 +32,7 @@ class Key:
 
 @dataclass(frozen=True)
 class MethodRecord:
-    """A model with a method. A model's first record is its default, as is the first of the `estimators`."""
+    """A model with a method. A model's first record is its default, as are its first estimator and degree."""
 
     model: str
     method: str
@@ -43,6 +43,7 @@ class MethodRecord:
     keys: tuple[Key, ...] = ()  # for the method
     vector_keys: tuple[Key, ...] = ()  # for the model: required, with a formula for each axis
     confirmers: tuple[str, ...] = ()  # the first that is not the case's own estimator confirms a stop
+    failure_class: str = ""  # the method for `goal = "failure"`
     marking: str = "dorfler"
     tolerances: tuple[float, float] | None = None  # its own defaults in 2D and 3D, which hold without [adapt] too
     default_if_incompressible: bool = False
@@ -144,6 +145,19 @@ METHODS = (
         no_closure="the mhm method makes its own local meshes",
     ),
     MethodRecord(
+        "plasticity",
+        "galerkin",
+        "models.plasticity.Plasticity",
+        "methods.plastic.increments.Incremental",
+        ("work", "zz"),
+        degrees=(2, 1),
+        confirmers=("estimators.erm.erm",),
+        failure_class="methods.plastic.limit.LimitAnalysis",
+        takes_own_models=True,
+        takes=("spring", "sliding", "temperature", "axisymmetric"),
+        no_closure="the plasticity model keeps a history in cells that it would replace",
+    ),
+    MethodRecord(
         "damage",
         "mixed",
         "models.damage.Damage",
@@ -193,6 +207,7 @@ ESTIMATORS = {
     "oss": EstimatorRecord("estimators.subscales.oss", (_FORM,)),
     "asgs": EstimatorRecord("estimators.subscales.asgs", (_FORM,)),
     "goal": EstimatorRecord("estimators.goal.goal", (GOAL,)),
+    "work": EstimatorRecord("estimators.plastic.work"),
     "bulk": EstimatorRecord("estimators.bulk.bulk"),
     "mhm": EstimatorRecord("estimators.mhm.mhm"),
 }

@@ -30,6 +30,11 @@ def method_record(case: Case) -> MethodRecord:
             f"physics.degree: the {record.method} method for {record.model} does not support degree {physics.degree}; "
             f"use degree {record.degrees[0]}"
         )
+    if case.aims_at_failure and not record.failure_class:
+        raise InputError(
+            f'adapt.goal: "failure" does not go with the {record.model} model; for a metal, set model = "plasticity" '
+            "and give its yield_stress"
+        )
     _require_taken(case, record)
     return record
 

@@ -18,6 +18,7 @@ from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import AXIS
 from parfem.methods.problem import Loads, Problem
 from parfem.models.axisymmetry import Axisymmetric, AxisymmetricSolid
+from parfem.models.inelastic import InelasticSolid
 from parfem.models.kinematics import Kinematics, ThermalStrain
 from parfem.models.materials import MaterialEntry, Materials
 from parfem.models.model import Model
@@ -58,7 +59,8 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
         kinematics: Kinematics = (AxisymmetricSolid if solid else Axisymmetric)(1.0, thermal, solid)
         supports += [OnAxis("physics.plane", (AXIS,), AXIS, {0: parse(0, "physics.plane")})] * solid
     else:
-        holds_back = solid and forest.dim == 2 and thermal is not None and physics.plane != "stress"
+        strains_across = thermal is not None or isinstance(model, InelasticSolid)
+        holds_back = solid and forest.dim == 2 and strains_across and physics.plane != "stress"
         kinematics = Kinematics(physics.thickness, thermal, holds_back)
     problem = Problem(model, materials, supports, Loads(on_facets, source, of_mass), exact, kinematics)
     # A condition may ask the problem for its exact flux, so the lists of conditions are filled afterwards.
@@ -94,6 +96,10 @@ def _materials(case: Case, forest: Forest, model: Model, parameters: Parameters)
             if isinstance(value, Voxels):
                 path = named_file(case, value.file)
                 values[name] = read_voxels(forest, path, value.dataset, value.lower, value.upper, f"{key}.{name}")
+            elif isinstance(value, list):
+                if not properties[name].may_be_table:
+                    raise InputError(f"{key}.{name}: must be a number, or a formula in quotes")
+                values[name] = replace(parse(0, f"{key}.{name}"), rows=tuple(map(tuple, value)))
             else:
                 values[name] = parse(value, f"{key}.{name}", parameters)
         entries.append(MaterialEntry(tuple(material.region or ()), values))

@@ -30,6 +30,7 @@ from parfem.formulas.values import (
     Positive,
     Section,
     Whole,
+    constant,
     formula,
     one_of,
 )
@@ -125,6 +126,13 @@ class Physics(Section):
     spin: Spin | None = None
     temperature: Formula | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_models_degree(cls, data: Any) -> Any:
+        named = str(data.get("model")).lower() if isinstance(data, Mapping) else None
+        degree = next((record.degrees[0] for record in METHODS if record.model == named), 1)
+        return data if degree == 1 else {"degree": degree, **data}
+
     @property
     def is_axisymmetric(self) -> bool:
         return self.plane == "axisymmetric"
@@ -137,7 +145,11 @@ class Voxels(Section):
     dataset: str | None = None
 
 
-def _formula_or_voxels(value: Any) -> Any:
+def _formula_voxels_or_table(value: Any) -> Any:
+    if isinstance(value, list):
+        if not value or not all(isinstance(row, list) and len(row) == 2 for row in value):
+            raise ValueError("must be a number, or a formula in quotes; a curve is written [[0, 355], [0.1, 480]]")
+        return [[constant(each) for each in row] for row in value]
     return Voxels.model_validate(value) if isinstance(value, Mapping) else formula(value)
 
 
@@ -146,7 +158,7 @@ class MaterialTable(Section):
 
     model_config = ConfigDict(extra="allow")
     section_of_other_keys: ClassVar[type[Section]] = Voxels
-    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(_formula_or_voxels)]]
+    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(_formula_voxels_or_table)]]
     region: Names | None = None
 
 
@@ -295,6 +307,14 @@ class Case(Section):
     @property
     def follows_path(self) -> bool:
         return self.steps is not None and self.steps.control == "path"
+
+    @property
+    def aims_at_failure(self) -> bool:
+        """A probe or reaction of that name keeps it."""
+        taken = [probe.name for probe in self.probe] + [
+            entry.name or "+".join(entry.on or ()) for entry in self.boundary
+        ]
+        return getattr(self.adapt, "goal", None) == "failure" and "failure" not in taken
 
     @property
     def path(self) -> Path:

@@ -104,6 +104,10 @@ def _columns(record: Record) -> dict[str, str]:
     for key in ("lower_bound", "upper_bound", "error"):
         if record[key] is not None:
             columns[key.removesuffix("_bound")] = relative(record[key], norm)
+    if "load_factor" in record:
+        columns = {"factor": f"{record['load_factor']:.5g}"} | {
+            key: columns[key] for key in ("cells", "unknowns", "estimate")
+        }
     if "max_damage" in record:
         columns["damage"] = f"{record['max_damage']:.4f}"
     return columns | {"iterations": str(record["iterations"]), "seconds": f"{sum(record['seconds'].values()):.2f}"}

@@ -30,11 +30,17 @@ class AppliedConditions:
 
     The sliding `walls` hold their nodes in whatever directions the `supports` do not.
     `elastic` are those of the facet `terms` that stiffen. A term on inner facets is shared between their two sides.
-    Building it and `reactions` are collective.
+    The `factor` multiplies the other terms. Building it and `reactions` are collective.
     """
 
     def __init__(
-        self, conditions: Sequence[Condition], space: Space, components: int, t: float, thickness: float = 1.0
+        self,
+        conditions: Sequence[Condition],
+        space: Space,
+        components: int,
+        t: float,
+        thickness: float = 1.0,
+        factor: float = 1.0,
     ) -> None:
         self.space, self.components, self.t = space, components, t
         self.supports = [c for c in conditions if isinstance(c, Support)]
@@ -59,7 +65,8 @@ class AppliedConditions:
         self._cut = self.cut_labels(self.terms)
         self.pieces_along = self._pieces_along()
         self._scales = [
-            1 / (thickness * self._area(term, is_divisor=True)) if term.is_total else 1.0 for term in self.terms
+            (1.0 if term.stiffens else factor) / (thickness * self._area(term, is_divisor=True) if term.is_total else 1)
+            for term in self.terms
         ]
         self.terms = [term.fitted(partial(self._integral, term, thickness), t) for term in self.terms]
 
@@ -203,6 +210,13 @@ class AppliedConditions:
     def add_stiffness(self, matrix: MatrixSum) -> None:
         for batch in self.batches(self.elastic):
             matrix.add(batch, batch.products(batch.basis, batch.basis, self.stiffness(batch)))
+
+    def spring_forces(self, u: Field) -> np.ndarray:
+        """This rank's share `(nodes, components)` of the facets' stiffness times u."""
+        forces = np.zeros_like(u.values)
+        for batch in self.batches(self.elastic):
+            add_rows(forces, batch.nodes, batch.moments(np.einsum("cqij,cqj->cqi", self.stiffness(batch), u.at(batch))))
+        return forces
 
     def stored_in_facets(self, u: Field) -> float:
         """The integral of u . stiffness u. Collective."""

@@ -20,6 +20,7 @@ class Expression:
 
     root: Term
     key: str = "an expression"
+    rows: tuple[tuple[float, float], ...] = ()  # those of a table, whose own value is 0
 
     @property
     def constant(self) -> float | None:

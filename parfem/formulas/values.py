@@ -26,23 +26,23 @@ def formula(value: Any) -> float | str:
     return value
 
 
-def _constant(value: Any) -> float:
+def constant(value: Any) -> float:
     try:
-        constant = parse(formula(value), "", PARAMETERS.get()).constant
+        number = parse(formula(value), "", PARAMETERS.get()).constant
     except InputError as error:
         raise ValueError(str(error).removeprefix(": ")) from None
-    if constant is None:
+    if number is None:
         raise ValueError("must not depend on x, y, z or t")
-    return constant
+    return number
 
 
 def _whole(value: Any) -> int:
-    constant = _constant(value)
-    if not math.isclose(constant, round(constant), rel_tol=1e-12):
+    number = constant(value)
+    if not math.isclose(number, round(number), rel_tol=1e-12):
         raise ValueError("must be a whole number")
-    if abs(constant) > 1e15:
+    if abs(number) > 1e15:
         raise ValueError("is too large; give a number up to 1e15")
-    return round(constant)
+    return round(number)
 
 
 def _name(value: Any) -> Any:
@@ -64,17 +64,17 @@ def _points(value: Any) -> Any:
 
 def _or_percent(value: Any) -> float:
     if isinstance(value, str) and value.strip().endswith("%"):
-        return _constant(value.strip()[:-1]) / 100
-    return _constant(value)
+        return constant(value.strip()[:-1]) / 100
+    return constant(value)
 
 
 Formula = Annotated[Any, PlainValidator(formula)]
 Formulas = Annotated[list[Formula], BeforeValidator(_listed)]
-Number = Annotated[float, BeforeValidator(_constant)]
+Number = Annotated[float, BeforeValidator(constant)]
 Points = Annotated[list[list[Number]], BeforeValidator(_points)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_constant)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(constant)]
 OrPercent = Annotated[float, Field(ge=0), BeforeValidator(_or_percent)]
-Fraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(_constant)]
+Fraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(constant)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 Degree = Annotated[typing.Literal[1, 2], BeforeValidator(_whole)]

@@ -34,6 +34,10 @@ class Method(ABC):
                 self._space = Space(forest, self.degree)
         return self._space
 
+    def keep_space(self, space: Space) -> None:
+        """Take another method's space as that of its forest."""
+        self._space = space
+
     def _opening(
         self, forest: Forest, start: State | None, t: float, problem: Problem | None = None
     ) -> tuple[AppliedConditions, np.ndarray | None]:

@@ -31,6 +31,7 @@ class Loads:
     on_facets: Sequence[Condition] = ()
     source: Sequence[Expression] | None = None
     accelerations: Sequence[Sequence[Expression]] = ()  # times the density, they add to the `source`, which is given
+    factor: float = 1.0  # on all of them
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Problem(Manufactured):
 
     def boundary(self, space: Space, t: float) -> AppliedConditions:
         """Collective."""
-        return AppliedConditions(self.conditions, space, self.model.components, t, self.kinematics.thickness)
+        scales = self.kinematics.thickness, self.loads.factor
+        return AppliedConditions(self.conditions, space, self.model.components, t, *scales)
 
     @property
     def source_varies(self) -> bool:
@@ -82,7 +84,7 @@ class Problem(Manufactured):
             source = evaluate_all(self.loads.source, x, t)
             for acceleration in self.loads.accelerations:
                 source += self.materials.at(batch, t)["density"][..., None] * evaluate_all(acceleration, x, t)
-            return source
+            return self.loads.factor * source
         if self.exact is not None:
             return self.model.source_of(self, batch, t)
         return np.zeros((*batch.size, self.model.components))

@@ -55,7 +55,5 @@ def _forces(problem: Problem, boundary: AppliedConditions, values: np.ndarray) -
             flux = problem.model.flux(kinematics.strain_of(u, batch), problem.materials.at(batch, boundary.t))
             work = kinematics.work_on_basis(flux, batch)
             add_rows(forces, batch.nodes, np.einsum("cq,cqai->cai", batch.weights, work))
-        for batch in boundary.batches(boundary.elastic):
-            tractions = np.einsum("cqij,cqj->cqi", boundary.stiffness(batch), u.at(batch))
-            add_rows(forces, batch.nodes, batch.moments(tractions))
+        forces += boundary.spring_forces(u)
     return space.accumulate(forces)

@@ -39,14 +39,12 @@ def _fault(model: Model, materials: Materials, batch: Batch) -> str | None:
     if flux(0 * a).any():
         return "its flux is not zero at zero gradient; state the constant part as a load"
     if _differ(flux(a + b), flux(a) + flux(b)) or any(_differ(flux(factor * a) / factor, flux(a)) for factor in _SIZES):
-        return "its flux is not linear in the gradient, and parfem solves only linear laws of your own"
+        return "its flux is not linear in the gradient, so derive it from InelasticSolid if it is a solid's"
     tangent = Model.tangent(model, batch.size, material)
     if _differ(tangent, tangent.transpose(0, 1, 4, 5, 2, 3)):
         return "its flux is not symmetric: flux(a) : b must equal flux(b) : a; check its off-diagonal terms"
     if _differ(model.tangent(batch.size, material), tangent):
         return "its tangent is not the derivative of its flux; correct it, or remove it"
-    if _differ((response := model.respond(a, {}, material)).flux, flux(a)) or response.history:
-        return "its response is not its flux, and parfem solves only linear laws of your own"
     if _differ(model.stiffness(batch, material), tangent_stiffness(batch, tangent)):
         return "its stiffness does not agree with its flux; correct it, or remove it"
     return None

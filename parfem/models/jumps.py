@@ -43,8 +43,9 @@ def as_solved(materials: Materials, batch: Batch, t: float) -> Material:
     pieces = np.hstack([smooth_pieces(materials, inside, t), smooth_pieces(materials, batch, t)])
     smooth = (pieces == pieces[:, :1]).all(axis=1, keepdims=True)
     fractions = inside.weights / inside.weights.sum(axis=1, keepdims=True)
-    means = {name: (fractions * values).sum(axis=1, keepdims=True) for name, values in materials.at(inside, t).items()}
-    return {name: np.where(smooth, values, means[name]) for name, values in material.items()}
+    values, names = materials.at(inside, t), [wanted.name for wanted in materials.properties]
+    means = {name: (fractions * values[name]).sum(axis=1, keepdims=True) for name in names}
+    return {**material, **{name: np.where(smooth, material[name], means[name]) for name in names}}
 
 
 def smooth_pieces(materials: Materials, batch: Batch, t: float) -> np.ndarray:

@@ -86,9 +86,22 @@ class Materials:
         return any("t" in value.root.variables for region in self.regions for value in region.values())
 
     @cached_property
+    def _tables(self) -> dict[str, np.ndarray]:
+        """`(regions, rows, 2)`. A short one repeats its last row, and a region without one has zeros."""
+        tables = {}
+        for wanted in self.properties:
+            given = [region[wanted.name].rows for region in self.regions]
+            if most := max(map(len, given)):
+                padded = (np.pad(rows or [(0, 0)], [(0, most - max(len(rows), 1)), (0, 0)], "edge") for rows in given)
+                tables[f"{wanted.name}_table"] = np.array(list(padded), float)
+        return tables
+
+    @cached_property
     def kinds(self) -> np.ndarray:
         """For each region, the first that has the same values of everything but the density, which makes no corner."""
-        values = [[value.root for name, value in region.items() if name != "density"] for region in self.regions]
+        values = [
+            [(value.root, value.rows) for name, value in region.items() if name != "density"] for region in self.regions
+        ]
         return np.array([values.index(each) for each in values], np.int32)
 
     def region_of(self, forest: Forest, cells: np.ndarray | None = None) -> np.ndarray:
@@ -112,7 +125,7 @@ class Materials:
             for number, rows in rows_by_bin(np.where(np.isnan(constants[region]), region, -1)):
                 expression = self.regions[number][wanted.name]
                 values[rows] = _require_allowed(wanted, expression, expression(batch.x_inside[rows], t))
-        return material
+        return material | {name: tables[region, None] for name, tables in self._tables.items()}
 
     def derivative(self, batch: Batch, t: float, axis: int) -> Material:
         """The derivatives of the properties along one axis."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -12,16 +12,6 @@ from parfem.models.properties import Material, Property
 
 if TYPE_CHECKING:
     from parfem.models.manufactured import Manufactured
-
-History = dict[str, np.ndarray]  # what a law remembers, by name, `(cells, points, ...)`
-
-
-class Response(NamedTuple):
-    """What a law makes of a gradient and its last accepted history."""
-
-    flux: np.ndarray
-    tangent: np.ndarray
-    history: History
 
 
 class Model(ABC):
@@ -50,11 +40,6 @@ class Model(ABC):
         units = np.eye(self.components * self.dim).reshape(-1, self.components, self.dim)
         columns = [self.flux(np.tile(unit, (*size, 1, 1)), material) for unit in units]
         return np.stack(columns, axis=-1).reshape(*size, *units.shape[1:], *units.shape[1:])
-
-    def respond(self, gradient: np.ndarray, history: History, material: Material) -> Response:
-        """The law as Newton's method needs it. A linear one remembers nothing."""
-        size = len(gradient), gradient.shape[1]
-        return Response(self.flux(gradient, material), self.tangent(size, material), history)
 
     def stiffness(self, batch: Batch, material: Material) -> np.ndarray:
         """The cells' matrices, `(cells, nodes, nodes, components, components)`."""

@@ -17,6 +17,9 @@ class Property:
     allowed: Callable[[np.ndarray], np.ndarray] = lambda values: values > 0
     requirement: str = "positive"
     default: float | None = None
+    may_be_table: bool = (
+        False  # of pairs. The material then has `NAME_table (cells, 1, rows, 2)` too, and NAME is 0 there
+    )
 
 
 DENSITY = Property("density", lambda values: values >= 0, "zero or positive")

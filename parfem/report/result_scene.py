@@ -21,6 +21,7 @@ from parfem.verdict.numbers import shown, with_error
 # Their titles, in the order of the menu. The viewer opens with the first that a frame has.
 FIELDS = {
     "damage": "Damage",
+    "plastic_strain": "Plastic strain",
     "von_mises": "Von Mises stress",
     "displacement": "Displacement",
     "u": "Solution",
@@ -67,6 +68,10 @@ def _fields(frame: Frame, nodes: np.ndarray, cells: np.ndarray, record: Record) 
     for name, title in FIELDS.items():
         if (values := (frame.node_fields | frame.cell_fields).get(name)) is None or not np.isfinite(values).any():
             continue
+        if name == "plastic_strain" and not values.any():
+            continue
+        if name == "plastic_strain" and "load_factor" in record:
+            title = "Mechanism: plastic strain, to no scale"
         if values.ndim > 1:
             values, title = np.hypot.reduce(values, axis=1), f"{title} (length)"
         extremes = [float(end(values[np.isfinite(values)])) for end in (np.min, np.max)]

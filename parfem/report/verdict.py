@@ -11,6 +11,7 @@ from parfem.report.document import table, text, warning
 from parfem.verdict.formatting import (
     Record,
     extremes,
+    failure_readings,
     readings,
     relative_estimate,
     rounded_forces,
@@ -89,9 +90,11 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if (error := relative_estimate(last, "confirmed_estimate") or relative_estimate(last)) is not None:
         wanted = f", for a tolerance of {100 * summary['tolerance']:.3g}%" if summary.get("tolerance") else ""
         yield "Estimated error", f"{100 * error:.3g}% in the {'goal' if 'goal' in last else 'energy norm'}{wanted}"
-    of_cracks = {key: last[key] for key in ("cracks", "crack_area", "dissipation", "work") if key in last}
+    of_cracks = {
+        key: last[key] for key in ("cracks", "crack_area", "max_plastic_strain", "dissipation", "work") if key in last
+    }
     of_peak_load = [reading for reading in run_readings(summary) if reading[0] == "peak load"]
-    for label, value in (*of_peak_load, *readings(of_cracks)):
+    for label, value in (*reversed([*failure_readings(last)]), *of_peak_load, *readings(of_cracks)):
         yield label[0].upper() + label[1:], value
 
 

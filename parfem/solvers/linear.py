@@ -47,6 +47,7 @@ class Tolerance:
     energy: float | None = None
     reduction: float = 1e-12
     effort: int = 0  # the most iterations that multigrid has needed on this part, or would have
+    accuracy: float = 0.01  # the relative one that a method's own steps and stages are to have
 
     @property
     def by_energy(self) -> bool:
@@ -173,6 +174,10 @@ class LinearSolver:
         if self.symmetric and self._modes is not None and load.shape[1] > 1 and iterations > 1:
             solution = self._equilibrated(solution, load, datum, turning=True)
         return solution, iterations
+
+    def passed_to_supports(self, load: np.ndarray) -> np.ndarray:
+        """Forces at and beside the supports that have the resultant and the moment of a `load`."""
+        return self.times(self._equilibrated(0 * load, load, None, turning=True))
 
     def _residual(self, load: np.ndarray, values: np.ndarray) -> np.ndarray:
         return load - self.times(values) if reductions.count(self.nodes.comm, values != 0) else load

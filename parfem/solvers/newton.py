@@ -11,6 +11,7 @@ from parfem.parallel import reductions
 # At a point: the gradient, and the function from flags of the inactive unknowns and a force to H^-1 force on those.
 Linearised = tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]
 _MOST_MOVES, _MOST_HALVINGS = 60, 12
+_FLAT_ENOUGH, _FURTHEST = 0.3, 8  # of the first slope, and in Newton's steps
 
 
 @dataclass(frozen=True)
@@ -47,3 +48,16 @@ class Newton:
             if change <= self.settled * reductions.largest(self.comm, abs(x - self.origin)):
                 break
         return x
+
+
+def line_search(slope: Callable[[float], float], at_start: float) -> float:
+    """A distance near the minimum of a convex energy, of which only the `slope` is known. It is the last one tried."""
+    (low, at_low), distance = (0.0, at_start), 1.0
+    high = at_high = np.inf
+    for _ in range(_MOST_HALVINGS):
+        found = slope(tried := distance)
+        if abs(found) <= _FLAT_ENOUGH * abs(at_start) or (found < 0 and distance >= _FURTHEST):
+            break
+        low, at_low, high, at_high = (distance, found, high, at_high) if found < 0 else (low, at_low, distance, found)
+        distance = 2 * low if high == np.inf else low + (high - low) * np.clip(at_low / (at_low - at_high), 0.25, 0.75)
+    return tried

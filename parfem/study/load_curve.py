@@ -38,7 +38,7 @@ def _largest_reactions(records: Sequence[Record]) -> np.ndarray:
 
 def peak_entries(records: Sequence[Record], on_a_path: bool) -> dict[str, float]:
     """For the summary: the step of the peak load once it is past, and on a path the largest load factor."""
-    if not records or "dissipation" not in records[-1]:
+    if not records or "max_damage" not in records[-1]:
         return {}
     peak = int(np.argmax(loads_on_path(records) if on_a_path else _largest_reactions(records)))
     # Equal steps may also fall because the case unloads.

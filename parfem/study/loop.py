@@ -74,7 +74,7 @@ class Loop:
         study, progress = self.study, self.progress
         study.select(self.forest)
         given = Tolerance(study.case.solver.rtol, effort=progress.most_iterations)
-        tolerance = study.goal.solver_tolerance(given, progress.last_estimate, progress.last_goal)
+        tolerance = study.goal.solver_tolerance(given, progress.earlier)
         while True:
             try:
                 return self.steps.attempt(self.forest, self.state, tolerance)
@@ -84,7 +84,7 @@ class Loop:
     def _estimate(self, solution: Solution) -> Assessment:
         """An estimate that would end the step needs a second opinion."""
         first = self.study.goal.assess(solution)
-        return first.with_confirmation(self.progress.last_goal) if self.adaptivity.is_accurate(first) else first
+        return first.with_confirmation(self.progress.earlier) if self.adaptivity.is_accurate(first) else first
 
     def _accept(self, assessment: Assessment, marking: Marking) -> None:
         """End a step, and adapt for the next."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from parfem.verdict.formatting import Record
+from parfem.verdict.goals import Earlier
 
 
 @dataclass
@@ -22,6 +23,10 @@ class Progress:
     records: list[Record] = field(default_factory=list)  # the summary's cycles
     frames: list[int] = field(default_factory=list)  # the records, from 1, that have a frame of results
     warnings: list[dict[str, str]] = field(default_factory=list)  # the summary's
+
+    @property
+    def earlier(self) -> Earlier:
+        return Earlier(self.last_estimate, self.last_goal)
 
     def begin_next_cycle(self, estimate: float | None, goal: float | None) -> None:
         self.cycle, self.last_estimate, self.last_goal = self.cycle + 1, estimate, goal

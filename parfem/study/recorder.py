@@ -56,6 +56,7 @@ class Recorder:
             **({"cap": progress.cap} if progress.cap else {}),
             **({"note": self._note} if self._note else {}),
             **peak_entries(progress.records, self.case.follows_path),
+            **{key: record[key] for record in progress.records[-1:] for key in record.keys() & {"failure"}},
             "warnings": progress.warnings,
             "ranks": self.comm.size,
             "cycles": progress.records,

@@ -5,6 +5,7 @@ from typing import Protocol
 from parfem.case.sections import Steps
 from parfem.mesh.forest import Forest
 from parfem.methods.method import HistoryMethod, Method
+from parfem.methods.plastic.limit import LimitSolution
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.parallel.errors import NumericalError
@@ -60,6 +61,9 @@ class EqualSteps:
         self.progress.t_done, self.progress.cuts = solution.t, max(self.progress.cuts - 1, 0)
         if "step_dissipation" in solution.extras:
             warn_of_a_jump(self.progress.records)
+        if isinstance(solution, LimitSolution):
+            self.progress.t_done = 1.0
+            self.progress.hit_limit |= solution.is_premature
 
     def reject(self, error: NumericalError) -> None:
         progress = self.progress

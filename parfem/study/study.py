@@ -29,6 +29,7 @@ from parfem.methods.path import require_proportional_loads
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.models.checking import require_linear_and_symmetric
+from parfem.models.inelastic import InelasticSolid
 from parfem.models.model import Model
 from parfem.models.solid import Solid
 from parfem.parallel.errors import InputError, about, collective, warn
@@ -92,12 +93,14 @@ class Study:
             first = build_forest(comm, case, self.record, self.parameters, mesh) if forest is None else forest
             self.forest = revolved(first, case)
             self.case = case = with_default_tolerance(case, self.record, self.forest.dim)
+            if case.aims_at_failure:
+                self.case = case = case.model_copy(update={"steps": None})
             self.method_name, shapes = self.record.method, [shape.name for shape in self.forest.shapes]
             closed = case.adapt is not None and case.adapt.closure
             if closed:
                 self._require_closable(shapes)
             self.method = OnClosure(self._method(model)) if closed else self._method(model)
-            if model is not None:
+            if model is not None and not issubclass(model, InelasticSolid):
                 problem = self.method.problem
                 require_linear_and_symmetric(problem.model, problem.materials, self.method.space_on(self.forest))
             self.method.check(self.forest)
@@ -147,6 +150,11 @@ class Study:
             raise InputError(
                 f'physics: a model of your own does not go with {what}; it needs "galerkin", with {takers}'
             )
+        if own_model is not None and issubclass(own_model, InelasticSolid) != (record.model == "plasticity"):
+            raise InputError(
+                'physics.model: "plasticity" goes with a subclass of InelasticSolid, and no other model does; '
+                f"change it, or derive {own_model.__name__} from another class"
+            )
         arguments = options(case, (*record.keys, *record.vector_keys), catalogue.METHOD_KEYS, what)
         for key in record.keys:
             if key.is_formula and (name := key.path.rpartition(".")[2]) in arguments:
@@ -158,12 +166,13 @@ class Study:
                 raise InputError(f'{key.path}: it goes with model = "{record.model}"; add it')
             for_model.append(parse_vector(values, self.forest.dim, key.path, self.parameters))
         problem = state_problem(case, self.forest, model_class(self.forest.dim, *for_model), self.parameters)
-        if own_model is not None and problem.kinematics.has_third_strain:
+        if own_model and not issubclass(own_model, InelasticSolid) and problem.kinematics.has_third_strain:
             raise InputError(
                 "physics: a 2D solid of your own has no law across its plane, so it takes neither "
                 'plane = "axisymmetric" nor a temperature in plane strain; model the part in 3D'
             )
-        return catalogue.load(record.method_class)(problem, case.physics.degree, **arguments)
+        method_class = record.failure_class if case.aims_at_failure else record.method_class
+        return catalogue.load(method_class)(problem, case.physics.degree, **arguments)
 
     def _require_a_path(self) -> None:
         if not isinstance(self.method, HistoryMethod):

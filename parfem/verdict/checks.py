@@ -19,6 +19,7 @@ from parfem.parallel.errors import warn
 from parfem.verdict.goals import Goal
 
 Check = dict[str, Any]  # a `state` and an `error`
+UNKNOWN: Check = {"state": "unconverged", "error": None}
 
 
 class Checks:
@@ -30,6 +31,7 @@ class Checks:
         self.zones = Zones(self.stresses, self.tolerance)
         self._energy_errors = errors = zz(solution).indicators if energy_errors is None else energy_errors
         self.pollution = POLLUTION * reductions.total(self.comm, errors**2) / (norm_or_rounding(solution) ** 2 or 1)
+        self.pollution += solution.step_error
 
     def _check(self, is_goal: bool, scale: float, error: float) -> Check:
         error = self.goal_error if is_goal else error
@@ -37,6 +39,7 @@ class Checks:
 
     def of_stress(self, value: float, at: list[float], local_error: float, is_goal: bool = False) -> Check:
         pollution = reductions.total(self.comm, pollution_of(self.stresses, value, self._energy_errors, at))
+        pollution += self.solution.step_error * abs(value)
         return self._check(is_goal, abs(value) + rounding(self.solution).flux / self.tolerance, local_error + pollution)
 
     def of_unknown(self, value: float, cells: np.ndarray, is_goal: bool = False) -> Check:
@@ -55,6 +58,8 @@ class Checks:
         cells = np.array([batch.cells[0] for batch in batches], np.int64)
         if point.field == solution.problem.model.unknown:
             return self.of_unknown(value, cells, is_goal)
+        if point.field in getattr(solution.problem.model, "scalars", ()):
+            return dict(UNKNOWN)
         if (cause := self.zones.cause_at(batches)) != Cause.NONE:
             warn(
                 "singular-probe",

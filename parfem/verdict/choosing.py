@@ -8,8 +8,11 @@ from parfem.case.quantities import find_quantity
 from parfem.case.sections import Adapt, Case
 from parfem.estimators.estimate import Estimator
 from parfem.estimators.peak import peak
+from parfem.estimators.plastic import limit_load
 from parfem.methods.method import HistoryMethod, Method
+from parfem.methods.plastic.increments import Incremental
 from parfem.parallel.errors import InputError
+from parfem.verdict.failure import FailureGoal, PlasticGoal
 from parfem.verdict.goals import Goal, PeakGoal, QuantityGoal, StepGoal
 
 
@@ -20,7 +23,10 @@ def goal_of(
     adapt, aim, problem = case.adapt or Adapt(), value_of(case, catalogue.GOAL), method.problem
     allowed = allowed_estimators(record, case.physics.degree, shapes)
     name = adapt.estimator or ("goal" if aim else allowed[0])
-    of_energy = StepGoal if isinstance(method, HistoryMethod) else Goal
+    of_energy: type[Goal] = StepGoal if isinstance(method, HistoryMethod) else Goal
+    if record.failure_class and aim:
+        return _failure_goal(case, own)
+    of_energy = PlasticGoal if isinstance(method, Incremental) else of_energy
     if own is not None:
         return of_energy(adapt.tolerance, own)
     taken = [probe.name for probe in case.probe] + [support.name for support in problem.supports]
@@ -51,3 +57,16 @@ def goal_of(
         return of_energy(adapt.tolerance, partial(catalogue.load(chosen.function), **arguments), second)
     estimator = partial(catalogue.load(chosen.function), goal=find_quantity(aim, case.probe, problem))
     return QuantityGoal(adapt.tolerance, estimator, second, aim or case.probe[0].name)
+
+
+def _failure_goal(case: Case, own: Estimator | None) -> Goal:
+    assert case.adapt is not None
+    if not case.aims_at_failure:
+        raise InputError(
+            'adapt.goal: the plasticity model has the one goal "failure", which no probe or reaction may be named; '
+            "remove it to refine for the whole solution"
+        )
+    if case.adapt.estimator not in (None, "goal"):
+        raise InputError('adapt.estimator: goal = "failure" has an estimator of its own; remove it')
+    options(case, [catalogue.GOAL], catalogue.ESTIMATOR_KEYS, 'goal = "failure"')
+    return FailureGoal(case.adapt.tolerance, own or limit_load)

@@ -19,16 +19,16 @@ Entry = dict[str, Any]
 
 def extremes(checks: Checks) -> dict[str, Entry]:
     is_goal, spots, results = isinstance(checks.goal, PeakGoal), HotSpots(checks.zones), checks.solution.results
-    entries = {"peak": _highest(checks, spots, is_goal), "largest_displacement": _largest_displacement(checks)}
+    entries = {"peak": highest(checks, spots, is_goal), "largest_displacement": _largest_displacement(checks)}
     if "spot" not in entries["peak"] and (peak := spots.peak()):
         loads = (_spreading(checks, spots, peak, term) for term in checks.solution.boundary.terms if term.is_resultant)
         entries["peak"] |= max(loads, key=lambda entry: entry.get("spreading", {}).get("value", 0), default={})
     if "principal_max" in results:
-        entries["largest_principal"] = _highest(checks, HotSpots(checks.zones, results["principal_max"][:, 0]))
+        entries["largest_principal"] = highest(checks, HotSpots(checks.zones, results["principal_max"][:, 0]))
     return entries
 
 
-def _highest(checks: Checks, spots: HotSpots, is_goal: bool = False) -> Entry:
+def highest(checks: Checks, spots: HotSpots, is_goal: bool = False) -> Entry:
     peak, zones = spots.peak(), checks.zones
     if peak is not None and not peak.on_a_slope:
         return _entry(checks, spots, peak, is_goal)

@@ -8,11 +8,13 @@ from parfem.case.sections import Case
 from parfem.estimators.stress_errors import Stresses
 from parfem.mesh.measures import diagonal
 from parfem.methods.magnitudes import norm_or_rounding, rounding
+from parfem.methods.plastic.limit import LimitSolution
 from parfem.parallel import reductions
 from parfem.parallel.errors import warn
 from parfem.verdict.balance import warn_of_imbalance
 from parfem.verdict.checks import Checks
 from parfem.verdict.extremes import extremes
+from parfem.verdict.failure import failure_entries
 from parfem.verdict.formatting import Record
 from parfem.verdict.goals import Assessment, StepGoal
 from parfem.verdict.shape_checks import warn_of_dents, warn_of_folds
@@ -30,6 +32,9 @@ def conclude(case: Case, assessment: Assessment, records: list[Record]) -> None:
         warn_of_imbalance(solution, records[-1]["loads"])
     if not reductions.count(solution.space.comm, solution.u.values != 0) and not any(r["energy"] for r in records):
         warn("no-load", "the solution is zero: nothing loads the body, or a load is too small for the mesh to see")
+    if isinstance(solution, LimitSolution):
+        records[-1] |= _finite(failure_entries(case, assessment))
+        return
     if estimate is None or assessment.opinion is None or not Stresses.apply_to(solution):
         return
     size, noise = norm_or_rounding(solution), rounding(solution).norm

@@ -41,6 +41,8 @@ def verdict(summary: dict[str, Any]) -> str:
         text = f"A cap in [adapt] came before the tolerance: {summary['cap']}{estimated}."
     elif summary["status"] == "limit" and "path-unfinished" in [each["code"] for each in summary.get("warnings", ())]:
         text = "The path ended early."
+    elif summary["status"] == "limit" and last and "failure" in last:
+        text = "The part collapses before it carries the whole load."
     if spot := _singular_peak(last or {}):
         has_no_goal = "singular-peak" in [each["code"] for each in summary["warnings"]] and text == "Converged."
         text = "It has no peak to converge to." if has_no_goal else text
@@ -50,7 +52,7 @@ def verdict(summary: dict[str, Any]) -> str:
 
 
 def _singular_peak(record: Record) -> dict[str, Any] | None:
-    return None if record.get("dissipation") else record.get("peak", {}).get("spot")
+    return None if record.get("max_damage") else record.get("peak", {}).get("spot")
 
 
 def run_readings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -69,9 +71,10 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
     yield from _forces(record)
     for name, crack in record.get("cracks", {}).items():
         yield f"crack {printable(name)}", shown(_given(crack))
-    for key in ("crack_area", "dissipation", "work"):
+    for key in ("crack_area", "max_plastic_strain", "dissipation", "work"):
         if key in record:
-            yield key.replace("_", " "), shown(record[key])
+            yield key.replace("_", " ").replace("max", "largest"), shown(record[key])
+    yield from failure_readings(record)
     for label, entry in extremes(record):
         yield label, _located(entry, record.get("diagonal", 0))
     for spot in record.get("singular_spots", ())[:_MOST_SPOTS_SHOWN]:
@@ -82,12 +85,24 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
         )
 
 
+def failure_readings(record: Record) -> Iterator[tuple[str, str]]:
+    if first := record.get("first_yield"):
+        extent = record["diagonal"]
+        if spot := first.get("spot"):
+            text = f"none; any load yields it at {spot['cause']} near {shown_point(spot['at'], extent)}"
+        else:
+            text = checked(first["factor"], first, f" at {shown_point(first['at'], extent)}")
+        yield "load factor at first yield", text
+    if failure := record.get("failure"):
+        yield "load factor at failure", checked(failure["factor"], failure)
+
+
 def extremes(record: Record) -> Iterator[tuple[str, dict[str, Any]]]:
     """The entries of the largest values, with their labels."""
     if "largest_displacement" in record:
         yield "largest displacement", record["largest_displacement"]
     # Once a part has begun to fail, its largest stress is where the damage ends, and says nothing.
-    if record.get("dissipation") or not (peak := record.get("peak")):
+    if record.get("max_damage") or not (peak := record.get("peak")):
         return
     if "largest_principal" in record:
         yield "largest principal stress", record["largest_principal"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,13 @@ _OF_THE_ESTIMATE, _ITERATIONS_OF_A_GOOD_SOLVE = 1e-2, 40
 _OF_THE_CHANGE, _NO_ENERGY = 2e-3, 1e-300
 
 
+class Earlier(NamedTuple):
+    """What a goal remembers of the mesh before, within one step."""
+
+    error: float | None = None
+    value: float | None = None
+
+
 @dataclass(frozen=True)
 class Assessment:
     """A solution with its first `estimate`, if it has an estimator, and the `confirmed` one, if that was asked for."""
@@ -36,8 +43,8 @@ class Assessment:
     def best(self) -> Estimate | None:
         return self.confirmed or self.estimate
 
-    def with_confirmation(self, last_value: float | None) -> Assessment:
-        return replace(self, confirmed=self.goal.confirmed(self.opinion, last_value)) if self.opinion else self
+    def with_confirmation(self, earlier: Earlier) -> Assessment:
+        return replace(self, confirmed=self.goal.confirmed(self.opinion, earlier)) if self.opinion else self
 
 
 @dataclass(frozen=True)
@@ -70,20 +77,20 @@ class Goal:
     def is_met(self, solution: Solution, estimate: Estimate) -> bool:
         return estimate.total <= self.allowed_error(solution, estimate)
 
-    def confirmed(self, opinion: SecondOpinion, last_value: float | None) -> Estimate | None:
-        """The error by which a run may end. `last_value` is the goal's best on the mesh before."""
+    def confirmed(self, opinion: SecondOpinion, earlier: Earlier) -> Estimate | None:
+        """The error by which a run may end."""
         return opinion.most_cautious([*filter(None, [opinion.second_estimate()])], opinion.solution.norm)
 
     def chosen(self, solution: Solution, estimate: Estimate) -> np.ndarray | None:
         """Flags of the leaves to refine, if the goal knows better than the usual marking."""
         return estimate.chosen
 
-    def remembered(self, estimate: Estimate | None) -> tuple[float | None, float | None]:
+    def remembered(self, estimate: Estimate | None) -> Earlier:
         """For the next cycle: the error in the energy norm, and the goal's best value, as far as they are known."""
-        return estimate.total if estimate else None, None
+        return Earlier(estimate.total if estimate else None)
 
-    def solver_tolerance(self, given: Tolerance, last_error: float | None, last_value: float | None) -> Tolerance:
-        return replace(given, energy=last_error and _OF_THE_ESTIMATE / _slowness(given) * last_error)
+    def solver_tolerance(self, given: Tolerance, earlier: Earlier) -> Tolerance:
+        return replace(given, energy=earlier.error and _OF_THE_ESTIMATE / _slowness(given) * earlier.error)
 
     def of_whole_body(self, solution: Solution, error: float) -> float:
         return solution.problem.kinematics.whole_norm(error)
@@ -94,10 +101,10 @@ class StepGoal(Goal):
 
     may_wait = True
 
-    def confirmed(self, opinion: SecondOpinion, last_value: float | None) -> None:
+    def confirmed(self, opinion: SecondOpinion, earlier: Earlier) -> None:
         return None
 
-    def solver_tolerance(self, given: Tolerance, last_error: float | None, last_value: float | None) -> Tolerance:
+    def solver_tolerance(self, given: Tolerance, earlier: Earlier) -> Tolerance:
         return Tolerance(given.rtol)
 
 
@@ -111,13 +118,13 @@ class QuantityGoal(Goal):
         # A solution that is a rigid motion to rounding has nothing left to find.
         return solution.norm <= rounding(solution).norm > 0 or super().is_met(solution, estimate)
 
-    def confirmed(self, opinion: SecondOpinion, last_value: float | None) -> Estimate:
-        return opinion.most_cautious(self._checks(opinion, last_value), opinion.first.reference or 0)
+    def confirmed(self, opinion: SecondOpinion, earlier: Earlier) -> Estimate:
+        return opinion.most_cautious(self._checks(opinion, earlier), opinion.first.reference or 0)
 
-    def _checks(self, opinion: SecondOpinion, last_value: float | None) -> list[Estimate]:
+    def _checks(self, opinion: SecondOpinion, earlier: Earlier) -> list[Estimate]:
         """The estimate's parts without their signs, the change from the last mesh, and the data within the cells."""
         first, solution = opinion.first, opinion.solution
-        change = 0.0 if last_value is None else abs(first.extras["goal"] - last_value)
+        change = 0.0 if earlier.value is None else abs(first.extras["goal"] - earlier.value)
         checks = [replace(first, total=max(first.unsigned or 0.0, change))]
         data = Estimate.of_squares(solution.space.comm, opinion.within_cells())
         if unseen := (first.reference or 0) * (data.total / (solution.norm or 1)) ** 2:
@@ -131,8 +138,8 @@ class QuantityGoal(Goal):
         excess = 1 - self.allowed_error(solution, estimate) / (max(estimate.total, estimate.unsigned or 0) or 1)
         return mark_to_remove(solution.space.comm, solution.on_leaves(estimate.indicators), excess)
 
-    def remembered(self, estimate: Estimate | None) -> tuple[None, float | None]:
-        return None, estimate.extras.get("goal_corrected", estimate.extras.get("goal")) if estimate else None
+    def remembered(self, estimate: Estimate | None) -> Earlier:
+        return Earlier(None, estimate.extras.get("goal_corrected", estimate.extras.get("goal")) if estimate else None)
 
     def of_whole_body(self, solution: Solution, error: float) -> float:
         return float(error)
@@ -144,17 +151,17 @@ class PeakGoal(QuantityGoal):
     def is_met(self, solution: Solution, estimate: Estimate) -> bool:
         return (isinstance(estimate, PeakEstimate) and estimate.is_singular) or super().is_met(solution, estimate)
 
-    def confirmed(self, opinion: SecondOpinion, last_value: float | None) -> Estimate:
+    def confirmed(self, opinion: SecondOpinion, earlier: Earlier) -> Estimate:
         by_residual = peak(opinion.solution, opinion.second_estimate(), self.tolerance)
         if by_residual.is_singular and missed_loads(opinion.solution)[0] <= self.tolerance:
             return by_residual
-        worst = opinion.most_cautious([*self._checks(opinion, last_value), by_residual], by_residual.reference or 0)
+        worst = opinion.most_cautious([*self._checks(opinion, earlier), by_residual], by_residual.reference or 0)
         return replace(worst, is_singular=False) if isinstance(worst, PeakEstimate) else worst
 
-    def solver_tolerance(self, given: Tolerance, last_error: float | None, last_value: float | None) -> Tolerance:
+    def solver_tolerance(self, given: Tolerance, earlier: Earlier) -> Tolerance:
         # A hot spot holds next to no energy, so the solve is measured against what the new mesh changes.
         by_change = replace(given, energy=_NO_ENERGY, reduction=_OF_THE_CHANGE / _slowness(given))
-        return given if last_value is None else by_change
+        return given if earlier.value is None else by_change
 
 
 def _slowness(given: Tolerance) -> float:

@@ -61,6 +61,13 @@ SWEEP = Source(
     "240 random problems with exact answers, from `tests/trust/known_answers.py`. parfem's second check was settled on "
     "other seeds of the same families. The limits are this project's targets",
 )
+HILL = Source("Hill", Kind.CLOSED_FORM, "R. Hill, *The Mathematical Theory of Plasticity*, 1950")
+LIMIT_SWEEP = Source(
+    "Seeded limit loads",
+    Kind.CLOSED_FORM,
+    "Random parts with exact limit loads, from `tests/methods/plastic/limit_loads.py`. parfem's constants were settled "
+    "on other seeds of the same families. The limits are this project's targets",
+)
 INGLIS = Source(
     "Inglis",
     Kind.CLOSED_FORM,
@@ -85,6 +92,9 @@ LI = Source(
 NAFEMS = Source(
     "NAFEMS", Kind.PUBLICATION, "NAFEMS, *The Standard NAFEMS Benchmarks*, 1990, as other solvers' manuals quote it"
 )
+NL1 = Source(
+    "NAFEMS NL1", Kind.PUBLICATION, "The benchmark of two-dimensional plasticity, as the CoFEA project quotes it"
+)
 TADA = Source(
     "Tada",
     Kind.PUBLICATION,
@@ -93,6 +103,7 @@ TADA = Source(
 )
 
 CALCULIX = Source("CalculiX", Kind.PROGRAM, "Our run of CalculiX, on a mesh by Gmsh with 64 cells to the circle")
+PLASTIC_CALCULIX = Source("Plate by CalculiX", Kind.PROGRAM, "CalculiX 2.20, with 1,152 cells and 34 increments")
 GEAR = Source(
     "Gear by CalculiX",
     Kind.PROGRAM,
@@ -132,6 +143,7 @@ KRYSL = Source(
 PROTOTYPE = Source(
     "Prototype", Kind.PROTOTYPE, "Unpublished serial codes, one for each method, written for this project"
 )
+RADIAL_SOLVER = Source("Radial solver", Kind.PROTOTYPE, "This project's solver of one dimension, with 200 cells")
 FINER_RUN = Source("Finer run", Kind.OWN_RUN, "The row says how much finer")
 
 BEST_ORDER = Source(

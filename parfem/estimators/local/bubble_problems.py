@@ -85,7 +85,7 @@ def _tangents(solution: Solution, centre: Batch) -> tuple[np.ndarray, np.ndarray
     """The tangents, once for each run of cells with one material, and each cell's row."""
     material, differs = solution.material(centre), np.arange(len(centre)) == 0
     for values in material.values():
-        differs[1:] |= values[1:, 0] != values[:-1, 0]
+        differs[1:] |= (values[1:, 0] != values[:-1, 0]).any(axis=tuple(range(1, values.ndim - 1)))
     distinct = {name: values[differs] for name, values in material.items()}
     return solution.problem.model.tangent((np.count_nonzero(differs), 1), distinct), np.cumsum(differs) - 1
 

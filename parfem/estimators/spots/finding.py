@@ -54,6 +54,8 @@ def rough_vertices(stresses: Stresses, tolerance: float) -> np.ndarray:
     solution, highest = stresses.solution, stresses.highest
     suspects, vertices = suspects_of(solution), solution.joined_forest.vertices
     causes = suspects.corners
+    if solution.has_bounded_stress:
+        return np.full_like(causes, Cause.NONE)
     if "pressure" in solution.results and solution.space.dim == 3:
         has_pressure = stresses.in_cells(abs(solution.results["pressure"][:, 0])) > _PURE_SHEAR * highest
         causes = np.where((causes == Cause.SQUARE_SUPPORT) & (vertices.largest(has_pressure) <= 0), Cause.NONE, causes)

@@ -1,0 +1,1 @@
+"""Solids with a history: load steps, and the limit load."""

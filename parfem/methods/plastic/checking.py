@@ -1,0 +1,67 @@
+"""What plasticity refuses. Every function is collective."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parfem.conditions.condition import FacetTerm, Support
+from parfem.fem.space import Space
+from parfem.formulas import Expression
+from parfem.methods.path import require_steady_body
+from parfem.methods.problem import Loads, Problem
+from parfem.models.hardening import require_rising_curves
+from parfem.models.plasticity import Plasticity
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError
+
+_TRIAL_FACTORS = (0.37, 2.9, 170.0)
+
+
+def require_plastic_body(problem: Problem, space: Space) -> None:
+    require_steady_body(problem, "plasticity")
+    if space.degree == 1 and any(shape.simplex for shape in space.forest.shapes):
+        raise InputError(
+            "physics.degree: triangles and tetrahedra of degree 1 lock once they yield, and would never collapse; "
+            "use degree 2"
+        )
+    if isinstance(problem.model, Plasticity):
+        require_rising_curves(problem.materials)
+    for region in problem.materials.regions:
+        if region["nu"].constant == 0.5:
+            raise InputError(f"{region['nu'].key}: plasticity needs a value below 0.5; use a metal's, such as 0.3")
+
+
+def require_failure_loads(problem: Problem, space: Space) -> bool:
+    """Refuse loads that have no one factor. Returns whether any names t."""
+    if type(problem.model) is not Plasticity:
+        raise InputError(
+            'adapt.goal: "failure" is for von Mises plasticity, and not for a law of your own; take load steps instead'
+        )
+    loads, cold = problem.loads, replace(problem.kinematics, thermal=None)
+    parts = {
+        term.key: Loads([term]) for term in loads.on_facets if isinstance(term, FacetTerm) and term.depends_on_load
+    }
+    if loads.source and any(map(_names_t, [*loads.source, *(a for each in loads.accelerations for a in each)])):
+        parts["physics.gravity, spin or body_force"] = replace(loads, on_facets=())
+    for key, part in parts.items():
+        alone = replace(problem, loads=part, kinematics=cold)
+        dead, unit, *others = (alone.load_vector(alone.boundary(space, t)) for t in (0.0, 1.0, *_TRIAL_FACTORS))
+        misfits = [abs(other - dead - t * (unit - dead)) / t for t, other in zip(_TRIAL_FACTORS, others)]
+        if reductions.largest(space.comm, np.array(misfits)) > 1e-9 * reductions.largest(
+            space.comm, np.abs([dead, unit])
+        ):
+            raise InputError(
+                f'{key}: with goal = "failure", t is the load factor, so a load must grow in proportion to it, as in '
+                '"100*t"; write it so, or name t in no load'
+            )
+    for support in problem.supports:
+        if not parts and isinstance(support, Support) and any(map(_names_t, support.values.values())):
+            raise InputError(
+                f'{support.key}: goal = "failure" multiplies forces, and a prescribed motion has no limit; load that '
+                "face by a force, or remove the goal and read its reaction over [steps]"
+            )
+    return bool(parts)
+
+
+def _names_t(formula: Expression) -> bool:
+    return "t" in formula.root.variables

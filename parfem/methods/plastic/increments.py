@@ -1,0 +1,242 @@
+"""Load steps of a solid with a history, each cut into the increments that it needs. Everything is collective."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from parfem.mesh.forest import Forest
+from parfem.mesh.measures import diagonal
+from parfem.methods.method import Method
+from parfem.methods.plastic.body import Body, Stage
+from parfem.methods.plastic.checking import require_plastic_body
+from parfem.methods.plastic.limit import LimitSolution, NoMechanism, Ray, limit_of, ray_in
+from parfem.methods.plastic.solution import PlasticSolution
+from parfem.methods.plastic.stability import warn_of_buckling, warn_of_large_motion
+from parfem.methods.solution import Solution
+from parfem.methods.state import State
+from parfem.models.hardening import hardens
+from parfem.models.inelastic import deviator, identity
+from parfem.models.plasticity import Plasticity
+from parfem.parallel import reductions
+from parfem.parallel.errors import NumericalError, collective
+from parfem.solvers.linear import Tolerance
+
+_BALANCED = 1e-6  # the forces that Newton's method leaves, of all forces
+_MOST_NEWTON_STEPS, _FORCING = 25, 0.03
+_RUNAWAY = 1e4  # times the motion that was foreseen
+_SHORTEST = 2.0**-14  # of a step
+_LEFT_BY_STEPS = 0.25  # of the accuracy. It is calibrated on NAFEMS NL1, the thick sphere and Stein's plate
+_UNEVEN = 0.382  # a fraction of an increment at which no usual load crosses its chord
+
+
+@dataclass(kw_only=True)
+class StepSolution(PlasticSolution):
+    @property
+    def extensive_extras(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(self.extras.keys() & {"work", "dissipation"})
+
+
+class Incremental(Method):
+    """The loads that do not vanish at t = 0 are put on first, as t runs from -1 to 0."""
+
+    _has_buckled = False
+
+    def check(self, forest: Forest) -> None:
+        require_plastic_body(self.problem, self.space_on(forest))
+        super().check(forest)
+
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
+    ) -> PlasticSolution:
+        start, tolerance = start or State(), tolerance or Tolerance()
+        if "ray" in start.cellwise:
+            return limit_of(self, forest, start, ray_in(start, forest), tolerance, hardened=True)
+        boundary, u = self._opening(forest, start, t)
+        try:
+            with Body(self.problem, boundary, self.stopwatch, tolerance) as body:
+                path = _Path(body, start, u, tolerance.accuracy, lambda ray: self._try_limit(forest, ray, tolerance))
+                for end in [0.0] * (path.t < 0) + [t]:
+                    path.follow(end)
+        except _Collapse as collapse:
+            return collapse.solution
+        return path.solution(start)
+
+    def _try_limit(self, forest: Forest, ray: Ray, tolerance: Tolerance) -> float:
+        """Raise the collapse if it comes before the ray's last load."""
+        if type(self.problem.model) is not Plasticity:
+            return math.inf
+        with suppress(NoMechanism):
+            limit = limit_of(self, forest, None, ray, tolerance, hardened=True)
+            if limit.factor + limit.shortfall < ray.last:
+                raise _Collapse(limit)
+            return limit.factor
+        return math.inf
+
+    def warn_of_limits(self, solution: Solution) -> None:
+        if not isinstance(solution, LimitSolution):
+            warn_of_large_motion(solution)
+        self._has_buckled = self._has_buckled or warn_of_buckling(solution, f"the load at t = {solution.t:.4g}")
+
+
+class _Collapse(NumericalError):
+    def __init__(self, solution: LimitSolution) -> None:
+        self.solution = solution
+
+
+class _Loading(NamedTuple):
+    forces: np.ndarray
+    prescribed: np.ndarray
+    swelling: np.ndarray  # the thermal strain at the points
+
+
+class _Path:
+    """`stage` is the last accepted one, at the load factor `t`, and `work` is what the loads have done up to there."""
+
+    def __init__(
+        self, body: Body, start: State, u: np.ndarray | None, accuracy: float, try_limit: Callable[[Ray], float]
+    ) -> None:
+        self.body, self.accuracy, self._try_limit, self.increments = body, accuracy, try_limit, 0
+        self._constraints, self._extent = body.boundary.constraints, diagonal(body.space.forest)
+        if u is None:
+            self.t, self.work, u, history = -1.0, 0.0, 0 * body.boundary.prescribed, body.virgin
+        else:
+            self.t, self.work = (reductions.largest(body.comm, start.cellwise[name]) for name in ("t", "work"))
+            history = body.points.from_leaves(start.nodal["history"])
+        self.loading = self._loading(self.t)
+        self.stage = self._stage(self._constraints.imposed(self.loading.prescribed, u), self.loading, history)
+        self._rebalance()  # on a new mesh, the history is not quite in equilibrium
+
+    def _rebalance(self) -> None:
+        if (balanced := self._newton(self.stage, self.loading, self.stage.history)) is not None:
+            self._accept(balanced, self.loading, self.t)
+
+    def follow(self, end: float) -> None:
+        """Go on to this load factor."""
+        whole = length = end - self.t
+        rate, never_collapses = None, False
+        while self.t < end:
+            t = end if self.t + 1.2 * length >= end else self.t + length
+            length, loading = t - self.t, self._loading(t)
+            is_shortest, error = length <= _SHORTEST * whole, self._error_of_chord(loading, t)
+            if error <= 1 or is_shortest:
+                if stage := self._increment(loading, None if rate is None else length * rate):
+                    stage, of_law = self._extrapolated(stage, loading, length / whole)
+                    if (error := max(error, of_law)) <= 1 or is_shortest:
+                        rate, self.increments = (stage.u - self.stage.u) / length, self.increments + 1
+                        self._accept(stage, loading, t)
+                else:
+                    error, never_collapses = math.inf, never_collapses or self._try_limit(self._ray(t)) == math.inf
+                    if is_shortest:
+                        raise NumericalError(
+                            f"no equilibrium is found beyond t = {max(self.t, 0):.6g}; the part may be at its limit "
+                            "there, or its law may soften"
+                        )
+            length *= float(np.clip(0.85 / math.sqrt(error + 1e-9), 0.25, 2))
+        self._rebalance()
+
+    def _ray(self, t: float) -> Ray:
+        return Ray(self.t, t) if self.t >= 0 else Ray(self.t + 1, t + 1, scales=True, at=0.0)
+
+    def _accept(self, stage: Stage, loading: _Loading, t: float) -> None:
+        """The inner forces are the loads and the reactions."""
+        self.work += self.body.dot(self.stage.forces + stage.forces, stage.u - self.stage.u) / 2
+        self.stage, self.loading, self.t = stage, loading, t
+
+    def _loading(self, t: float) -> _Loading:
+        body, points, thermal = self.body, self.body.points, self.body.problem.kinematics.thermal
+        boundary = body.boundary if t == body.boundary.t else body.problem.boundary(body.space, max(t, 0))
+        swelling = np.zeros(len(points.weights))
+        with collective(body.comm):
+            if thermal is not None:
+                swelling = points.joined(points.projected(thermal(b, boundary.t), b) for b in points.batches)
+        whole = body.loads(body.problem, boundary), boundary.prescribed, swelling
+        return _Loading(*(min(1 + t, 1) * part for part in whole))
+
+    def _stage(self, u: np.ndarray, loading: _Loading, history: np.ndarray) -> Stage:
+        strain = self.body.strains(u) - np.outer(loading.swelling, identity(self.body.points.width))
+        return self.body.stage(u, strain, history)
+
+    def _increment(self, loading: _Loading, motion: np.ndarray | None) -> Stage | None:
+        """From the foreseen `motion`, or else from the elastic one, which also suits a load that turns back."""
+        body, before = self.body, self.stage
+        if motion is None:
+            if not any(reductions.count(body.comm, now != then) for now, then in zip(loading, self.loading)):
+                return self._newton(before, loading, before.history)
+            body.linearise()
+            of_heat = body.points.forces(body.held_back(loading.swelling - self.loading.swelling))
+            force = loading.forces - before.forces + body.space.accumulate(of_heat)
+            motion = body.response(force, _FORCING**2, loading.prescribed - self.loading.prescribed)
+        u = self._constraints.imposed(loading.prescribed, before.u + motion)
+        return self._newton(self._stage(u, loading, before.history), loading, before.history)
+
+    def _newton(self, stage: Stage, loading: _Loading, history: np.ndarray) -> Stage | None:
+        """None if it fails."""
+        body, foreseen = self.body, self.body.dot(stage.u, stage.u)
+        # Residual and thermal stresses balance each other, and leave no forces on the nodes to compare with.
+        in_cells = sum(map(body.points.squared_cell_forces, (stage.stress, body.held_back(loading.swelling))))
+        scale = max(_BALANCED * reductions.total(body.comm, in_cells), body.dot(self.stage.forces, self.stage.forces))
+        for _ in range(_MOST_NEWTON_STEPS):
+            residual = self._constraints.unheld_part(loading.forces - stage.forces)
+            if body.dot(residual, residual) <= _BALANCED**2 * max(scale, body.dot(stage.forces, stage.forces)):
+                return stage
+            if body.dot(stage.u, stage.u) > _RUNAWAY**2 * foreseen > 0:
+                break
+            body.linearise(stage.strain, history)
+            stage = body.advanced(stage, history, loading.forces, body.response(residual, _FORCING))
+        return None
+
+    def _error_of_chord(self, loading: _Loading, t: float) -> float:
+        """How far the loads stray from a straight line within an increment, over what they may."""
+        if t <= 0:
+            return 0.0
+        errors, comm = [0.0], self.body.comm
+        for first, inner, last in zip(self.loading, self._loading(self.t + _UNEVEN * (t - self.t)), loading):
+            if size := reductions.largest(comm, np.abs([first, inner, last])):
+                errors.append(reductions.largest(comm, abs(first + _UNEVEN * (last - first) - inner)) / size)
+        return max(errors) / self.accuracy
+
+    def _extrapolated(self, stage: Stage, loading: _Loading, fraction: float) -> tuple[Stage, float]:
+        """An increment that is this `fraction` of its step, made of second order; and its error over what it may be.
+
+        The law takes it again in halves and in quarters, from which Richardson's extrapolation gives a better history.
+        If the flow turns, those end at another stress. If the yielding spreads, they do another work.
+        """
+        body, before, change = self.body, self.stage, stage.strain - self.stage.strain
+        halves = quarters = before.history
+        for count in (1, 2, 3, 4):
+            quarters = body.respond(strain := before.strain + count / 4 * change, quarters)[1]
+            if count == 2:
+                halfway, halves = body.respond(strain, halves)
+        better = body.stage(stage.u, stage.strain, 2 * quarters - body.respond(stage.strain, halves)[1])
+        of_stress = body.norm(better.stress - stage.stress)
+        stress = body.norm(deviator(stage.stress - before.stress)) + fraction * body.norm(deviator(stage.stress))
+        of_work = body.integral(abs(((before.stress + stage.stress - 2 * halfway) * change).sum(axis=1))) / 3
+        work = body.integral(abs((halfway * change).sum(axis=1))) + self.work / 10
+        # A body that expands or is moved freely has no stress but rounding.
+        noise = _BALANCED * body.norm(body.held_back(loading.swelling + abs(stage.u).max(initial=0) / self._extent))
+        return better, max(of_stress / (stress + noise or 1), 2 * of_work / (work + noise**2 or 1)) / self.accuracy
+
+    def solution(self, start: State) -> StepSolution:
+        body, stage, cells = self.body, self.stage, len(self.body.space.forest)
+        nodal = {
+            "u": body.space.expand(stage.u)[body.space.cell_nodes],
+            "history": body.points.on_leaves(stage.history),
+        }
+        after = State(nodal, {"t": np.full(cells, self.t), "work": np.full(cells, self.work)})
+        solution = StepSolution.of(body, stage, self.loading.forces, again=start, after=after, work=self.work)
+        solution.extras |= {"increments": self.increments, "work": self.work}
+        solution.step_error = _LEFT_BY_STEPS * self.accuracy * bool(reductions.count(body.comm, stage.history != 0))
+        scalars = dict(zip(body.law.scalars, stage.history.T))
+        if "plastic_work" in scalars:
+            solution.extras["dissipation"] = body.integral(scalars["plastic_work"])
+        if "plastic_strain" in scalars:
+            solution.extras["max_plastic_strain"] = reductions.largest(body.comm, scalars["plastic_strain"])
+            is_perfect = type(body.law) is Plasticity and not hardens(body.problem.materials)
+            solution.has_bounded_stress = is_perfect and solution.extras["max_plastic_strain"] > 0
+        return solution

@@ -1,0 +1,182 @@
+"""The limit load, by Hencky's law and without a path. Everything is collective.
+
+The loads are dead + factor * live. The live loads' work, live . u, is held while the energy is minimised, and the
+factor is the multiplier of that constraint. It rises to the limit as the motion grows, which it does in stages.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from parfem.mesh.forest import Forest
+from parfem.methods.method import Method
+from parfem.methods.plastic.body import Body, Stage
+from parfem.methods.plastic.checking import require_failure_loads, require_plastic_body
+from parfem.methods.plastic.solution import PlasticSolution
+from parfem.methods.plastic.stability import warn_of_buckling
+from parfem.methods.problem import Problem
+from parfem.methods.solution import Solution
+from parfem.methods.state import State
+from parfem.models.inelastic import InelasticSolid, deviator, length
+from parfem.models.plasticity import VON_MISES, Hencky
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError, NumericalError, collective
+from parfem.solvers.linear import Tolerance
+
+_STAGE = (
+    3  # the growth of the motion. The factor's shortfall falls as 1 / motion or faster, so it is half the last gain
+)
+_STAGES = ("motion_before", "mechanism")  # in the state
+_LEAST_FLOW = 4  # the loads' work over twice the elastic energy, from which the part is taken to flow
+_MOST_STAGES, _MOST_NEWTON_STEPS = 9, 50
+_FORCING = 0.2  # what each linear solve leaves of its error
+_SETTLED = 0.02  # of the accuracy: what Newton's next step may still change of the energy
+
+
+class NoMechanism(InputError):
+    pass
+
+
+class Ray(NamedTuple):
+    """The straight line through the loads at the factors `first` and `last`.
+
+    The factor is t, or if `scales` it multiplies the loads that there are at t = `at`.
+    """
+
+    first: float
+    last: float
+    scales: bool = False
+    at: float = 1.0
+
+    def loaded(self, problem: Problem, factor: float) -> tuple[Problem, float]:
+        """The problem under that factor, and its t."""
+        if not self.scales:
+            return problem, factor
+        return replace(problem, loads=replace(problem.loads, factor=factor)), self.at
+
+
+@dataclass(kw_only=True)
+class LimitSolution(PlasticSolution):
+    """The mechanism, whose size is arbitrary. `given` is the problem with its own law and temperature."""
+
+    factor: float
+    shortfall: float  # by how much the factor would still rise on this mesh
+    ray: Ray
+    given: Problem
+    live_work: float
+
+    @property
+    def is_premature(self) -> bool:
+        """Whether the case has asked for a higher load, and not for this one."""
+        return isinstance(self.law, Hencky) and self.law.hardened
+
+
+class LimitAnalysis(Method):
+    """For `goal = "failure"`. The factor multiplies the loads that name t, or all if none does."""
+
+    def check(self, forest: Forest) -> None:
+        require_plastic_body(self.problem, self.space_on(forest))
+        super().check(forest)
+        self._ray = Ray(0.0, 1.0, scales=not require_failure_loads(self.problem, self.space_on(forest)))
+
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
+    ) -> LimitSolution:
+        return limit_of(self, forest, start, self._ray, tolerance or Tolerance(), hardened=False)
+
+    def warn_of_limits(self, solution: Solution) -> None:
+        warn_of_buckling(solution, "its limit load")
+
+
+def limit_of(
+    method: Method, forest: Forest, start: State | None, ray: Ray, tolerance: Tolerance, hardened: bool
+) -> LimitSolution:
+    given, space, model = method.problem, method.space_on(forest), method.problem.model
+    assert isinstance(model, InelasticSolid)
+    # Neither heat nor a prescribed motion changes a limit load.
+    law, kinematics = Hencky(space.dim, model.plane, hardened), replace(given.kinematics, thermal=None)
+    problem = replace(given, model=law, kinematics=kinematics)
+    ends = [ray.loaded(problem, factor) for factor in (ray.first, ray.last)]
+    boundaries = [loaded.boundary(space, t) for loaded, t in ends]
+    with Body(problem, boundaries[1], method.stopwatch, tolerance) as body:
+        first, last = (loaded.load_vector(boundary) for (loaded, _), boundary in zip(ends, boundaries))
+        live = (last - first) / (ray.last - ray.first)
+        search = _Search(body, first - ray.first * live, live, tolerance.accuracy)
+        guesses = [space.free_from_cells(start.nodal[name]) for name in _STAGES] if start and start.nodal else None
+        before, stage, factor, shortfall = search.limit(guesses)
+    body.problem, t = ray.loaded(problem, factor)
+    body.boundary, load = body.problem.boundary(space, t), search.dead + factor * live
+    motions = {name: space.expand(u)[space.cell_nodes] for name, u in zip(_STAGES, (before, stage.u))}
+    state = State(motions, {"ray": np.tile(np.array(ray, float), (len(forest), 1))})
+    found = {"factor": factor, "shortfall": shortfall, "ray": ray, "given": given, "live_work": body.dot(live, stage.u)}
+    return LimitSolution.of(body, stage, load, again=state, after=state, work=body.dot(load, stage.u) / 2, **found)
+
+
+def ray_in(state: State, forest: Forest) -> Ray:
+    first, last, scales, at = reductions.largest_with(forest.comm, np.zeros(len(forest)), state.cellwise["ray"])[1]
+    return Ray(first, last, bool(scales), at)
+
+
+class _Search:
+    def __init__(self, body: Body, dead: np.ndarray, live: np.ndarray, accuracy: float) -> None:
+        self.body, self.dead, self.live, self.accuracy = body, dead, live, accuracy
+        self.unheld = body.boundary.constraints.unheld_part
+
+    def limit(self, guesses: list[np.ndarray] | None) -> tuple[np.ndarray, Stage, float, float]:
+        """The last two stages, the factor, and its shortfall. The `guesses` are another mesh's two."""
+        body = self.body
+        if guesses is None:
+            guesses = [(first := self._at_first_yield()) * _STAGE, first * _STAGE**2]
+        low, high = map(self.unheld, guesses)
+        stage, factor = self._balanced(low, 4 * self.accuracy)
+        guess = high + stage.u - low
+        for count in itertools.count(1):
+            before, earlier, (stage, factor) = stage.u, factor, self._balanced(guess, self.accuracy)
+            guess = stage.u + _STAGE * (stage.u - before)  # what is elastic does not grow
+            shortfall = abs(factor - earlier) / (_STAGE - 1) + _SETTLED * self.accuracy * abs(factor)
+            flow = body.dot(stage.forces, stage.u) / body.norm(stage.stress) ** 2
+            # A mesh that locks goes on rising. Only a finer one can tell more.
+            if flow > _LEAST_FLOW and (shortfall <= self.accuracy * abs(factor) / 2 or flow > 4 / self.accuracy):
+                break
+            if count == _MOST_STAGES:
+                raise NoMechanism(
+                    "adapt.goal: no multiple of the loads makes the part collapse, since yielding keeps the volume "
+                    "and springs never fail; check the supports, or give a finer mesh if it has only a few cells"
+                )
+        return before, body.with_balanced_reactions(stage, self.dead + factor * self.live), factor, shortfall
+
+    def _at_first_yield(self) -> np.ndarray:
+        body, law = self.body, self.body.law
+        assert isinstance(law, Hencky)
+        if not reductions.count(body.comm, self.unheld(self.live) != 0):
+            raise NoMechanism("adapt.goal: no load acts on the part, so none can make it fail; add one")
+        body.linearise()
+        u = body.response(self.live, _FORCING / 4)
+        with collective(body.comm):
+            materials = (body.problem.materials.at(batch, body.boundary.t) for batch in body.points.batches)
+            strengths = body.points.joined(map(law.strength, materials))
+        strain = body.strains(u)
+        stress = VON_MISES * body.moduli * np.maximum(length(deviator(strain)), 1e-3 * length(strain))
+        return u / reductions.largest(body.comm, stress / strengths)
+
+    def _balanced(self, u: np.ndarray, accuracy: float) -> tuple[Stage, float]:
+        """Newton's method. A flowing part is softest along u itself, so that is the way back to the constraint."""
+        body, work = self.body, self.body.dot(self.live, u)
+        stage, gain = body.stage(u, body.strains(u), body.virgin), np.inf
+        for _ in range(_MOST_NEWTON_STEPS):
+            factor = body.dot(stage.forces - self.dead, stage.u) / work
+            if gain <= _SETTLED * accuracy * abs(factor) * work:
+                return stage, factor
+            load = self.dead + factor * self.live
+            body.linearise(stage.strain, body.virgin)
+            direction = body.response(residual := self.unheld(load - stage.forces), _FORCING)
+            direction -= body.dot(self.live, direction) / work * stage.u
+            stage, gain = body.advanced(stage, body.virgin, load, direction), body.dot(residual, direction) / 2
+        raise NumericalError(
+            "the search for the limit load does not settle; check whether the loads that do not name t "
+            "make the part collapse by themselves"
+        )
