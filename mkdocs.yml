@@ -33,6 +33,7 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/stress-from-cad.md
+      - tutorials/yielding-part.md
       - tutorials/breaking-a-part.md
       - tutorials/fillet-sweep.md
       - tutorials/cluster-run.md
@@ -63,6 +64,7 @@ nav:
       - methods/estimators.md
       - methods/goals.md
       - methods/mixed.md
+      - methods/plasticity.md
       - methods/fracture.md
       - methods/path-following.md
       - methods/damage.md

@@ -140,6 +140,11 @@ SECTIONS = {
         ),
     },
     "Breaking": {
+        "pad_eye": Entry(
+            Check("Load factor at failure", lambda s: s["failure"]["factor"], 2.0, 0.03, own_result("at 0.1%")),
+            "plastic_strain",
+            view=(-75, 55),
+        ),
         "lug": Entry(
             Check("Failure load, kN", lambda s: s["peak_t"], 14.1, 0.02, own_result("with `length = 0.55`")),
             is_long=True,

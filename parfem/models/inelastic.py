@@ -10,8 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from parfem.models.elasticity import Elasticity, shear_modulus
-from parfem.models.properties import Material
-from parfem.models.solid import stress_results, unpacked
+from parfem.models.properties import Material, Property
+from parfem.models.solid import Solid, stress_results, unpacked
 
 History = dict[str, np.ndarray]
 _DIFFERENCE = 1e-6  # of the elastic strain
@@ -24,8 +24,15 @@ class InelasticSolid(Elasticity):
     The law is one of 3D, whatever the plane. `E` and `nu` are its elasticity at the start, when all history is zero.
     """
 
+    properties: tuple[Property, ...] = (
+        Property("E"),
+        Property("nu", lambda nu: (nu > -1) & (nu < 0.5), "above -1 and below 0.5, such as 0.3 for steel"),
+    )
     scalars: ClassVar[tuple[str, ...]] = ()  # `(cells, points)`. Each is a field of the results too
     tensors: ClassVar[tuple[str, ...]] = ()  # Mandel vectors
+
+    def __init__(self, dim: int, plane: str = "strain") -> None:
+        Solid.__init__(self, dim, plane)  # in plane stress too, it has a bulk modulus
 
     @abstractmethod
     def respond(self, strain: np.ndarray, history: History, material: Material) -> tuple[np.ndarray, History]:

@@ -93,8 +93,6 @@ def failure_entries(case: Case, assessment: Assessment) -> dict[str, Any]:
             f"the part collapses {where}, and can carry no more; the last results show its mechanism. Lower the "
             "load, or strengthen the part",
         )
-    elif solution.factor <= 0:
-        warn("collapse", "the loads that do not name t make the part collapse by themselves; lower them")
     entries = {"failure": failure, "probe_checks": {probe.name: dict(UNKNOWN) for probe in case.probe}}
     return entries | ({} if solution.is_premature else {"first_yield": _first_yield(solution, assessment.goal)})
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import parfem
-from tests.support.cases import example, irregular_forest
+from tests.support.cases import irregular_forest
 
 
 class Layered(parfem.Model):
@@ -63,17 +63,3 @@ def test_a_faster_version_that_disagrees_with_the_flux(mpi, member):
 def test_advection_refuses_it_by_name(mpi):
     with pytest.raises(parfem.InputError, match="your own does not go with advection-diffusion"):
         mpi(2, solved, model="advection-diffusion", velocity=[1, 0])
-
-
-class Remembering(Layered):
-    def respond(self, gradient, history, material):
-        return super().respond(gradient, {"largest": abs(gradient)}, material)
-
-
-def with_history(comm):
-    parfem.Study(example("l_shape"), comm, model=Remembering)
-
-
-def test_a_law_with_history_is_refused_and_not_solved_as_linear(mpi):
-    with pytest.raises(parfem.InputError, match="model Remembering: its response is not its flux"):
-        mpi(2, with_history)

@@ -14,7 +14,7 @@ import parfem
 from parfem.io.frames import frame_paths, read_frame
 
 FIXTURES = Path(__file__).parent / "fixtures"
-STEPPED, DAMAGE, FRACTURE = (FIXTURES / f"{name}.toml" for name in ("stepped", "damage", "fracture"))
+STEPPED, DAMAGE, FRACTURE, PLASTIC = (FIXTURES / f"{n}.toml" for n in ("stepped", "damage", "fracture", "plastic"))
 
 
 def run(comm, case, output, *overrides, signal=None, after=None, **options):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import parfem
-from parfem.case.catalogue import ALL_SHAPES, ESTIMATORS, METHODS
+from parfem.case.catalogue import ALL_SHAPES, ESTIMATORS, METHODS, SIMPLICES
 from tests.support import REPOSITORY
 from tests.support.cases import cycles_of, dim_of, unit_box
 
@@ -20,17 +20,25 @@ def combinations():
             yield record.model, record.method, [d for d in record.degrees if d in limits[0]], limits[1], list(names)
 
 
-ALLOWED = [(row[:2], each[:2], each[2]) for row in combinations() for each in itertools.product(*row[2:])]
+LOCKING = [(("plasticity", "galerkin"), (1, shape)) for shape in SIMPLICES]
+ALLOWED = [
+    (row[:2], each[:2], each[2])
+    for row in combinations()
+    for each in itertools.product(*row[2:])
+    if (row[:2], each[:2]) not in LOCKING
+]
 
 
 def tiny_case(model, method, degree, shape, estimator):
-    dim, solid = dim_of(shape), model in ("elasticity", "damage", "fracture")
+    dim, solid = dim_of(shape), "diffusion" not in model
     loads = {"body_force": [0, -1, 0][:dim]} if solid else {"source": 1}
     if model == "advection-diffusion":
         loads["velocity"] = [3, 1, 0][:dim]
     if model == "fracture":
         loads["length"] = 0.3
     material = {"E": 10, "nu": 0.3} if solid else {"conductivity": 1}
+    if model == "plasticity":
+        material |= {"E": 1000, "yield_stress": 2, "hardening": 100}
     return {
         "mesh": unit_box(shape, 1 if shape == "tetrahedron" and method == "mhm" else 2),
         "physics": {"model": model, "method": method, "degree": degree, **loads},

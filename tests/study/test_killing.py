@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.study import runs
-from tests.study.runs import DAMAGE, FRACTURE, STEPPED, assert_same_run, series_times, stored_summary
+from tests.study.runs import DAMAGE, FRACTURE, PLASTIC, STEPPED, assert_same_run, series_times, stored_summary
 from tests.support import launching
 
 # Each moment, and how often it comes before the last step.
@@ -72,6 +72,13 @@ def test_a_killed_crack_resumes_to_the_same_curve(mpi, tmp_path, unbroken, seed)
     ours, theirs = (stored_summary(folder)["cycles"] for folder in (tmp_path, unbroken(FRACTURE, *shorter)))
     for key in ("step", "cells", "t", "energy", "dissipation"):
         assert [cycle[key] for cycle in ours] == pytest.approx([cycle[key] for cycle in theirs], rel=2e-3)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("seed", range(4))
+def test_a_killed_plastic_run_resumes_to_the_same_curve(mpi, tmp_path, unbroken, seed):
+    killed_and_resumed(mpi, tmp_path, PLASTIC, seed, None)
+    assert_same_run(tmp_path, unbroken(PLASTIC), 1e-5)
 
 
 @pytest.mark.verify

@@ -195,3 +195,12 @@ def test_the_sweep_tutorial(tmp_path):
     slopes = np.diff(np.log2(peaks))
     assert len(peaks) == 4 and -0.456 < slopes[0] < slopes[1] < slopes[2] < 0 and slopes[0] < -0.35
     assert (tmp_path / "sweep.png").exists() and "von_mises" in meshio.read(tmp_path / "last.vtu").point_data
+
+
+@pytest.mark.verify
+def test_the_plasticity_tutorial(tmp_path):
+    assert follow("yielding-part.md", tmp_path).count("Converged") == 2
+    limit, proof = (summary_in(tmp_path / "eye" / f"{name}-results")["cycles"][-1] for name in ("pad_eye", "proof"))
+    assert limit["failure"]["factor"] > 2 * limit["first_yield"]["factor"]
+    assert proof["probes"]["crown"] > 0 > proof["probes"]["bore"]
+    assert "Mechanism" in (tmp_path / "eye/pad_eye-results/report.html").read_text()

@@ -104,6 +104,11 @@ TADA = Source(
 
 CALCULIX = Source("CalculiX", Kind.PROGRAM, "Our run of CalculiX, on a mesh by Gmsh with 64 cells to the circle")
 PLASTIC_CALCULIX = Source("Plate by CalculiX", Kind.PROGRAM, "CalculiX 2.20, with 1,152 cells and 34 increments")
+REVERSED_LINK = Source(
+    "Link by CalculiX",
+    Kind.PROGRAM,
+    "CalculiX 2.20 with ten increments a leg, by `tests/methods/plastic/reversed_link.py`",
+)
 GEAR = Source(
     "Gear by CalculiX",
     Kind.PROGRAM,

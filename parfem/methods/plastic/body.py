@@ -31,6 +31,7 @@ from parfem.solvers.newton import line_search
 
 # Of the elastic stiffness. Without it, a mechanism would make the matrix singular.
 _LEAST_STIFFNESS = 1e-7
+RUNAWAY = 1e3  # times the motion that was foreseen, at which Newton's method has found no equilibrium
 
 
 class Stage(NamedTuple):

@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from parfem.conditions.condition import FacetTerm, Support
+from parfem.fem.batch import Batch, cell_batches
 from parfem.fem.space import Space
 from parfem.formulas import Expression
 from parfem.methods.path import require_steady_body
 from parfem.methods.problem import Loads, Problem
 from parfem.models.hardening import require_rising_curves
+from parfem.models.inelastic import InelasticSolid
 from parfem.models.plasticity import Plasticity
 from parfem.parallel import reductions
-from parfem.parallel.errors import InputError
+from parfem.parallel.errors import InputError, collective
 
-_TRIAL_FACTORS = (0.37, 2.9, 170.0)
+_TRIAL_FACTORS, _TRIAL_CELLS = (0.37, 2.9, 170.0), 8
 
 
 def require_plastic_body(problem: Problem, space: Space) -> None:
@@ -26,9 +28,28 @@ def require_plastic_body(problem: Problem, space: Space) -> None:
         )
     if isinstance(problem.model, Plasticity):
         require_rising_curves(problem.materials)
-    for region in problem.materials.regions:
-        if region["nu"].constant == 0.5:
-            raise InputError(f"{region['nu'].key}: plasticity needs a value below 0.5; use a metal's, such as 0.3")
+    else:
+        with collective(space.comm):
+            for batch in cell_batches(space, 1, np.arange(min(len(space.forest), _TRIAL_CELLS))):
+                if fault := _fault(problem, batch):
+                    raise InputError(f"model {type(problem.model).__name__}: {fault}")
+
+
+def _fault(problem: Problem, batch: Batch) -> str | None:
+    """Of a law of the user's, at a tiny strain from the virgin state."""
+    law, material, shape = problem.model, problem.materials.at(batch, 1.0), (*batch.size, 2 * batch.dim)
+    assert isinstance(law, InelasticSolid)
+    virgin = {name: np.zeros(batch.size) for name in law.scalars} | {name: np.zeros(shape) for name in law.tensors}
+    strain = np.random.default_rng(0).normal(0, 1e-9, shape)
+    answer = law.respond(strain, virgin, material)
+    if not isinstance(answer, tuple) or len(answer) != 2 or np.shape(answer[0]) != shape:
+        return f"respond must return the stress, in the strain's shape {shape}, and the new history"
+    if wrong := [name for name, old in virgin.items() if np.shape(answer[1].get(name, ())) != old.shape]:
+        return f"respond must return the new history with {', '.join(wrong)}, each in the shape of the old"
+    expected = law.elastic_stress(strain, material)
+    if not abs(answer[0] - expected).max() <= 1e-3 * abs(expected).max():
+        return "at a tiny strain its stress must be that of Hooke's law with E and nu; correct it"
+    return None
 
 
 def require_failure_loads(problem: Problem, space: Space) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from parfem.mesh.forest import Forest
 from parfem.mesh.measures import diagonal
 from parfem.methods.method import Method
-from parfem.methods.plastic.body import Body, Stage
+from parfem.methods.plastic.body import RUNAWAY, Body, Stage
 from parfem.methods.plastic.checking import require_plastic_body
 from parfem.methods.plastic.limit import LimitSolution, NoMechanism, Ray, limit_of, ray_in
 from parfem.methods.plastic.solution import PlasticSolution
@@ -29,7 +29,6 @@ from parfem.solvers.linear import Tolerance
 
 _BALANCED = 1e-6  # the forces that Newton's method leaves, of all forces
 _MOST_NEWTON_STEPS, _FORCING = 25, 0.03
-_RUNAWAY = 1e4  # times the motion that was foreseen
 _SHORTEST = 2.0**-14  # of a step
 _LEFT_BY_STEPS = 0.25  # of the accuracy. It is calibrated on NAFEMS NL1, the thick sphere and Stein's plate
 _UNEVEN = 0.382  # a fraction of an increment at which no usual load crosses its chord
@@ -185,7 +184,7 @@ class _Path:
             residual = self._constraints.unheld_part(loading.forces - stage.forces)
             if body.dot(residual, residual) <= _BALANCED**2 * max(scale, body.dot(stage.forces, stage.forces)):
                 return stage
-            if body.dot(stage.u, stage.u) > _RUNAWAY**2 * foreseen > 0:
+            if body.dot(stage.u, stage.u) > RUNAWAY**2 * foreseen > 0:
                 break
             body.linearise(stage.strain, history)
             stage = body.advanced(stage, history, loading.forces, body.response(residual, _FORCING))

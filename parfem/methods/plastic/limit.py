@@ -14,7 +14,7 @@ import numpy as np
 
 from parfem.mesh.forest import Forest
 from parfem.methods.method import Method
-from parfem.methods.plastic.body import Body, Stage
+from parfem.methods.plastic.body import RUNAWAY, Body, Stage
 from parfem.methods.plastic.checking import require_failure_loads, require_plastic_body
 from parfem.methods.plastic.solution import PlasticSolution
 from parfem.methods.plastic.stability import warn_of_buckling
@@ -35,6 +35,9 @@ _LEAST_FLOW = 4  # the loads' work over twice the elastic energy, from which the
 _MOST_STAGES, _MOST_NEWTON_STEPS = 9, 50
 _FORCING = 0.2  # what each linear solve leaves of its error
 _SETTLED = 0.02  # of the accuracy: what Newton's next step may still change of the energy
+_DEAD_LOADS = (
+    "boundary: the loads that do not name t make the part collapse by themselves; lower them, or name t in them"
+)
 
 
 class NoMechanism(InputError):
@@ -86,7 +89,10 @@ class LimitAnalysis(Method):
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> LimitSolution:
-        return limit_of(self, forest, start, self._ray, tolerance or Tolerance(), hardened=False)
+        limit = limit_of(self, forest, start, self._ray, tolerance or Tolerance(), hardened=False)
+        if limit.factor <= 0:
+            raise InputError(_DEAD_LOADS)
+        return limit
 
     def warn_of_limits(self, solution: Solution) -> None:
         warn_of_buckling(solution, "its limit load")
@@ -171,12 +177,13 @@ class _Search:
             factor = body.dot(stage.forces - self.dead, stage.u) / work
             if gain <= _SETTLED * accuracy * abs(factor) * work:
                 return stage, factor
+            if body.dot(stage.u, stage.u) > RUNAWAY**2 * body.dot(u, u):
+                break
             load = self.dead + factor * self.live
             body.linearise(stage.strain, body.virgin)
             direction = body.response(residual := self.unheld(load - stage.forces), _FORCING)
             direction -= body.dot(self.live, direction) / work * stage.u
             stage, gain = body.advanced(stage, body.virgin, load, direction), body.dot(residual, direction) / 2
-        raise NumericalError(
-            "the search for the limit load does not settle; check whether the loads that do not name t "
-            "make the part collapse by themselves"
-        )
+        if reductions.count(body.comm, self.unheld(self.dead) != 0):
+            raise NoMechanism(_DEAD_LOADS)
+        raise NumericalError("the search for the limit load does not settle; give a finer mesh or a looser tolerance")

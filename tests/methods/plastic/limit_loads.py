@@ -30,8 +30,8 @@ def slab(shape, lower, upper, cells, boundary, plane="strain"):
 def quarter_ring(folder, shape, ratio, cells, depth=None):
     """Of the radii 1 and `ratio`. Curves 1 and 3 are its cuts, and 4 its bore."""
     script = f"""Point(1) = {{0, 0, 0}}; Point(2) = {{1, 0, 0}}; Point(3) = {{{ratio}, 0, 0}};
-    Point(4) = {{0, {ratio}, 0}}; Point(5) = {{0, 1, 0}}; Line(1) = {{2, 3}}; Circle(2) = {{3, 1, 4}}; Line(3) = {{4, 5}};
-    Circle(4) = {{5, 1, 2}}; Curve Loop(1) = {{1:4}}; Plane Surface(1) = {{1}};
+    Point(4) = {{0, {ratio}, 0}}; Point(5) = {{0, 1, 0}}; Line(1) = {{2, 3}}; Circle(2) = {{3, 1, 4}};
+    Line(3) = {{4, 5}}; Circle(4) = {{5, 1, 2}}; Curve Loop(1) = {{1:4}}; Plane Surface(1) = {{1}};
     Transfinite Curve{{1, 3}} = {cells + 1}; Transfinite Curve{{2, 4}} = {cells + 3}; Transfinite Surface{{1}};"""
     are_boxes = shape in ("quadrilateral", "hexahedron")
     script += "Recombine Surface{1};" * are_boxes
@@ -43,7 +43,7 @@ def quarter_ring(folder, shape, ratio, cells, depth=None):
 def cylinder(folder, shape, random, ratio=None, cells=None):
     """In plane strain. A steady pressure outside adds to the limit."""
     ratio, depth = ratio or random.uniform(1.2, 4), 0.5 * (dim_of(shape) == 3)
-    outside = random.choice([0, 0.4]) * math.log(ratio) if cells is None else 0
+    outside = random.choice([0, 0.4]) * math.log(ratio) if random else 0
 
     def at(radius, degrees, z=depth / 2):
         return [radius * math.cos(math.radians(degrees)), radius * math.sin(math.radians(degrees)), z][: dim_of(shape)]
@@ -64,7 +64,7 @@ def sphere(folder, shape, random, ratio=None, cells=None):
     middle, physics = (1 + ratio) / 2, {"model": "plasticity"}
     if shape == "tetrahedron":
         script = f"Sphere(1) = {{0, 0, 0, {ratio}, 0, Pi/2, Pi/2}}; Sphere(2) = {{0, 0, 0, 1}};"
-        script += f"BooleanDifference{{Volume{{1}}; Delete;}}{{Volume{{2}}; Delete;}} Mesh.MeshSizeFromCurvature = {8 * (cells or 1)};"
+        script += "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;} Mesh.MeshSizeFromCurvature = 8;"
         mesh = {"file": str(model_file(folder, OCC + script + "Mesh.MeshSizeMax = 1;"))}
         cuts = (middle / math.sqrt(2) * (1 - np.eye(3))).tolist()
         boundary = [{"at": cuts, "sliding": True}, {"at": [0.577] * 3, "pressure": "t"}]

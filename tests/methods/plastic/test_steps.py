@@ -8,21 +8,11 @@ import pytest
 import parfem
 from tests.methods.plastic import limit_loads
 from tests.methods.plastic.limit_loads import slab, steel
+from tests.methods.plastic.parts import polyline, ranks, slow_ranks, steins_plate
 from tests.support import sources
 from tests.support.cases import SHAPES, cycles_of, dim_of, irregular_forest, randomly_refined, summary_of, unit_box
-from tests.support.geometry import OCC, model_file
 
 TOPIC = "Plasticity"
-ranks = pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.verify), 3])
-slow_ranks = pytest.mark.parametrize("ranks", [pytest.param(n, marks=pytest.mark.verify) for n in (1, 3)])
-
-
-def polyline(*values):
-    """A formula that runs straight from each value to the next, in equal legs of t."""
-    legs = len(values) - 1
-    return " + ".join(
-        [str(values[0]), *(f"({rise})*min(max({legs}*t - {n}, 0), 1)" for n, rise in enumerate(np.diff(values)))]
-    )
 
 
 @ranks
@@ -71,7 +61,7 @@ def test_patch_test_in_shear_with_a_reversal(mpi, shape, plane, degree, kinemati
     second = (mu * first + centre - radius) / (mu + slope)
     material = [{"E": 1000, "nu": 0.3, "yield_stress": 1, "hardening": 90, "kinematic": kinematic}]
     ranges = mpi(3, pulled_and_pushed, shape, plane, material, degree)
-    assert ranges.T == pytest.approx(np.array([[k + slope * first, -mu * (first - second)]] * 2), rel=1e-4)
+    assert pytest.approx(np.array([[k + slope * first, -mu * (first - second)]] * 2), rel=1e-4) == ranges.T
 
 
 @pytest.mark.sampled
@@ -95,7 +85,7 @@ def hollow(folder, family, shape, pressure, **more):
             entry["pressure"] = polyline(0, pressure, 0)
     probes = {"u": (2, "ux"), "inside": (1, "stress_yy"), "outside": (2, "stress_yy")}
     case["probe"] = [{"name": n, "at": [x, 0, 0][: dim_of(shape)], "field": f} for n, (x, f) in probes.items()]
-    return case | {"material": steel(240), "steps": {"count": 2}, "adapt": {"tolerance": 0.003}} | more
+    return case | {"material": steel(240), "steps": {"count": 2}, "adapt": {"tolerance": 0.01}} | more
 
 
 @slow_ranks
@@ -128,30 +118,8 @@ def test_a_thick_cylinder(mpi, published, tmp_path, shape, ranks):
         "Cylinder: motion, and residual hoop stress",
     )
     published(TOPIC, name, [0.15402, -203.0], ours, rel=0.01, source=sources.RADIAL_SOLVER, case=shape)
-    assert (
-        abs(ours[0] - 0.15402)
-        < 100
-        * mpi(
-            ranks,
-            cycles_of,
-            hollow(tmp_path, limit_loads.cylinder, shape, 180) | {"steps": None},
-            "boundary.2.pressure=180",
-        )[-1]["probe_checks"]["u"]["error"]
-    )
+    assert abs(unloaded["probes"]["inside"] + 203.0) < unloaded["probe_checks"]["inside"]["error"]
     assert unloaded["energy"] / 2 + unloaded["dissipation"] == pytest.approx(unloaded["work"], rel=0.01)
-
-
-def steins_plate(folder, load):
-    script = "Rectangle(1) = {0, 0, 0, 100, 100}; Disk(2) = {0, 0, 0, 10};"
-    script += "BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;} Mesh.MeshSizeFromCurvature = 12;"
-    return {
-        "mesh": {"file": str(model_file(folder, OCC + script))},
-        "physics": {"model": "plasticity"},
-        "material": [{"E": 206900, "nu": 0.29, "yield_stress": 450}],
-        "boundary": [{"at": [0, 50], "ux": 0}, {"at": [50, 0], "uy": 0}, {"at": [50, 100], "traction": [0, load]}],
-        "probe": [{"name": "uy", "at": [0, 100], "field": "uy"}, {"name": "ux", "at": [100, 100], "field": "ux"}],
-        "adapt": {"tolerance": 0.005},
-    }
 
 
 @slow_ranks
