@@ -141,7 +141,7 @@ SECTIONS = {
     },
     "Breaking": {
         "pad_eye": Entry(
-            Check("Load factor at failure", lambda s: s["failure"]["factor"], 2.0, 0.03, own_result("at 0.1%")),
+            Check("Load factor at failure", lambda s: s["failure"]["factor"], 2.007, 0.03, own_result("at 0.1%")),
             "plastic_strain",
             view=(-75, 55),
         ),

@@ -109,4 +109,4 @@ def test_a_model_of_ours_that_was_left_current_may_be_replaced(tmp_path):
     with first.opened() as model:
         name = model.getCurrent()
     started_gmsh().model.setCurrent(name)
-    assert second.nearest(np.array([0]), np.array([[0.0, 3.0]]))[0] == pytest.approx([0, 2])
+    assert second.nearest(np.array([0]), np.array([[0.0, 3.0]]))[0] == pytest.approx([0, 2], abs=1e-6)

@@ -144,7 +144,7 @@ def test_the_verdict_leads(plate):
         f"± {with_error(last['probes']['tip'], last['probe_checks']['tip']['error'])[1]}",
         "not within the tolerance",
     ]
-    assert report.rows["Peak von Mises stress"][0] == f"{last['peak']['value']:.6g}"
+    assert report.rows["Peak von Mises stress"][0] == "-" and last["peak"]["state"] == "singular"
     assert np.hstack([*map(json.loads, report.rows["Load push"])]) == pytest.approx([0, -2, -1.6, 0.4], rel=1e-3)
     force, moment = map(json.loads, report.rows["Sum"][:2])
     assert np.abs([*force, moment]).max() < 1e-6

@@ -29,6 +29,8 @@ from parfem.solvers.linear import Tolerance
 
 _BALANCED = 1e-6  # the forces that Newton's method leaves, of all forces
 _MOST_NEWTON_STEPS, _FORCING = 25, 0.03
+# The last increment may be stretched to the step's end, but never back to a length that was rejected.
+_CAUTION, _STRETCH = 0.85, 1.1
 _SHORTEST = 2.0**-14  # of a step
 _LEFT_BY_STEPS = 0.25  # of the accuracy. It is calibrated on NAFEMS NL1, the thick sphere and Stein's plate
 _UNEVEN = 0.382  # a fraction of an increment at which no usual load crosses its chord
@@ -120,15 +122,16 @@ class _Path:
         whole = length = end - self.t
         rate, never_collapses = None, False
         while self.t < end:
-            t = end if self.t + 1.2 * length >= end else self.t + length
+            t = end if self.t + _STRETCH * length >= end else self.t + length
             length, loading = t - self.t, self._loading(t)
             is_shortest, error = length <= _SHORTEST * whole, self._error_of_chord(loading, t)
             if error <= 1 or is_shortest:
                 if stage := self._increment(loading, None if rate is None else length * rate):
-                    stage, of_law = self._extrapolated(stage, loading, length / whole)
+                    stage, bulge, of_law = self._extrapolated(stage, loading, length / whole)
                     if (error := max(error, of_law)) <= 1 or is_shortest:
                         rate, self.increments = (stage.u - self.stage.u) / length, self.increments + 1
                         self._accept(stage, loading, t)
+                        self.work += bulge
                 else:
                     error, never_collapses = math.inf, never_collapses or self._try_limit(self._ray(t)) == math.inf
                     if is_shortest:
@@ -136,7 +139,7 @@ class _Path:
                             f"no equilibrium is found beyond t = {max(self.t, 0):.6g}; the part may be at its limit "
                             "there, or its law may soften"
                         )
-            length *= float(np.clip(0.85 / math.sqrt(error + 1e-9), 0.25, 2))
+            length *= float(np.clip(_CAUTION / math.sqrt(error + 1e-9), 0.25, 2))
         self._rebalance()
 
     def _ray(self, t: float) -> Ray:
@@ -200,8 +203,9 @@ class _Path:
                 errors.append(reductions.largest(comm, abs(first + _UNEVEN * (last - first) - inner)) / size)
         return max(errors) / self.accuracy
 
-    def _extrapolated(self, stage: Stage, loading: _Loading, fraction: float) -> tuple[Stage, float]:
-        """An increment that is this `fraction` of its step, made of second order; and its error over what it may be.
+    def _extrapolated(self, stage: Stage, loading: _Loading, fraction: float) -> tuple[Stage, float, float]:
+        """An increment that is this `fraction` of its step, made of second order; what Simpson's rule adds to its
+        work; and its error over what it may be.
 
         The law takes it again in halves and in quarters, from which Richardson's extrapolation gives a better history.
         If the flow turns, those end at another stress. If the yielding spreads, they do another work.
@@ -215,11 +219,12 @@ class _Path:
         better = body.stage(stage.u, stage.strain, 2 * quarters - body.respond(stage.strain, halves)[1])
         of_stress = body.norm(better.stress - stage.stress)
         stress = body.norm(deviator(stage.stress - before.stress)) + fraction * body.norm(deviator(stage.stress))
-        of_work = body.integral(abs(((before.stress + stage.stress - 2 * halfway) * change).sum(axis=1))) / 3
+        bulges = ((2 * halfway - before.stress - stage.stress) * change).sum(axis=1) / 3
         work = body.integral(abs((halfway * change).sum(axis=1))) + self.work / 10
         # A body that expands or is moved freely has no stress but rounding.
         noise = _BALANCED * body.norm(body.held_back(loading.swelling + abs(stage.u).max(initial=0) / self._extent))
-        return better, max(of_stress / (stress + noise or 1), 2 * of_work / (work + noise**2 or 1)) / self.accuracy
+        error = max(of_stress / (stress + noise or 1), 2 * body.integral(abs(bulges)) / (work + noise**2 or 1))
+        return better, body.integral(bulges), error / self.accuracy
 
     def solution(self, start: State) -> StepSolution:
         body, stage, cells = self.body, self.stage, len(self.body.space.forest)

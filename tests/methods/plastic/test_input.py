@@ -65,7 +65,7 @@ def test_a_law_of_ones_own_does_what_the_built_in_one_does(mpi, plane):
         -1
     ]
     assert own["cells"] == built_in["cells"] > 6 and own["probes"]["p"] > 1e-3
-    assert own["probes"]["p"] == pytest.approx(built_in["probes"]["p"], rel=1e-3)
+    assert own["probes"]["p"] == pytest.approx(built_in["probes"]["p"], rel=0.01)  # only one clips its overshoots
     assert own["reactions"]["xmax"] == pytest.approx(built_in["reactions"]["xmax"], rel=1e-3)
 
 

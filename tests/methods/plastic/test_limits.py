@@ -70,7 +70,7 @@ def test_steins_plate(mpi, published, tmp_path, ranks):
 @slow_ranks
 @pytest.mark.parametrize("section", ["rectangle", "circle"])
 def test_bending(mpi, published, tmp_path, ranks, section):
-    """The moment comes in through a stronger length, which is thicker than its own stress needs."""
+    """The moment comes in through a stronger length. That hinders the flow, so the formula is a little too low."""
     solid = (
         "Box({0}) = {{{1}, -1, -1, {2}, 2, 2}};"
         if section == "rectangle"
@@ -88,7 +88,7 @@ def test_bending(mpi, published, tmp_path, ranks, section):
             {"at": [5, 0, 0], "moment": [0, 0, first_yield]},
         ],
     }
-    factor = limit_of(mpi, ranks, case, shape_factor, 0.01)[0]
+    factor = mpi(ranks, summary_of, case | {"adapt": {"goal": "failure"}})["failure"]["factor"]
     published(TOPIC, f"Plastic over elastic moment: {section}", shape_factor, factor, rel=0.01, source=sources.HILL)
 
 

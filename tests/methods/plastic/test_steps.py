@@ -170,3 +170,13 @@ def test_a_load_that_rises_and_falls_within_one_step_is_not_missed(mpi):
     boundary = [{"on": "xmin", "ux": 0}, {"on": "ymin", "uy": 0}, {"on": "xmax", "traction": ["1.5*sin(pi*t)", 0]}]
     case = slab("quadrilateral", [0, 0], [1, 1], [1, 1], boundary, "stress") | {"material": steel(hardening=100)}
     assert mpi(1, cycles_of, case)[-1]["max_plastic_strain"] == pytest.approx(0.005, rel=0.03)
+
+
+def test_the_work_is_the_area_under_the_load_curve(mpi):
+    """Of one step, against that of many."""
+    boundary = [{"on": "xmin", "displacement": [0, 0]}, {"on": "xmax", "uy": "0.01*t"}]
+    case = slab("quadrilateral", [0, 0], [2, 1], [4, 2], boundary)
+    (one,), many = (mpi(1, cycles_of, case | {"steps": {"count": count}}) for count in (1, 25))
+    forces = np.array([0, *(each["reactions"]["xmax"][1] for each in many)])
+    area = 0.01 * np.mean(forces[1:] + forces[:-1]) / 2
+    assert [one["work"], one["energy"] / 2 + one["dissipation"]] == pytest.approx([area, area], rel=0.003)
