@@ -12,8 +12,7 @@ from parfem.models.inelastic import deviator, packed
 from parfem.models.plasticity import Hencky
 from parfem.parallel import reductions
 
-# Simplices lock a little, which their strain does not show. Both are calibrated on punches and cracked strips.
-_MARGINS = {True: 2.0, False: 1.25}
+_OF_DISSIPATION, _OF_WORK = 1.5, 0.5  # calibrated on punches and cracked strips
 
 
 def work(solution: Solution) -> Estimate:
@@ -30,6 +29,7 @@ def limit_load(solution: Solution) -> Estimate:
     """By how much the mesh lifts a limit load: what its mechanism dissipates beyond a smooth one, over the loads' work.
 
     With e the strain deviator, e* the recovered one and s the law, that is the integral of (s(e*) - s(e)) : (e* - e).
+    Cells that lock have a smooth strain and a rough pressure, which only `work` sees.
     """
     assert isinstance(solution, LimitSolution) and isinstance(solution.law, Hencky)
     law, motion, space = solution.law, solution.as_if_elastic(), solution.space
@@ -45,9 +45,10 @@ def limit_load(solution: Solution) -> Estimate:
         both = batch.interpolate(recovered.take(batch.nodes_in(target), axis=0)), motion.gradient(batch)
         smooth, raw = map(distortion, both)
         stresses = [law.secant(each, solution.material(batch))[..., None] * each for each in (smooth, raw)]
-        return _MARGINS[batch.shape.simplex] * batch.integrate((stresses[0] - stresses[1]) * (smooth - raw))
+        return batch.integrate((stresses[0] - stresses[1]) * (smooth - raw))
 
-    parts = np.maximum(by_cell(space, 2 * space.degree, excess), 0) / solution.live_work
+    dissipated = np.maximum(by_cell(space, 2 * space.degree, excess), 0)
+    parts = (_OF_DISSIPATION * dissipated + _OF_WORK * work(solution).indicators ** 2) / solution.live_work
     of_mesh = reductions.total(space.comm, parts)
     # A mesh makes the factor too high, if its rule of integration does not make it too low, as the finite motion does.
     total = max(of_mesh, of_mesh / 2 + solution.shortfall)
