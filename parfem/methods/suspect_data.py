@@ -8,6 +8,7 @@ from parfem.mesh.sets.table import AXIS, EXTERIOR
 from parfem.methods.problem import Problem
 from parfem.models.advection import AdvectionDiffusion
 from parfem.models.elasticity import Elasticity
+from parfem.models.inelastic import InelasticSolid
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective, shown_point, warn
 
@@ -26,7 +27,7 @@ def warn_of_locking(problem: Problem, boundary: AppliedConditions) -> None:
         warn(
             "locking",
             f"at nu = {nu:g} cells of degree {space.degree} lock: they are too stiff, and their stresses scatter; "
-            'use method = "mixed"',
+            + ("use a metal's value" if isinstance(model, InelasticSolid) else 'use method = "mixed"'),
         )
 
 

@@ -46,6 +46,7 @@ def _fixed_parts(case: Case) -> dict[str, Any]:
         "mesh": (case.mesh, written_out(case.mesh.box.remove if case.mesh.box else None, "mesh.box.remove")),
         **{f"physics.{key}": getattr(case.physics, key) for key in ("model", "degree")},
         "physics.plane": case.physics.is_axisymmetric,
+        "adapt.goal": case.aims_at_failure,
         "boundary.where": {n: written_out(where, f"boundary[{n}].where") for n, where in places.items()},
         "boundary.at": {number: entry.at for number, entry in enumerate(case.boundary) if entry.at is not None},
         **{key.path: value_of(case, key) for key in METHOD_KEYS.values() if key.shapes_the_state},

@@ -123,6 +123,14 @@ def test_the_stress_under_a_round_pressure_converges(mpi, published, tmp_path, r
     assert peak["at"] == pytest.approx([0, 100 - 10 * depth], abs=1) and not summary["cycles"][-1]["singular_spots"]
 
 
+def test_the_large_cells_at_a_small_loads_rims_do_not_hide_the_peak_under_it(mpi, tmp_path):
+    """In a half plane under the same pull, Flamant's solution gives 141.7, at the depth of half the load's width."""
+    plate = polygon((0, 0), (300, 0), (300, 100), (151, 100), (149, 100), (0, 100)) + "Mesh.MeshSizeMax = 50; Mesh 2;"
+    boundary = [{"at": [0, 50], "ux": 0}, {"at": [150, 0], "uy": 0}, {"at": [300, 50], "traction": [100, 0]}]
+    boundary.append({"at": [150, 100], "pressure": 100})
+    assert_covers(last_of(mpi(1, summary_of, case_of(tmp_path, plate, boundary, 0.05)))["peak"], 141.7, 0.005)
+
+
 def test_the_rim_of_a_shear_load_is_named(mpi, tmp_path):
     block = polygon((0, 0), (100, 0), (100, 100), (60, 100), (40, 100), (0, 100))
     boundary = [{"at": [50, 0], "displacement": [0, 0]}, {"at": [50, 100], "traction": [100, 0]}]

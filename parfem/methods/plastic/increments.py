@@ -57,24 +57,29 @@ class Incremental(Method):
     ) -> PlasticSolution:
         start, tolerance = start or State(), tolerance or Tolerance()
         if "ray" in start.cellwise:
-            return limit_of(self, forest, start, ray_in(start, forest), tolerance, hardened=True)
+            # A coarser mesh has collapsed in this step. This one may not.
+            limit = limit_of(self, forest, start, ray_in(start, forest), tolerance, hardened=True)
+            if limit.factor < limit.ray.last:
+                return limit
         boundary, u = self._opening(forest, start, t)
         try:
             with Body(self.problem, boundary, self.stopwatch, tolerance) as body:
-                path = _Path(body, start, u, tolerance.accuracy, lambda ray: self._try_limit(forest, ray, tolerance))
+                path = _Path(
+                    body, start, u, tolerance.accuracy, lambda ray: self._try_limit(forest, start, ray, tolerance)
+                )
                 for end in [0.0] * (path.t < 0) + [t]:
                     path.follow(end)
         except _Collapse as collapse:
             return collapse.solution
         return path.solution(start)
 
-    def _try_limit(self, forest: Forest, ray: Ray, tolerance: Tolerance) -> float:
+    def _try_limit(self, forest: Forest, start: State, ray: Ray, tolerance: Tolerance) -> float:
         """Raise the collapse if it comes before the ray's last load."""
         if type(self.problem.model) is not Plasticity:
             return math.inf
         with suppress(NoMechanism):
-            limit = limit_of(self, forest, None, ray, tolerance, hardened=True)
-            if limit.factor + limit.shortfall < ray.last:
+            limit = limit_of(self, forest, start, ray, tolerance, hardened=True)
+            if limit.factor < ray.last:
                 raise _Collapse(limit)
             return limit.factor
         return math.inf

@@ -89,7 +89,7 @@ class LimitAnalysis(Method):
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> LimitSolution:
-        limit = limit_of(self, forest, start, self._ray, tolerance or Tolerance(), hardened=False)
+        limit = limit_of(self, forest, start or State(), self._ray, tolerance or Tolerance(), hardened=False)
         if limit.factor <= 0:
             raise InputError(_DEAD_LOADS)
         return limit
@@ -99,8 +99,9 @@ class LimitAnalysis(Method):
 
 
 def limit_of(
-    method: Method, forest: Forest, start: State | None, ray: Ray, tolerance: Tolerance, hardened: bool
+    method: Method, forest: Forest, start: State, ray: Ray, tolerance: Tolerance, hardened: bool
 ) -> LimitSolution:
+    """Its state keeps all else that the `start` has."""
     given, space, model = method.problem, method.space_on(forest), method.problem.model
     assert isinstance(model, InelasticSolid)
     # Neither heat nor a prescribed motion changes a limit load.
@@ -112,12 +113,12 @@ def limit_of(
         first, last = (loaded.load_vector(boundary) for (loaded, _), boundary in zip(ends, boundaries))
         live = (last - first) / (ray.last - ray.first)
         search = _Search(body, first - ray.first * live, live, tolerance.accuracy)
-        guesses = [space.free_from_cells(start.nodal[name]) for name in _STAGES] if start and start.nodal else None
+        guesses = [space.free_from_cells(start.nodal[name]) for name in _STAGES if name in start.nodal]
         before, stage, factor, shortfall = search.limit(guesses)
     body.problem, t = ray.loaded(problem, factor)
     body.boundary, load = body.problem.boundary(space, t), search.dead + factor * live
     motions = {name: space.expand(u)[space.cell_nodes] for name, u in zip(_STAGES, (before, stage.u))}
-    state = State(motions, {"ray": np.tile(np.array(ray, float), (len(forest), 1))})
+    state = State(start.nodal | motions, start.cellwise | {"ray": np.tile(np.array(ray, float), (len(forest), 1))})
     found = {"factor": factor, "shortfall": shortfall, "ray": ray, "given": given, "live_work": body.dot(live, stage.u)}
     return LimitSolution.of(body, stage, load, again=state, after=state, work=body.dot(load, stage.u) / 2, **found)
 
@@ -132,10 +133,10 @@ class _Search:
         self.body, self.dead, self.live, self.accuracy = body, dead, live, accuracy
         self.unheld = body.boundary.constraints.unheld_part
 
-    def limit(self, guesses: list[np.ndarray] | None) -> tuple[np.ndarray, Stage, float, float]:
-        """The last two stages, the factor, and its shortfall. The `guesses` are another mesh's two."""
+    def limit(self, guesses: list[np.ndarray]) -> tuple[np.ndarray, Stage, float, float]:
+        """The last two stages, the factor, and its shortfall. The `guesses` are another mesh's two, if any."""
         body = self.body
-        if guesses is None:
+        if not guesses:
             guesses = [(first := self._at_first_yield()) * _STAGE, first * _STAGE**2]
         low, high = map(self.unheld, guesses)
         stage, factor = self._balanced(low, 4 * self.accuracy)

@@ -184,6 +184,14 @@ def test_a_coarse_mesh_that_carries_too_much_collapses_once_it_is_refined(mpi, t
     assert abs(summary["failure"]["factor"] - 1 / 1.05) < summary["failure"]["error"] < 0.03
 
 
+def test_a_coarse_mesh_that_carries_too_little_goes_on_once_it_is_refined(mpi, tmp_path):
+    case, true = limit_loads.bending(tmp_path, "triangle", np.random.default_rng(3))
+    for entry in case["boundary"][2:]:
+        entry["traction"][0] *= 0.95 * true
+    summary = mpi(1, summary_of, case | {"adapt": {"tolerance": 0.03}})
+    assert "load_factor" in summary["cycles"][0] and "failure" not in summary and summary["status"] == "converged"
+
+
 def column(length, load):
     """Pinned at the middle of its ends, so that Euler's load is that of a column of twice this length."""
     boundary = [

@@ -93,7 +93,7 @@ def hollow(folder, family, shape, pressure, **more):
 def test_a_thick_sphere(mpi, published, tmp_path, ranks, shape):
     case = hollow(tmp_path, limit_loads.sphere, shape, 280)
     loaded, unloaded = (
-        c["probes"] for c in mpi(ranks, cycles_of, case, f"adapt.tolerance={0.01 if shape == 'tetrahedron' else 0.003}")
+        c["probes"] for c in mpi(ranks, cycles_of, case, f"adapt.tolerance={0.015 if shape == 'tetrahedron' else 0.003}")
     )
     ours, name = (
         [100 * loaded["u"], unloaded["inside"], unloaded["outside"]],
