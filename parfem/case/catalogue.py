@@ -148,7 +148,7 @@ METHODS = (
         "plasticity",
         "galerkin",
         "models.plasticity.Plasticity",
-        "methods.plastic.increments.Incremental",
+        "methods.plastic.steps.Incremental",
         ("work", "zz"),
         degrees=(2, 1),
         confirmers=("estimators.erm.erm",),

@@ -50,7 +50,11 @@ def describe(case: Case, step: int, assessment: Assessment) -> Record:
         **({"shape_gap": shape_gap(solution.forest)} if solution.forest.cad or solution.forest.surfaces else {}),
         **({"cracks": read_cracks(case, solution)} if case.crack else {}),
         **solution.extras,
-        **{name: kinematics.whole(solution.extras[name]) for name in solution.extensive_extras},
+        **{
+            name: kinematics.whole(solution.extras[name])
+            for name in solution.extensive_extras
+            if name in solution.extras
+        },
         **(estimate.extras if estimate else {}),
     }
     if solution.problem.exact is not None:

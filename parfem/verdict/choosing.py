@@ -10,7 +10,7 @@ from parfem.estimators.estimate import Estimator
 from parfem.estimators.peak import peak
 from parfem.estimators.plastic import limit_load
 from parfem.methods.method import HistoryMethod, Method
-from parfem.methods.plastic.increments import Incremental
+from parfem.methods.plastic.steps import Incremental
 from parfem.parallel.errors import InputError
 from parfem.verdict.failure import FailureGoal, PlasticGoal
 from parfem.verdict.goals import Goal, PeakGoal, QuantityGoal, StepGoal

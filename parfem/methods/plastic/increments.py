@@ -1,96 +1,31 @@
-"""Load steps of a solid with a history, each cut into the increments that it needs. Everything is collective."""
+"""Cutting a load step into the increments that it needs. Everything is collective."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from parfem.mesh.forest import Forest
 from parfem.mesh.measures import diagonal
-from parfem.methods.method import Method
 from parfem.methods.plastic.body import RUNAWAY, Body, Stage
-from parfem.methods.plastic.checking import require_plastic_body
-from parfem.methods.plastic.limit import LimitSolution, NoMechanism, Ray, limit_of, ray_in
-from parfem.methods.plastic.solution import PlasticSolution
-from parfem.methods.plastic.stability import warn_of_buckling, warn_of_large_motion
-from parfem.methods.solution import Solution
+from parfem.methods.plastic.limit import LimitSolution, Ray
 from parfem.methods.state import State
-from parfem.models.hardening import hardens
 from parfem.models.inelastic import deviator, identity
-from parfem.models.plasticity import Plasticity
 from parfem.parallel import reductions
 from parfem.parallel.errors import NumericalError, collective
-from parfem.solvers.linear import Tolerance
 
 _BALANCED = 1e-6  # the forces that Newton's method leaves, of all forces
 _MOST_NEWTON_STEPS, _FORCING = 25, 0.03
 # The last increment may be stretched to the step's end, but never back to a length that was rejected.
 _CAUTION, _STRETCH = 0.85, 1.1
 _SHORTEST = 2.0**-14  # of a step
-_LEFT_BY_STEPS = 0.25  # of the accuracy. It is calibrated on NAFEMS NL1, the thick sphere and Stein's plate
 _UNEVEN = 0.382  # a fraction of an increment at which no usual load crosses its chord
+_LimitAlong = Callable[[Ray], LimitSolution | None]
 
 
-@dataclass(kw_only=True)
-class StepSolution(PlasticSolution):
-    @property
-    def extensive_extras(self) -> tuple[str, ...]:  # type: ignore[override]
-        return tuple(self.extras.keys() & {"work", "dissipation"})
-
-
-class Incremental(Method):
-    """The loads that do not vanish at t = 0 are put on first, as t runs from -1 to 0."""
-
-    _has_buckled = False
-
-    def check(self, forest: Forest) -> None:
-        require_plastic_body(self.problem, self.space_on(forest))
-        super().check(forest)
-
-    def solve(
-        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
-    ) -> PlasticSolution:
-        start, tolerance = start or State(), tolerance or Tolerance()
-        if "ray" in start.cellwise:
-            # A coarser mesh has collapsed in this step. This one may not.
-            limit = limit_of(self, forest, start, ray_in(start, forest), tolerance, hardened=True)
-            if limit.factor < limit.ray.last:
-                return limit
-        boundary, u = self._opening(forest, start, t)
-        try:
-            with Body(self.problem, boundary, self.stopwatch, tolerance) as body:
-                path = _Path(
-                    body, start, u, tolerance.accuracy, lambda ray: self._try_limit(forest, start, ray, tolerance)
-                )
-                for end in [0.0] * (path.t < 0) + [t]:
-                    path.follow(end)
-        except _Collapse as collapse:
-            return collapse.solution
-        return path.solution(start)
-
-    def _try_limit(self, forest: Forest, start: State, ray: Ray, tolerance: Tolerance) -> float:
-        """Raise the collapse if it comes before the ray's last load."""
-        if type(self.problem.model) is not Plasticity:
-            return math.inf
-        with suppress(NoMechanism):
-            limit = limit_of(self, forest, start, ray, tolerance, hardened=True)
-            if limit.factor < ray.last:
-                raise _Collapse(limit)
-            return limit.factor
-        return math.inf
-
-    def warn_of_limits(self, solution: Solution) -> None:
-        if not isinstance(solution, LimitSolution):
-            warn_of_large_motion(solution)
-        self._has_buckled = self._has_buckled or warn_of_buckling(solution, f"the load at t = {solution.t:.4g}")
-
-
-class _Collapse(NumericalError):
+class Collapse(NumericalError):
     def __init__(self, solution: LimitSolution) -> None:
         self.solution = solution
 
@@ -101,13 +36,13 @@ class _Loading(NamedTuple):
     swelling: np.ndarray  # the thermal strain at the points
 
 
-class _Path:
+class Path:
     """`stage` is the last accepted one, at the load factor `t`, and `work` is what the loads have done up to there."""
 
     def __init__(
-        self, body: Body, start: State, u: np.ndarray | None, accuracy: float, try_limit: Callable[[Ray], float]
+        self, body: Body, start: State, u: np.ndarray | None, accuracy: float, limit_along: _LimitAlong
     ) -> None:
-        self.body, self.accuracy, self._try_limit, self.increments = body, accuracy, try_limit, 0
+        self.body, self.accuracy, self._limit_along, self.increments = body, accuracy, limit_along, 0
         self._constraints, self._extent = body.boundary.constraints, diagonal(body.space.forest)
         if u is None:
             self.t, self.work, u, history = -1.0, 0.0, 0 * body.boundary.prescribed, body.virgin
@@ -125,12 +60,12 @@ class _Path:
     def follow(self, end: float) -> None:
         """Go on to this load factor."""
         whole = length = end - self.t
-        rate, never_collapses = None, False
+        rate, at_end, self._may_collapse = None, self._loading(end), True
         while self.t < end:
+            is_shortest = length <= _SHORTEST * whole
             t = end if self.t + _STRETCH * length >= end else self.t + length
-            length, loading = t - self.t, self._loading(t)
-            is_shortest, error = length <= _SHORTEST * whole, self._error_of_chord(loading, t)
-            if error <= 1 or is_shortest:
+            length, loading = t - self.t, at_end if t == end else self._loading(t)
+            if (error := self._error_of_chord(loading, t, at_end)) <= 1 or is_shortest:
                 if stage := self._increment(loading, None if rate is None else length * rate):
                     stage, bulge, of_law = self._extrapolated(stage, loading, length / whole)
                     if (error := max(error, of_law)) <= 1 or is_shortest:
@@ -138,17 +73,23 @@ class _Path:
                         self._accept(stage, loading, t)
                         self.work += bulge
                 else:
-                    error, never_collapses = math.inf, never_collapses or self._try_limit(self._ray(t)) == math.inf
-                    if is_shortest:
-                        raise NumericalError(
-                            f"no equilibrium is found beyond t = {max(self.t, 0):.6g}; the part may be at its limit "
-                            "there, or its law may soften"
-                        )
-            length *= float(np.clip(_CAUTION / math.sqrt(error + 1e-9), 0.25, 2))
+                    error = math.inf
+                    self._require_carried(t, is_shortest)
+            length = max(length * float(np.clip(_CAUTION / math.sqrt(error + 1e-9), 0.25, 2)), _SHORTEST * whole)
         self._rebalance()
 
-    def _ray(self, t: float) -> Ray:
-        return Ray(self.t, t) if self.t >= 0 else Ray(self.t + 1, t + 1, scales=True, at=0.0)
+    def _require_carried(self, t: float, is_shortest: bool) -> None:
+        """After Newton's method has found no equilibrium at t."""
+        ray = Ray(self.t, t) if self.t >= 0 else Ray(self.t + 1, t + 1, scales=True, at=0.0)
+        limit = self._limit_along(ray) if self._may_collapse else None
+        self._may_collapse = limit is not None
+        if limit and limit.factor < ray.last:
+            raise Collapse(limit)
+        if is_shortest:
+            raise NumericalError(
+                f"no equilibrium is found beyond t = {max(self.t, 0):.6g}; the part may be at its limit there, or its "
+                "law may soften"
+            )
 
     def _accept(self, stage: Stage, loading: _Loading, t: float) -> None:
         """The inner forces are the loads and the reactions."""
@@ -195,16 +136,20 @@ class _Path:
             if body.dot(stage.u, stage.u) > RUNAWAY**2 * foreseen > 0:
                 break
             body.linearise(stage.strain, history)
-            stage = body.advanced(stage, history, loading.forces, body.response(residual, _FORCING))
+            try:
+                direction = body.response(residual, _FORCING)
+            except NumericalError:  # the tangent of a mechanism
+                break
+            stage = body.advanced(stage, history, loading.forces, direction)
         return None
 
-    def _error_of_chord(self, loading: _Loading, t: float) -> float:
+    def _error_of_chord(self, loading: _Loading, t: float, at_end: _Loading) -> float:
         """How far the loads stray from a straight line within an increment, over what they may."""
         if t <= 0:
             return 0.0
-        errors, comm = [0.0], self.body.comm
-        for first, inner, last in zip(self.loading, self._loading(self.t + _UNEVEN * (t - self.t)), loading):
-            if size := reductions.largest(comm, np.abs([first, inner, last])):
+        errors, comm, within = [0.0], self.body.comm, self._loading(self.t + _UNEVEN * (t - self.t))
+        for first, inner, last, final in zip(self.loading, within, loading, at_end):
+            if size := reductions.largest(comm, np.abs([first, inner, last, final])):
                 errors.append(reductions.largest(comm, abs(first + _UNEVEN * (last - first) - inner)) / size)
         return max(errors) / self.accuracy
 
@@ -230,22 +175,3 @@ class _Path:
         noise = _BALANCED * body.norm(body.held_back(loading.swelling + abs(stage.u).max(initial=0) / self._extent))
         error = max(of_stress / (stress + noise or 1), 2 * body.integral(abs(bulges)) / (work + noise**2 or 1))
         return better, body.integral(bulges), error / self.accuracy
-
-    def solution(self, start: State) -> StepSolution:
-        body, stage, cells = self.body, self.stage, len(self.body.space.forest)
-        nodal = {
-            "u": body.space.expand(stage.u)[body.space.cell_nodes],
-            "history": body.points.on_leaves(stage.history),
-        }
-        after = State(nodal, {"t": np.full(cells, self.t), "work": np.full(cells, self.work)})
-        solution = StepSolution.of(body, stage, self.loading.forces, again=start, after=after, work=self.work)
-        solution.extras |= {"increments": self.increments, "work": self.work}
-        solution.step_error = _LEFT_BY_STEPS * self.accuracy * bool(reductions.count(body.comm, stage.history != 0))
-        scalars = dict(zip(body.law.scalars, stage.history.T))
-        if "plastic_work" in scalars:
-            solution.extras["dissipation"] = body.integral(scalars["plastic_work"])
-        if "plastic_strain" in scalars:
-            solution.extras["max_plastic_strain"] = reductions.largest(body.comm, scalars["plastic_strain"])
-            is_perfect = type(body.law) is Plasticity and not hardens(body.problem.materials)
-            solution.has_bounded_stress = is_perfect and solution.extras["max_plastic_strain"] > 0
-        return solution

@@ -29,6 +29,8 @@ from parfem.parallel.kept import kept
 class PlasticSolution(Solution):
     """Its `gradient` is the elastic strain, so that estimators and recovery see its stress as they see any other."""
 
+    extensive_extras = ("work", "dissipation")
+
     stress: np.ndarray  # the leaves' polynomials, as is the history
     history: np.ndarray
     again: State  # to do the step again on another mesh

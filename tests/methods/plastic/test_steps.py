@@ -93,7 +93,8 @@ def hollow(folder, family, shape, pressure, **more):
 def test_a_thick_sphere(mpi, published, tmp_path, ranks, shape):
     case = hollow(tmp_path, limit_loads.sphere, shape, 280)
     loaded, unloaded = (
-        c["probes"] for c in mpi(ranks, cycles_of, case, f"adapt.tolerance={0.015 if shape == 'tetrahedron' else 0.003}")
+        c["probes"]
+        for c in mpi(ranks, cycles_of, case, f"adapt.tolerance={0.015 if shape == 'tetrahedron' else 0.003}")
     )
     ours, name = (
         [100 * loaded["u"], unloaded["inside"], unloaded["outside"]],
@@ -180,3 +181,11 @@ def test_the_work_is_the_area_under_the_load_curve(mpi):
     forces = np.array([0, *(each["reactions"]["xmax"][1] for each in many)])
     area = 0.01 * np.mean(forces[1:] + forces[:-1]) / 2
     assert [one["work"], one["energy"] / 2 + one["dissipation"]] == pytest.approx([area, area], rel=0.003)
+
+
+@pytest.mark.parametrize("load", ["1.5*t^2", "1.5*(t > 0.3)"])
+def test_a_load_that_starts_slowly_or_jumps_takes_few_increments(mpi, load):
+    boundary = [{"on": "xmin", "ux": 0}, {"on": "ymin", "uy": 0}, {"on": "xmax", "traction": [load, 0]}]
+    case = slab("quadrilateral", [0, 0], [1, 1], [1, 1], boundary, "stress") | {"material": steel(hardening=100)}
+    (last,) = mpi(1, cycles_of, case)
+    assert last["max_plastic_strain"] == pytest.approx(0.005, rel=1e-3) and last["increments"] < 40
