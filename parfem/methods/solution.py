@@ -84,6 +84,11 @@ class Solution:
         return self.boundary.t
 
     @property
+    def hardest_solve(self) -> int:
+        """The iterations of a linear solve, which tell the next one how good its preconditioner is."""
+        return max(self.iterations, self.effort)
+
+    @property
     def dofs(self) -> int:
         """The number of unknowns on all ranks."""
         return self.space.free.total * self.u.values.shape[1]

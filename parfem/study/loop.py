@@ -62,7 +62,7 @@ class Loop:
             marking = self.adaptivity.mark(assessment, progress.cycle)
         if marking.again is None or self.study.case.steps is None:
             self.recorder.record(progress, assessment)
-        progress.most_iterations = max(progress.most_iterations, solution.iterations, solution.effort)
+        progress.most_iterations = max(progress.most_iterations, solution.hardest_solve)
         if marking.again is None:
             self._accept(assessment, marking)
         else:

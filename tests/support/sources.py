@@ -107,7 +107,7 @@ PLASTIC_CALCULIX = Source("Plate by CalculiX", Kind.PROGRAM, "CalculiX 2.20, wit
 REVERSED_LINK = Source(
     "Link by CalculiX",
     Kind.PROGRAM,
-    "CalculiX 2.20 with ten increments a leg, by `tests/methods/plastic/reversed_link.py`",
+    "CalculiX 2.20 with cells of 1.3 mm and 62 increments, by `tests/methods/plastic/reversed_link.py`",
 )
 GEAR = Source(
     "Gear by CalculiX",

@@ -55,6 +55,10 @@ class PlasticSolution(Solution):
         assert isinstance(self.problem.model, InelasticSolid)
         return self.problem.model
 
+    @property
+    def hardest_solve(self) -> int:
+        return self.effort
+
     @cached_property
     def norm(self) -> float:
         """Of the work so far, as unloading takes the stored energy away."""

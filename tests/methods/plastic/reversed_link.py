@@ -16,10 +16,11 @@ SCRIPT = """SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 24, 12, 4}; Cylinder(2
 BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;}
 """
 E, NU, CURVE = 210e3, 0.3, [[0, 355], [0.01, 400], [0.05, 480]]
-TRACTIONS = 235, 0, -245  # at the end of each leg
+TRACTIONS = 235, 0, -260  # at the end of each leg
+INCREMENTS = 20, 2, 40
 PROBES = {"end": ([24, 0, 0], "ux"), "bore": ([5, 0, 0], "ux")}
-# With cells of 1.1, at each probe after each leg. Cells of 1.6 give 0.7, 1.3 and 1.9% more or less at the end.
-MOTIONS = 0.076056, 0.063352, 0.041627, 0.042947, -0.033704, -0.020183
+# With cells of 1.3, at each probe after each leg.
+MOTIONS = 0.075905, 0.063236, 0.041477, 0.042827, -0.108047, -0.093891
 
 
 def deck(size, folder):
@@ -47,8 +48,8 @@ def deck(size, folder):
     lines += [line for name, flags in sets.items() for line in (f"*NSET,NSET=N{name}", *map(str, tags[flags]))]
     lines += ["*MATERIAL,NAME=M", "*ELASTIC", f"{E},{NU}", "*PLASTIC", *(f"{s},{e}" for e, s in CURVE)]
     lines += ["*SOLID SECTION,ELSET=ALL,MATERIAL=M", "*BOUNDARY", *(f"NSYM{axis},{axis}" for axis in (1, 2, 3))]
-    for traction in TRACTIONS:
-        lines += ["*STEP", "*STATIC", "0.1,1,0.001,0.1", "*CLOAD"]
+    for traction, count in zip(TRACTIONS, INCREMENTS):
+        lines += ["*STEP,INC=999", "*STATIC", f"{1 / count},1,0.001,{1 / count}", "*CLOAD"]
         lines += [f"{node},1,{traction * areas[node]:.8e}" for node in np.flatnonzero(areas)]
         lines += [line for name in PROBES for line in (f"*NODE PRINT,NSET=N{name},FREQUENCY=999", "U")] + ["*END STEP"]
     return "\n".join(lines) + "\n", x.size

@@ -49,7 +49,7 @@ def test_a_stopped_run_resumes_on_other_ranks_and_balances_its_work(mpi, tmp_pat
     cycles = mpi(1, runs.resume, tmp_path / "cut")["cycles"]
     runs.assert_same_run(tmp_path / "cut", tmp_path / "whole", 1e-5)
     assert cycles[-1]["cells"] > cycles[0]["cells"]
-    assert cycles[-1]["energy"] / 2 + cycles[-1]["dissipation"] == pytest.approx(cycles[-1]["work"], rel=0.02)
+    assert cycles[-1]["energy"] / 2 + cycles[-1]["dissipation"] == pytest.approx(cycles[-1]["work"], rel=0.01)
 
 
 def test_a_limit_load_resumes_and_has_a_report(mpi, tmp_path):
@@ -77,7 +77,7 @@ def test_a_link_that_is_pulled_released_and_pushed(mpi, published, tmp_path):
         ],
         "probe": [{"name": name, "at": at, "field": field} for name, (at, field) in link.PROBES.items()],
         "steps": {"count": 3},
-        "adapt": {"tolerance": 0.025},
+        "adapt": {"tolerance": 0.019},
     }
     cycles = mpi(2, cycles_of, case, timeout=1500)
     ours, name = [value for each in cycles for value in each["probes"].values()], "A link, pulled, released and pushed"
