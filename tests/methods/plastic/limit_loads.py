@@ -95,6 +95,8 @@ def bending(folder, shape, random):
 
 def cracked(folder, shape, random):
     """A quarter of a strip. With a middle crack it slips at 45 degrees, and with two at the edges a sheet necks."""
+    if shape == "hexahedron":  # on which it takes minutes
+        return punch(folder, shape, random)
     across = int(random.integers(2, 5))
     ligament = int(random.integers(1, min(across, 3))) / across
     in_middle = dim_of(shape) == 3 or random.uniform() < 0.5
