@@ -12,6 +12,7 @@ def messages(result):
     return [line for line in result.stderr.splitlines() if "error: " in line or "Traceback" in line]
 
 
+@pytest.mark.verify
 def test_bad_data_on_one_rank(square):
     result = launching.parfem("run", square, "--set", "material.E=where(x + y > 1.7, -1, 1)", ranks=2)
     assert result.returncode == 2 and "energy" not in result.stdout

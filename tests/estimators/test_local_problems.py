@@ -47,14 +47,14 @@ def estimates(comm, shape, model, degree, **keywords):
     return solution.true_errors()["energy"], results
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @CASES
 def test_no_error_is_found_in_an_exact_solution(mpi, shape, model, degree):
     _, results = mpi(2, estimates, shape, model, degree, u=POLYNOMIALS[degree])
     assert max(total for total, *_ in results.values()) < 1e-8
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @CASES
 def test_sharp_and_independent_of_the_partition(mpi, shape, model, degree):
     (error, serial), (_, parallel) = (mpi(ranks, estimates, shape, model, degree) for ranks in (1, 3))

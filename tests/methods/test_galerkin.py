@@ -45,7 +45,7 @@ def test_patch_test_across_hanging_nodes(mpi, shape, degree, model):
     assert max(errors.values()) < 1e-9 and recovery < 1e-8 and residual < 1e-8
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_rates_with_a_variable_material(mpi, shape, degree):

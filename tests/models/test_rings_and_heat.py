@@ -160,7 +160,7 @@ def manufactured(shape, degree, estimator, feature):
     return case
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @pytest.mark.parametrize("feature", ["ring", "heat", "ring and heat"])
 @pytest.mark.parametrize(
     ("shape", "degree", "estimator"),
@@ -189,6 +189,7 @@ def test_refined_local_problems_see_heat_and_walls(mpi, more):
     assert 0.7 < last["effectivity"] < 1.5 and 0.5 < last["lower_bound"] / last["error"] <= 1
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("feature", ["ring", "ring and heat"])
 def test_a_stress_goal_knows_its_error(mpi, feature):
     case = manufactured("triangle", 1, "goal", feature)

@@ -65,6 +65,8 @@ CASES = [
     (example("l_shape"), ["adapt.closure=true", "physics.degree=1", "adapt.estimator=erm", "adapt.local_levels=1"]),
     (example("cracked_plate"), []),
     (cracking("damage", 1), ["steps={control='path',max_steps=2}", "adapt.max_cycles=1"]),
+    (runs.PLASTIC, ["steps.count=1"]),
+    (runs.PLASTIC, ["boundary.1={on='xmax',traction=[0,1]}", "adapt.goal=failure"]),
     (runs.FRACTURE, ["steps.max_steps=3"]),
     (cracking("damage", 2), ["adapt={coarsen=true,max_cycles=2}"]),
 ]

@@ -58,6 +58,7 @@ def differences(comm, case, shape=None):
     return *errors, reductions.smallest(comm, 7 * own / true), reductions.largest(comm, 7 * own / true)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("shape", "model", "modulus", "ranks"),
     [

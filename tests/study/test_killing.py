@@ -56,7 +56,7 @@ def killed_and_resumed(mpi, output, case, seed, ranks, *overrides):
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.verify] * (seed > 2)) for seed in range(23)])
+@pytest.mark.parametrize("seed", range(23))
 def test_a_killed_run_resumes(mpi, tmp_path, unbroken, seed):
     case, tolerance, ranks = (DAMAGE, 1e-5, None) if seed > 2 else (STEPPED, 1e-8, (2 - (seed > 0), 3))
     killed_and_resumed(mpi, tmp_path, case, seed, ranks)
@@ -64,7 +64,7 @@ def test_a_killed_run_resumes(mpi, tmp_path, unbroken, seed):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.verify] * (seed != 2)) for seed in range(10)])
+@pytest.mark.parametrize("seed", range(10))
 def test_a_killed_crack_resumes_to_the_same_curve(mpi, tmp_path, unbroken, seed):
     """On a path t is a result, which the ranks change within the solvers' tolerances."""
     shorter = ["steps.end_below=0.8"] * (seed == 2)

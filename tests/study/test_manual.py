@@ -109,6 +109,7 @@ def checkout(tmp_path):
     return tmp_path
 
 
+@pytest.mark.verify
 def test_python_snippets_run(checkout):
     done = launching.python("-c", "\n".join(snippets("docs/reference/python.md", "python")), ranks=2, cwd=checkout)
     assert done.returncode == 0 and done.stdout.count("converged") == 2, done.stderr

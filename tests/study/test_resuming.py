@@ -194,6 +194,7 @@ def fill_the_disk(comm, output, name):
     parfem.run(STEPPED, output, comm=comm, on_record=on_record)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     "name", ["checkpoint_00003.h5", "frames/frame_00006.h5", "frames/frame_00006.xdmf", "summary.json"]
 )

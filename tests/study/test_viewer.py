@@ -43,7 +43,7 @@ def part(tmp_path_factory):
     return page
 
 
-@pytest.mark.once
+@pytest.mark.verify
 def test_turn_the_part_point_at_a_face_and_read_its_name(browser, part):
     top = ["plane, area 12", "at = [2, 1.5, 0.004]", f"on = {json.dumps(NAME, ensure_ascii=False)}", 'region = "sheet"']
     with opened(browser, part) as page:

@@ -21,7 +21,7 @@ def last_of(mpi, ranks, case, *overrides):
     return summary["cycles"][-1]
 
 
-@pytest.mark.once
+@pytest.mark.verify
 @on_1_and_3_ranks
 @pytest.mark.parametrize(("held", "middle"), [(["ymin", "ymax"], 0.125), ("ymin", 0.375)])
 def test_a_wall_one_cell_thick_is_refined(mpi, ranks, held, middle):
@@ -30,6 +30,7 @@ def test_a_wall_one_cell_thick_is_refined(mpi, ranks, held, middle):
     assert last["probes"]["p"] == pytest.approx(middle, rel=1e-3)
 
 
+@pytest.mark.once
 @on_1_and_3_ranks
 def test_a_plate_one_cell_thick_reaches_its_energy(mpi, ranks):
     case = {
@@ -42,7 +43,7 @@ def test_a_plate_one_cell_thick_reaches_its_energy(mpi, ranks):
     assert np.sqrt(1 - last_of(mpi, ranks, case)["energy"] / 25.2261) < 0.06
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @pytest.mark.parametrize(("ranks", "value"), [(1, 0), (3, 0), (1, 20), (3, "0.01*x")])
 def test_a_source_between_the_quadrature_points_is_found(mpi, ranks, value):
     case = HEAT | {"mesh": unit_box("quadrilateral", 4), "boundary": [{"on": "boundary", "value": value}]}
@@ -78,6 +79,7 @@ def test_a_fin_is_refined_alike_in_kelvin_and_from_zero(mpi, ranks, degree):
     assert warm["reactions"]["root"] == pytest.approx(13.333, rel=2e-3)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("method", ["galerkin", "smart", "mixed"])
 def test_a_large_rigid_motion_changes_neither_the_mesh_nor_the_stress(mpi, method):
     def beam(shift):
@@ -186,7 +188,7 @@ def test_the_cap_that_ends_a_run_is_named(mpi, cap):
     assert mpi(1, summary_of, case, "physics.source=1", f"adapt.{cap}")["cap"] == cap.partition("=")[0]
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @pytest.mark.parametrize("adapt", ["{tolerance=0.05}", "{goal='xmax', tolerance=0.003}"])
 @pytest.mark.parametrize(("degree", "at"), [(1, 0.37), (2, 0.41)])
 def test_a_jump_through_cells_or_just_beside_their_sides_is_resolved(mpi, degree, at, adapt):

@@ -173,5 +173,7 @@ class Path:
         work = body.integral(abs((halfway * change).sum(axis=1))) + self.work / 10
         # A body that expands or is moved freely has no stress but rounding.
         noise = _BALANCED * body.norm(body.held_back(loading.swelling + abs(stage.u).max(initial=0) / self._extent))
-        error = max(of_stress / (stress + noise or 1), 2 * body.integral(abs(bulges)) / (work + noise**2 or 1))
-        return better, body.integral(bulges), error / self.accuracy
+        # What extrapolation leaves of a relative error is about its square.
+        turning = 2 * of_stress / (stress + noise or 1) / math.sqrt(self.accuracy)
+        spreading = 2 * body.integral(abs(bulges)) / (work + noise**2 or 1) / self.accuracy
+        return better, body.integral(bulges), max(turning, spreading)

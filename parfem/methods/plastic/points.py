@@ -44,7 +44,7 @@ class MaterialPoints:
             operator[:, :, row, :, j] = gradients[..., i] / np.sqrt(2)
         if not batch.shape.simplex:
             operator[:, :, :3] += (self.projected(dilatation, batch) - dilatation)[:, :, None] / 3
-        del batch.basis_gradients
+        vars(batch).pop("basis_gradients", None)  # the operator has them
         return operator.reshape(len(batch), batch.size[1] * self.width, -1)
 
     def projected(self, dilatation: np.ndarray, batch: Batch) -> np.ndarray:

@@ -79,7 +79,7 @@ class PlasticSolution(Solution):
     def as_if_elastic(self) -> Solution:
         """The same motion, whose `gradient` is the whole strain. Collective."""
         view = Solution(self.problem, self.boundary, self.u, self.energy, self.reactions, self.iterations)
-        view.region_space = self.region_space
+        vars(view).update(region_space=self.region_space)
         return view
 
     @kept

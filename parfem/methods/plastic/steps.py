@@ -22,7 +22,7 @@ from parfem.parallel import reductions
 from parfem.parallel.errors import NumericalError
 from parfem.solvers.linear import Tolerance
 
-_LEFT_BY_STEPS = 0.25  # of the accuracy. It is calibrated on NAFEMS NL1, the thick sphere and Stein's plate
+_LEFT_BY_STEPS = 0.4  # of the accuracy. It is calibrated on NAFEMS NL1, the thick sphere and Stein's plate
 
 
 class Incremental(Method):

@@ -114,6 +114,7 @@ def test_a_jump_is_warned_of_with_its_cure(mpi):
     assert 'steps.control = "path"' in warnings["jump"] and "energy-balance" in warnings
 
 
+@pytest.mark.verify
 def test_a_force_past_the_peak_fails_and_can_resume_on_the_path(mpi, tmp_path):
     """The mesh is fine all over, since a mesh that follows the steps moves the peak by 1%."""
     fine = STRIP | {"mesh": STRIP["mesh"] | {"refine": 2}}

@@ -39,6 +39,7 @@ def test_iterations_are_flat_in_the_mesh_size_and_in_nu(mpi, shape, sizes):
     assert (counts[1] < 1.25 * counts[0]).all() and (counts[:, 1] < 1.25 * counts[:, 0]).all() and counts.max() < 70
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("ranks", "solver", "options"),
     [

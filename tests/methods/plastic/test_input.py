@@ -55,7 +55,7 @@ OWN = [{"E": 875, "nu": 0.3, "strength": 1, "slope": 40}]
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("plane", ["stress", "axisymmetric", "strain"])
+@pytest.mark.parametrize("plane", ["axisymmetric", "stress", "strain"])
 def test_a_law_of_ones_own_does_what_the_built_in_one_does(mpi, plane):
     def probe(field):
         return {"probe": [{"name": "p", "at": [1.2, 0.9], "field": field}]}

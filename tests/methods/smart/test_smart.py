@@ -54,7 +54,7 @@ def error_ratios(comm, problem, shape, recovery, nu):
         return errors(f"physics.recovery={recovery}") / errors("physics.method=galerkin")
 
 
-@pytest.mark.sampled
+@pytest.mark.once
 @pytest.mark.parametrize("column", [0, pytest.param(1, marks=pytest.mark.verify), 2, 3])
 @pytest.mark.parametrize(("problem", "shape"), RATIOS)
 def test_error_against_plain_elements(mpi, published, problem, shape, column):
