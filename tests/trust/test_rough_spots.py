@@ -164,8 +164,9 @@ def test_a_peak_from_how_a_moment_is_spread_says_so(mpi, published, tmp_path, ra
     assert peak["spreading"]["value"] > peak["value"] and peak["spreading"]["at"][2] > 70
 
 
-def test_a_clamp_under_pure_torsion_is_smooth(mpi, tmp_path):
-    case = twisted(tmp_path, "Cylinder(1) = {0, 0, 0, 0, 0, 80, 10};", 0.03)
+def test_a_clamp_and_a_journal_under_pure_torsion_are_smooth(mpi, tmp_path):
+    case = twisted(tmp_path, "Cylinder(1) = {0, 0, 0, 0, 0, 30, 10}; Cylinder(2) = {0, 0, 30, 0, 0, 50, 10};", 0.03)
+    case["boundary"].append({"at": [10, 0, 15], "sliding": True})
     last = last_of(mpi(2, summary_of, case, "mesh.size=8"))
     assert not last["singular_spots"]
     assert_covers(last["peak"], math.sqrt(3) * 1e4 * 2 / (math.pi * 10**3))

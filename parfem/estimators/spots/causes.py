@@ -13,7 +13,7 @@ class Cause(IntEnum):
     LOAD_RIM = 3
     SPRING_RIM = 4
     MATERIALS = 5
-    SQUARE_SUPPORT = 6  # a support's edge at a right angle or less, which shear along it leaves smooth
+    SUPPORT_UNLESS_SHEARED = 6  # the edge of a sliding face or a square clamp, which shear along it leaves smooth
     SUPPORT = 7
     INNER_CORNER = 8
     POINT = 9
@@ -24,7 +24,7 @@ IN_WORDS = {
     Cause.LOAD_RIM: "the rim of a load",
     Cause.SPRING_RIM: "the rim of a spring",
     Cause.MATERIALS: "a corner between materials",
-    Cause.SQUARE_SUPPORT: "the edge of a support",
+    Cause.SUPPORT_UNLESS_SHEARED: "the edge of a support",
     Cause.SUPPORT: "the edge of a support",
     Cause.INNER_CORNER: "a sharp inner corner",
     Cause.POINT: "a point load or support",
@@ -34,7 +34,7 @@ CURES = {
     Cause.LOAD_RIM: "let the load's shear fall to zero at its rim",
     Cause.SPRING_RIM: "let the stiffness fall to zero at the rim, or model the part that holds this one",
     Cause.MATERIALS: "round the joint",
-    Cause.SQUARE_SUPPORT: "model the part that holds this one, with its fillet",
+    Cause.SUPPORT_UNLESS_SHEARED: "model the part that holds this one, with its fillet",
     Cause.SUPPORT: "model the part that holds this one, with its fillet",
     Cause.INNER_CORNER: "round the corner",
     Cause.POINT: "spread it over a face",

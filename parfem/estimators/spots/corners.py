@@ -46,13 +46,14 @@ def _of_supports(
     fixed, causes = boundary.support_of_label[outer.labels] >= 0, np.full(len(mirrors), Cause.NONE)
     fixed = np.column_stack([fixed, boundary.sliding_labels[outer.labels]]) if boundary.walls else fixed
     contracts = any("nu" not in region or region["nu"].constant != 0 for region in materials.regions)
-    at_square_edge = Cause.SQUARE_SUPPORT if contracts else Cause.NONE
+    at_square_edge = Cause.SUPPORT_UNLESS_SHEARED if contracts else Cause.NONE
     for is_held in fixed.T:
         for mirror in (True, False):
             holding = outer.mean_normals(is_held & (mirrors == mirror))[outer.vertices]
             cosine = (holding * outer.normals).sum(axis=1)
             if mirror:
-                found = _by_turn(boundary, outer, 2 * np.degrees(np.arcsin(np.clip(cosine, -1, 1))), Cause.SUPPORT)
+                turn = 2 * np.degrees(np.arcsin(np.clip(cosine, -1, 1)))
+                found = _by_turn(boundary, outer, turn, Cause.SUPPORT_UNLESS_SHEARED)
             else:
                 wider = [cosine > _COSINE_PAST_90, (cosine > _COSINE_AT_60) & ~mirrors]
                 found = np.select(wider, [Cause.SUPPORT, at_square_edge], Cause.NONE)
@@ -73,7 +74,7 @@ def _by_turn(boundary: AppliedConditions, rows: FacetCorners, turn: np.ndarray, 
     if forest.cad is not None:
         faces = guides.entity[rows.labels]
         differ = (faces != rows.largest_at_vertices(faces)[rows.vertices]) | (faces < 0)
-        is_corner &= rows.any_at_vertices(differ)[rows.vertices] | (corner == Cause.SUPPORT)
+        is_corner &= rows.any_at_vertices(differ)[rows.vertices] | (corner == Cause.SUPPORT_UNLESS_SHEARED)
     return np.where(is_corner, corner, np.where(~followed & (turn > _LEAST_KINK), Cause.KINK, Cause.NONE))
 
 

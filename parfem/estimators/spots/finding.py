@@ -58,7 +58,9 @@ def rough_vertices(stresses: Stresses, tolerance: float) -> np.ndarray:
         return np.full_like(causes, Cause.NONE)
     if "pressure" in solution.results and solution.space.dim == 3:
         has_pressure = stresses.in_cells(abs(solution.results["pressure"][:, 0])) > _PURE_SHEAR * highest
-        causes = np.where((causes == Cause.SQUARE_SUPPORT) & (vertices.largest(has_pressure) <= 0), Cause.NONE, causes)
+        causes = np.where(
+            (causes == Cause.SUPPORT_UNLESS_SHEARED) & (vertices.largest(has_pressure) <= 0), Cause.NONE, causes
+        )
     floor = max(_NEGLIGIBLE * reductions.largest(stresses.comm, highest), rounding(solution).flux)
     is_rough = vertices.largest((stresses.errors > _LEAST_ROUGHNESS * highest) & (highest > floor)) > 0
     if (rims := suspects.rims) is None:
