@@ -15,6 +15,8 @@ from parfem.parallel.errors import InputError
 from parfem.verdict.failure import FailureGoal, PlasticGoal
 from parfem.verdict.goals import Goal, PeakGoal, QuantityGoal, StepGoal
 
+_OF_ENERGY: dict[type, type[Goal]] = {HistoryMethod: StepGoal, Incremental: PlasticGoal}
+
 
 def goal_of(
     case: Case, record: catalogue.MethodRecord, method: Method, shapes: list[str], own: Estimator | None
@@ -23,10 +25,9 @@ def goal_of(
     adapt, aim, problem = case.adapt or Adapt(), value_of(case, catalogue.GOAL), method.problem
     allowed = allowed_estimators(record, case.physics.degree, shapes)
     name = adapt.estimator or ("goal" if aim else allowed[0])
-    of_energy: type[Goal] = StepGoal if isinstance(method, HistoryMethod) else Goal
     if record.failure_class and aim:
         return _failure_goal(case, own)
-    of_energy = PlasticGoal if isinstance(method, Incremental) else of_energy
+    of_energy = next((goal for kind, goal in _OF_ENERGY.items() if isinstance(method, kind)), Goal)
     if own is not None:
         return of_energy(adapt.tolerance, own)
     taken = [probe.name for probe in case.probe] + [support.name for support in problem.supports]
@@ -66,7 +67,7 @@ def _failure_goal(case: Case, own: Estimator | None) -> Goal:
             'adapt.goal: the plasticity model has the one goal "failure", which no probe or reaction may be named; '
             "remove it to refine for the whole solution"
         )
-    if case.adapt.estimator not in (None, "goal"):
+    if own is not None or case.adapt.estimator not in (None, "goal"):
         raise InputError('adapt.estimator: goal = "failure" has an estimator of its own; remove it')
     options(case, [catalogue.GOAL], catalogue.ESTIMATOR_KEYS, 'goal = "failure"')
-    return FailureGoal(case.adapt.tolerance, own or limit_load)
+    return FailureGoal(case.adapt.tolerance, limit_load)

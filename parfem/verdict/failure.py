@@ -8,23 +8,17 @@ from typing import Any
 import numpy as np
 
 from parfem.case.sections import Case
-from parfem.estimators.erm import erm
 from parfem.estimators.estimate import Estimate
-from parfem.estimators.hot_spots import HotSpots
 from parfem.estimators.marking import mark
 from parfem.estimators.plastic import limit_load
-from parfem.fem.batch import node_batches
-from parfem.methods.galerkin import Galerkin
 from parfem.methods.plastic.limit import LimitSolution
-from parfem.methods.plastic.stability import elastic
 from parfem.methods.solution import Solution
-from parfem.models.inelastic import deviator, identity
 from parfem.parallel import reductions
-from parfem.parallel.errors import collective, warn
+from parfem.parallel.errors import warn
 from parfem.solvers.linear import Tolerance
-from parfem.verdict.checks import UNKNOWN, Checks
+from parfem.verdict.checks import UNKNOWN
 from parfem.verdict.confirmation import SecondOpinion
-from parfem.verdict.extremes import highest
+from parfem.verdict.first_yield import first_yield
 from parfem.verdict.goals import Assessment, Earlier, Goal, QuantityGoal
 from parfem.verdict.numbers import with_error
 
@@ -83,9 +77,8 @@ def failure_entries(case: Case, assessment: Assessment) -> dict[str, Any]:
     solution, estimate = assessment.solution, assessment.confirmed or assessment.estimate
     assert isinstance(solution, LimitSolution) and estimate is not None
     is_met = assessment.confirmed is not None and assessment.goal.is_met(solution, estimate)
-    error = estimate.total
-    failure = {"factor": solution.factor, "error": error, "state": "converged" if is_met else "unconverged"}
-    factor = " ± ".join(with_error(solution.factor, error))
+    failure = {"factor": solution.factor, "error": estimate.total, "state": "converged" if is_met else "unconverged"}
+    factor = " ± ".join(with_error(solution.factor, estimate.total))
     if solution.is_premature:
         where = f"under {factor} times the loads" if solution.ray.scales else f"at t = {factor}"
         warn(
@@ -93,53 +86,6 @@ def failure_entries(case: Case, assessment: Assessment) -> dict[str, Any]:
             f"the part collapses {where}, and can carry no more; the last results show its mechanism. Lower the "
             "load, or strengthen the part",
         )
-    entries = {"failure": failure, "probe_checks": {probe.name: dict(UNKNOWN) for probe in case.probe}}
-    return entries | ({} if solution.is_premature else {"first_yield": _first_yield(solution, assessment.goal)})
-
-
-def _first_yield(limit: LimitSolution, goal: Goal) -> dict[str, Any]:
-    """The least factor at which the elastic stress, dead + factor * live, reaches the yield stress at a node."""
-    method = Galerkin(problem := elastic(limit.given), limit.space.degree)
-    method.keep_space(limit.space)
-
-    def solved(factor: float) -> Solution:
-        loaded, t = limit.ray.loaded(problem, factor)
-        return method.solve_under([loaded.loads], limit.forest, None, t, Tolerance(1e-5, effort=limit.effort))[0]
-
-    whole, scale = solved(abs(limit.factor) or 1), abs(limit.factor) or 1
-    dead = _deviators(solved(0.0)) if _is_loaded(limit, 0.0) else 0.0
-    live, strengths = (_deviators(whole) - dead) / scale, _yield_stresses(whole)
-    a, b, c = (1.5 * (x * y).sum(axis=1) for x, y in [(live, live), (live, dead), (dead + 0 * live, dead)])
-    room = np.maximum(strengths**2 - c, 1e-12 * strengths**2 + 1e-300)
-    # As a stress, so that the errors of one apply: the yield stress times the scale over each node's factor.
-    strongest = reductions.largest(limit.space.comm, strengths)
-    values = strongest * scale * (b + np.sqrt(b**2 + a * room)) / room
-    checks = Checks(whole, erm(whole).indicators, Goal(goal.tolerance, None), 0.0)
-    entry = highest(checks, HotSpots(checks.zones, values))
-    if "spot" in entry or not entry["value"] > 0:
-        return {"factor": None, "error": None, "state": "singular", "at": entry["at"], "spot": entry.get("spot")}
-    factor = strongest * scale / entry["value"]
-    weakest = reductions.smallest(limit.space.comm, strengths[strengths > 0])
-    error = factor * entry["error"] / entry["value"] * strongest / weakest
-    state = "converged" if error <= goal.tolerance * factor else "unconverged"
-    return {"factor": factor, "error": error, "state": state, "at": entry["at"]}
-
-
-def _is_loaded(limit: LimitSolution, factor: float) -> bool:
-    problem, t = limit.ray.loaded(elastic(limit.given), factor)
-    boundary = problem.boundary(limit.space, t)
-    return bool(reductions.count(limit.space.comm, (problem.load_vector(boundary) != 0) | (boundary.prescribed != 0)))
-
-
-def _deviators(solution: Solution) -> np.ndarray:
-    """At the nodes, as Mandel vectors."""
-    return deviator(solution.results["stress"] * np.where(identity(6), 1, np.sqrt(2)))
-
-
-def _yield_stresses(solution: Solution) -> np.ndarray:
-    target = solution.region_space
-    strengths = np.zeros(target.size)
-    with collective(target.comm):
-        for batch in node_batches(solution.space):
-            strengths[batch.nodes_in(target)] = solution.material(batch)["yield_stress"]
-    return target.sharing.reduce(strengths, np.maximum)
+    unscaled = UNKNOWN | {"note": "in the mechanism, whose motions have no scale and whose error is not known"}
+    entries = {"failure": failure, "probe_checks": {probe.name: unscaled for probe in case.probe}}
+    return entries | ({} if solution.is_premature else {"first_yield": first_yield(solution, assessment.goal)})

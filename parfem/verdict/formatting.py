@@ -169,7 +169,7 @@ def checked(value: Any, check: dict[str, Any] | None, place: str = "") -> str:
         return f"{shown(value)}{place} (singular: it does not converge)"
     text, error = with_error(value, check["error"])
     if not error:
-        return f"{text}{place} (its error is not known)"
+        return f"{text}{place} ({check.get('note', 'its error is not known')})"
     return (
         text + f" ± {error}" * (error != "0") + place + " (not within the tolerance)" * (check["state"] != "converged")
     )
