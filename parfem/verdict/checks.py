@@ -31,7 +31,10 @@ class Checks:
         self.zones = Zones(self.stresses, self.tolerance)
         self._energy_errors = errors = zz(solution).indicators if energy_errors is None else energy_errors
         self.pollution = POLLUTION * reductions.total(self.comm, errors**2) / (norm_or_rounding(solution) ** 2 or 1)
-        self.pollution += solution.step_error
+        if solution.step_error:
+            # Where the work is dissipated and not stored, no minimum makes the error's effect of second order.
+            dissipated = max(1 - solution.energy / norm_or_rounding(solution) ** 2, 0)
+            self.pollution += solution.step_error + dissipated * self.pollution**0.5
 
     def _check(self, is_goal: bool, scale: float, error: float) -> Check:
         error = self.goal_error if is_goal else error

@@ -79,7 +79,7 @@ def test_a_bar_follows_its_curve(mpi, shape):
 
 def hollow(folder, family, shape, pressure, **more):
     """Of the radii 1 and 2, loaded and unloaded. The probes are the outer motion and the hoop stresses."""
-    case, _ = family(folder, shape, np.random.default_rng(), ratio=2, cells=2)
+    case, _ = family(folder, shape, None, ratio=2, cells=2)
     for entry in case["boundary"]:
         if entry.get("pressure") == "t":
             entry["pressure"] = polyline(0, pressure, 0)
@@ -119,6 +119,8 @@ def test_a_thick_cylinder(mpi, published, tmp_path, shape, ranks):
         "Cylinder: motion, and residual hoop stress",
     )
     published(TOPIC, name, [0.15402, -203.0], ours, rel=0.01, source=sources.RADIAL_SOLVER, case=shape)
+    set_for_good = 0.15402e-2 - 180 / 210e3 * 2 * 0.91 * 2 / 3  # less Lame's motion
+    assert abs(unloaded["probes"]["u"] - set_for_good) < unloaded["probe_checks"]["u"]["error"]
     assert abs(unloaded["probes"]["inside"] + 203.0) < unloaded["probe_checks"]["inside"]["error"]
     assert unloaded["energy"] / 2 + unloaded["dissipation"] == pytest.approx(unloaded["work"], rel=0.01)
 
