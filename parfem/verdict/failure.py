@@ -24,6 +24,7 @@ from parfem.verdict.numbers import with_error
 
 _FINEST, _ROUGHEST = 1e-4, 0.05  # accuracies of a method's own steps
 _LEFT_BY_REFINING = 0.25, 2.0  # the least and the most error that is left, over the change that refining has made
+_LEFT_BY_A_MESH, _ON_A_COARSE_MESH = 0.5, 0.03  # of the error on the one before; and an accuracy
 _GAIN = 0.5  # the fraction of its error that a cell on a slip line loses when it is refined
 
 
@@ -47,7 +48,11 @@ class _FirstMesh(Estimate):
 class FailureGoal(QuantityGoal):
     """The load factor at which the part fails."""
 
-    solver_tolerance = PlasticGoal.solver_tolerance
+    def solver_tolerance(self, given: Tolerance, earlier: Earlier) -> Tolerance:
+        """A search that is finer than its mesh only drives the cells into locking, where the factor goes on rising."""
+        of_mesh = abs(earlier.error / earlier.value) if earlier.error and earlier.value else 1.0
+        accuracy = max(self.tolerance, min(_LEFT_BY_A_MESH * of_mesh, _ON_A_COARSE_MESH))
+        return replace(given, accuracy=float(np.clip(accuracy, _FINEST, _ROUGHEST)))
 
     def is_met(self, solution: Solution, estimate: Estimate) -> bool:
         return not isinstance(estimate, _FirstMesh) and estimate.total <= self.allowed_error(solution, estimate)

@@ -111,7 +111,8 @@ def test_a_thick_sphere(mpi, published, tmp_path, ranks, shape):
     ],
 )
 def test_a_thick_cylinder(mpi, published, tmp_path, shape, ranks):
-    summary = mpi(ranks, summary_of, hollow(tmp_path, limit_loads.cylinder, shape, 180))
+    # The residual stress is a difference, so 1% of it asks for more than 1% in the energy norm.
+    summary = mpi(ranks, summary_of, hollow(tmp_path, limit_loads.cylinder, shape, 180), "adapt.tolerance=0.005")
     loaded, unloaded = summary["cycles"]
     assert (summary["status"], summary["warnings"]) == ("converged", [])
     ours, name = (
