@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from parfem.cad.candidate import Candidate, candidate_of
+from parfem.cad.fits import Closing
 from parfem.cad.flaws import ALL_SOLIDS, CURE, Entity, Flaw, Flawed
 from parfem.cad.generating import OPTIMISING
 from parfem.cad.loading import refuse_if_unreadable
@@ -32,7 +33,7 @@ _QUIET_SECONDS, _SECONDS_BETWEEN_NOTICES = 3, 10
 _log = logging.getLogger("parfem")
 
 
-def mesh_geometry(path: Path, size: float | None, order: int | None, merge: bool = False) -> RootMesh:
+def mesh_geometry(path: Path, size: float | None, order: int | None, merge: bool, closing: Closing) -> RootMesh:
     if size is not None and not 0 < size < math.inf:
         raise InputError(f"size = {size} is not a length. Give the largest edge length of a cell, above zero.")
     if order not in (None, 1, 2):
@@ -41,7 +42,7 @@ def mesh_geometry(path: Path, size: float | None, order: int | None, merge: bool
     sizing: Sizing | None = Sizing(size)
     while sizing is not None and clock.allows_another():
         try:
-            meshed = _mesh_in_child(path, sizing, order, clock)
+            meshed = _mesh_in_child(path, closing, sizing, order, clock)
         except ChildFailed as crash:
             refuse_if_unreadable(crash)
             crashes.append(crash)
@@ -54,15 +55,15 @@ def mesh_geometry(path: Path, size: float | None, order: int | None, merge: bool
             candidates.append(candidate_of(meshed, order, merge))
             sizing = _improved(meshed, candidates)
     if not candidates:
-        raise _refusal_after(path, crashes)
+        raise _refusal_after(path, closing, crashes)
     least = min(candidate.volume_error for candidate in candidates)
     whole = [candidate for candidate in candidates if candidate.volume_error <= max(_GOOD_VOLUME, 1.2 * least)]
     best = min(whole, key=lambda candidate: candidate.dent_measure)
-    return replace(best.mesh, warnings=[*_losses(path, best, meshed), *meshed.warnings, *best.mesh.warnings])
+    return replace(best.mesh, warnings=[*_losses(path, closing, best, meshed), *meshed.warnings, *best.mesh.warnings])
 
 
-def _mesh_in_child(path: Path, sizing: Sizing, order: int | None, clock: "_Clock") -> Meshed:
-    arguments = path, sizing, order
+def _mesh_in_child(path: Path, closing: Closing, sizing: Sizing, order: int | None, clock: "_Clock") -> Meshed:
+    arguments = path, closing, sizing, order
     return call_in_child("cad.mesher.mesh_once", arguments, clock.start(), machine_memory() // 2, clock.tick)
 
 
@@ -73,19 +74,19 @@ def _after_crash(sizing: Sizing, stage: object) -> Sizing:
     return sizing.retrying([stage if isinstance(stage, tuple) else ALL_SOLIDS])
 
 
-def _refusal_after(path: Path, crashes: list[ChildFailed]) -> InputError:
+def _refusal_after(path: Path, closing: Closing, crashes: list[ChildFailed]) -> InputError:
     attempts = f", in {len(crashes)} attempts" * (len(crashes) > 1)
     for crash in reversed(crashes):
         if isinstance(crash.stage, tuple):
-            where, flaw = _located(path, crash.stage)
+            where, flaw = _located(path, closing, crash.stage)
             return Flawed.at(flaw, f"Gmsh {crash} while meshing {where}{attempts}. {CURE}")
     return InputError(
         f"Gmsh {crashes[0]}{attempts}. Check it in Gmsh, or mesh it in another program and give that file."
     )
 
 
-def _located(path: Path, entity: Entity) -> tuple[str, Flaw]:
-    return call_in_child("cad.mesher.located", (path, entity), FIRST_ATTEMPT_SECONDS, machine_memory() // 2)
+def _located(path: Path, closing: Closing, entity: Entity) -> tuple[str, Flaw]:
+    return call_in_child("cad.mesher.located", (path, closing, entity), FIRST_ATTEMPT_SECONDS, machine_memory() // 2)
 
 
 def _improved(meshed: Meshed, candidates: list[Candidate]) -> Sizing | None:
@@ -109,11 +110,11 @@ def _improved(meshed: Meshed, candidates: list[Candidate]) -> Sizing | None:
     return sizing.with_spots(spots)
 
 
-def _losses(path: Path, best: Candidate, meshed: Meshed) -> Iterator[MeshWarning]:
+def _losses(path: Path, closing: Closing, best: Candidate, meshed: Meshed) -> Iterator[MeshWarning]:
     if (solid := best.worst_solid) is not None and solid.error > _GOOD_VOLUME:
         measures = f"measures {solid.measure:.6g}, and its CAD model {solid.cad_measure:.6g}"
         if solid.error > _USABLE_VOLUME:
-            where, flaw = _located(path, list(meshed.solids)[best.mesh.solids.index(solid)])
+            where, flaw = _located(path, closing, list(meshed.solids)[best.mesh.solids.index(solid)])
             raise Flawed.at(flaw, f"the mesh of {where} {measures}, even with smaller cells. {CURE}")
         title = solid_title(solid.name, solid.parts)
         yield MeshWarning(

@@ -42,12 +42,15 @@ def candidate_of(meshed: Meshed, order: int | None, merge: bool = False) -> Cand
     curved = curve(mesh, cad, {name: _nodes_of_group(meshed.raw, name) for name in own})
     if curved is None:
         return Candidate(_corners_only(mesh))
-    solids = [
-        MeshedSolid(each.name, each.parts, each.measure, float(curved.measures[own.pop(each.set_name).members].sum()))
-        for each in meshed.solids.values()
-    ]
+    solids, solid_of = [], np.zeros(len(curved.measures), np.int32)
+    for number, each in enumerate(meshed.solids.values()):
+        solid_of[cells := own.pop(each.set_name).members] = number
+        solids.append(
+            MeshedSolid(each.name, each.parts, each.measure, float(curved.measures[cells].sum()), each.shared_by)
+        )
     mesh = curved.mesh if (order or meshed.order or 1 + cad.curved) > 1 else _corners_only(mesh)
-    return Candidate(replace(mesh, cad=cad, cad_sets=list(own.values()), solids=solids), curved.dents)
+    mesh = replace(mesh, cad=cad, cad_sets=list(own.values()), solids=solids, solid_of=solid_of, misfits=meshed.misfits)
+    return Candidate(mesh, curved.dents)
 
 
 def _with_cure_in_scripts(warning: MeshWarning) -> MeshWarning:

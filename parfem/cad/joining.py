@@ -42,13 +42,16 @@ def bodies(model: Any, solids: list[Entity], dim: int) -> list[list[Entity]]:
     return [[solids[number] for number in np.flatnonzero(lowest == each)] for each in np.unique(lowest)]
 
 
-def join_script(gmsh: Any, path: Path, solids: list[Entity]) -> tuple[Pieces, list[MeshWarning]]:
-    """Join a script's `solids` and keep its groups and sizes, unless it has reason to leave them as they are."""
+def join_script(gmsh: Any, path: Path, solids: list[Entity], reach: float) -> tuple[Pieces, list[MeshWarning]]:
+    """Join a script's `solids` and keep its groups and sizes, unless it has reason to leave them as they are.
+
+    OpenCASCADE has been told to take faces within `reach` for one.
+    """
     model, dim = gmsh.model, solids[0][0]
     if len(solids) < 2 or not gmsh.option.getNumber("Geometry.AutoCoherence") or len(model.mesh.getElementTypes()):
         return {}, []
     apart = bodies(model, solids, 0)
-    if not _may_touch(model, apart) or any(_is_cracked(model, body) for body in apart):
+    if not (reach or _may_touch(model, apart)) or any(_is_cracked(model, body) for body in apart):
         return {}, []
     groups = {group: (_name(model, group), _members(model, group)) for group in model.getPhysicalGroups()}
     points, native = model.getEntities(0), set(solids) & set(model.occ.getEntities(dim))
@@ -58,7 +61,7 @@ def join_script(gmsh: Any, path: Path, solids: list[Entity]) -> tuple[Pieces, li
         pieces = without_duplicates(model)
     elif native == set(solids) and not _TIED_TO_ENTITIES.search(_commands(path)):
         with failure_explained(_FAILED, "Unite them, or keep them apart with Geometry.AutoCoherence = 0."):
-            pieces = fragmented(model, solids)
+            pieces = fragmented(model, solids, reach)
     else:
         return {}, []
 

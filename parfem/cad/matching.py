@@ -7,6 +7,7 @@ import numpy as np
 
 from parfem.cad.attempts import FIRST_ATTEMPT_SECONDS
 from parfem.cad.capture import capture
+from parfem.cad.fits import Closing
 from parfem.cad.loading import refuse_if_unreadable
 from parfem.cad.opening import is_discrete, open_geometry
 from parfem.mesh.curved.cad import CadModel
@@ -25,7 +26,7 @@ _STEEPEST = 0.75  # the sine of the largest angle between a facet and its face
 
 def read_model(path: Path) -> tuple[CadModel, int]:
     """The model and its dimension. Runs in a child process."""
-    opened = open_geometry(path)
+    opened = open_geometry(path, Closing(reach=0))
     if is_discrete(opened.gmsh):
         raise InputError(
             "it holds a mesh, not CAD faces. Give the STEP, BREP or IGES file, or a script that draws the part."

@@ -9,6 +9,7 @@ import numpy as np
 
 from parfem.cad.capture import capture
 from parfem.cad.diagnosis import fault_of_solids
+from parfem.cad.fits import Closing
 from parfem.cad.flaws import ALL_SOLIDS, Entity, Flaw, flaw_in, name_of
 from parfem.cad.generating import generate, refusal
 from parfem.cad.loading import failure_explained
@@ -17,7 +18,7 @@ from parfem.cad.room import script_watched
 from parfem.cad.sizes import Sizing
 from parfem.mesh.curved.cad import CAD_POINTS, CadEntity, CadModel
 from parfem.mesh.curved.gmsh_library import started_gmsh
-from parfem.mesh.roots.root_mesh import MeshWarning
+from parfem.mesh.roots.root_mesh import MeshWarning, Misfit
 from parfem.parallel.errors import shown_point
 from parfem.readers.gmsh import file as gmsh_file
 from parfem.readers.raw_mesh import RawMesh
@@ -38,11 +39,12 @@ class Meshed:
     order: int | None
     sizing: Sizing | None  # with what had to be mended; none if the script made the mesh, so that no other can be tried
     warnings: list[MeshWarning]
+    misfits: list[Misfit]
 
 
-def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
+def mesh_once(path: Path, closing: Closing, sizing: Sizing, order: int | None) -> Meshed:
     with script_watched(started_gmsh()):
-        opened = open_geometry(path)
+        opened = open_geometry(path, closing)
     gmsh, dim = opened.gmsh, opened.dim
     script_order = int(gmsh.option.getNumber("Mesh.ElementOrder")) or None
     solids = {solid: opened.solids[solid[1]] for solid in wanted_solids(gmsh.model, dim)}
@@ -63,12 +65,13 @@ def mesh_once(path: Path, sizing: Sizing, order: int | None) -> Meshed:
     _name_parts(raw, list(solids.values()))
     scale = gmsh.option.getNumber("Mesh.ScalingFactor") ** dim
     scaled = {key: replace(each, measure=each.measure and each.measure * scale) for key, each in solids.items()}
-    return Meshed(raw, capture(opened) if has_cad else None, scaled, script_order, used, opened.warnings)
+    cad = capture(opened) if has_cad else None
+    return Meshed(raw, cad, scaled, script_order, used, opened.warnings, opened.misfits)
 
 
-def located(path: Path, entity: Entity) -> tuple[str, Flaw]:
+def located(path: Path, closing: Closing, entity: Entity) -> tuple[str, Flaw]:
     """An entity's title and place, for a refusal."""
-    opened = open_geometry(path)
+    opened = open_geometry(path, closing)
     entities = opened.gmsh.model.getEntities(3) if entity == ALL_SOLIDS else [entity]
     flaw = flaw_in(opened.gmsh.model, entities)
     return f"{opened.listed(entities)} near {shown_point(flaw.place[: opened.dim])}", flaw

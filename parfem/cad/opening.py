@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from parfem.cad.fits import Closing, Fits
 from parfem.cad.flaws import Entity, name_of
 from parfem.cad.joining import join_file, join_script
 from parfem.cad.loading import load
@@ -13,7 +14,7 @@ from parfem.cad.pieces import Pieces
 from parfem.cad.sewing import sew
 from parfem.mesh.curved.cad import Unit
 from parfem.mesh.curved.gmsh_library import started_gmsh
-from parfem.mesh.roots.root_mesh import MeshWarning, solid_title
+from parfem.mesh.roots.root_mesh import MeshWarning, Misfit, solid_title
 from parfem.parallel.errors import InputError
 
 # No script has a reason to give these values, so they show which options it has left alone.
@@ -33,6 +34,7 @@ class Solid:
     name: str
     parts: tuple[str, ...]
     measure: float | None  # Gmsh's built-in kernel cannot measure
+    shared_by: tuple[str, ...] = ()
 
     @property
     def set_name(self) -> str:
@@ -47,6 +49,7 @@ class Opened:
     pieces: Pieces  # what joining has made of a script's entities
     unit: Unit | None
     warnings: list[MeshWarning]
+    misfits: list[Misfit]
 
     def listed(self, entities: list[Entity]) -> str:
         """For a message: the first few, each solid with its parts, and faces with their solids."""
@@ -74,7 +77,7 @@ def is_discrete(gmsh: Any) -> bool:
     return any(gmsh.model.getType(*entity).startswith("Discrete") for entity in gmsh.model.getEntities())
 
 
-def open_geometry(path: Path) -> Opened:
+def open_geometry(path: Path, closing: Closing) -> Opened:
     gmsh, script = started_gmsh(), path.suffix.lower() == ".geo"
     set_options(gmsh, DEFAULTS | UNSET | _ONE_THREAD)
     loaded, model = load(gmsh, path), gmsh.model
@@ -86,20 +89,32 @@ def open_geometry(path: Path) -> Opened:
     if dim < 2:
         raise InputError("the geometry has no surfaces or volumes. Add them, or export it again as a solid.")
     parts = {solid: part_names(model.getEntityName(*solid)) for solid in model.getEntities(dim)}
-    pieces: Pieces = {}
+    if not script and (loose := _remove_loose_entities(gmsh, dim)):
+        warnings.append(MeshWarning("loose-faces", f"{loose} of its surfaces bound no solid, and are left out"))
+    drawn, may_join = wanted_solids(model, dim), gmsh.option.getNumber("Geometry.AutoCoherence")
+    fits = Fits(gmsh, drawn if may_join else [], closing)
+    set_options(gmsh, {"Geometry.ToleranceBoolean": fits.tolerance})
     if script:
-        pieces, of_joining = join_script(gmsh, path, wanted_solids(model, dim))
+        pieces, of_joining = join_script(gmsh, path, drawn, fits.tolerance)
         warnings += of_joining
     else:
-        if loose := _remove_loose_entities(gmsh, dim):
-            warnings.append(MeshWarning("loose-faces", f"{loose} of its surfaces bound no solid, and are left out"))
-        if len(parts) > 1:
-            pieces = join_file(model, list(parts))
+        pieces = join_file(model, drawn) if len(drawn) > 1 else {}
     solids = _solids(model, dim, parts, pieces)
     # A script's solid that is still one piece keeps its name.
     for old, ((_, tag), *more) in ((old, new) for old, new in pieces.items() if script and old[0] == dim):
         solids[tag] = solids[tag] if more else replace(solids[tag], name=name_of(old))
-    return Opened(gmsh, dim, solids, pieces if script else {}, loaded.unit, warnings)
+    misfits = [replace(each, solids=tuple(solids[tag].name for _, tag in pair)) for each, pair in fits.misfits(pieces)]
+    solids = _with_overlaps(solids, [pieces[solid] for solid in drawn if pieces.get(solid)])
+    return Opened(gmsh, dim, solids, pieces if script else {}, loaded.unit, warnings, misfits)
+
+
+def _with_overlaps(solids: dict[int, Solid], families: list[list[Entity]]) -> dict[int, Solid]:
+    """Each of the `families` has the pieces of one solid."""
+    largest = [max((solids[tag] for _, tag in each), key=lambda solid: solid.measure or 0) for each in families]
+    for tag, solid in solids.items():
+        owners = tuple(own.name for own, family in zip(largest, families) if tag in [piece[1] for piece in family])
+        solids[tag] = replace(solid, shared_by=owners) if len(owners) > 1 else solid
+    return solids
 
 
 def wanted_solids(model: Any, dim: int) -> list[Entity]:

@@ -16,7 +16,7 @@ TOUCHING = 1e-6  # of the solids' extent
 _GRIDS = (1, 4, 16, 64)  # on which a point within a face is looked for
 
 
-def fragmented(model: Any, solids: list[Entity]) -> Pieces:
+def fragmented(model: Any, solids: list[Entity], reach: float) -> Pieces:
     """Entities that have not changed keep their numbers."""
     before = closure(model, solids)
     pieces = dict(zip(solids, model.occ.fragment(solids, [], removeObject=False)[1]))
@@ -25,9 +25,9 @@ def fragmented(model: Any, solids: list[Entity]) -> Pieces:
     gone, tolerance = set(before) - set(after), TOUCHING * np.ptp(boxes(model, solids).reshape(-1, 3), axis=0).max()
     for dim in range(solids[0][0]):
         kept = [entity for entity in after if entity[0] == dim]
-        x = np.array([_point_within(model, entity) for entity in kept])
+        x = np.array([point_within(model, entity) for entity in kept])
         for old in (entity for entity in gone if entity[0] == dim):
-            pieces[old] = [kept[row] for row in _rows_on(model, old, x, tolerance)]
+            pieces[old] = [kept[row] for row in _rows_on(model, old, x, max(tolerance, reach))]
     for dim in range(solids[0][0], -1, -1):
         model.occ.remove([entity for entity in gone if entity[0] == dim])
     model.occ.synchronize()
@@ -56,7 +56,7 @@ def boxes(model: Any, entities: list[Entity]) -> np.ndarray:
     return np.reshape([model.getBoundingBox(*entity) for entity in entities], (-1, 6))
 
 
-def _point_within(model: Any, entity: Entity) -> np.ndarray:
+def point_within(model: Any, entity: Entity) -> np.ndarray:
     if (dim := entity[0]) == 0:
         return model.getValue(*entity, [])
     low, high = model.getParametrizationBounds(*entity)

@@ -27,6 +27,7 @@ from parfem.mesh.roots.root_mesh import RootMesh, Split
 from parfem.mesh.roots.scatter import scatter
 from parfem.mesh.sets.picking import FacePicker
 from parfem.parallel.errors import InputError, about, collective, warn
+from parfem.readers.joints.finding import JointEntry
 
 _LARGEST_COORDINATE = 1e30
 
@@ -49,6 +50,8 @@ def _scattered(comm: MPI.Intracomm, read: Callable[[], RootMesh], place: object)
 def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, parameters: Parameters, given: Any) -> Forest:
     """The forest of the first solve. Rank 0 may be `given` a script's `meshio.Mesh`. Collective."""
     mesh = case.mesh
+    if mesh.box and case.joint:
+        raise InputError("joint: a box is one solid, and has no joint; give a CAD model or a mesh file with two")
     straight = case.physics.degree == 1 and not record.uses_curves_at_degree_1
     forest = _box_forest(comm, mesh.box, parameters) if mesh.box else _file_forest(comm, case, record, straight, given)
     forest = _with_picked_faces(forest, case)
@@ -92,14 +95,18 @@ def _file_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, straight
     if geometry and is_geometry(path):
         raise InputError("mesh.geometry: mesh.file is a geometry file, and so its own CAD model; remove this key")
 
+    joints = [JointEntry(each.name, each.kind, each.between, each.at) for each in case.joint] or None
+
     def read() -> RootMesh:
         with about("mesh.file"):
             order = mesh.order or (1 if straight and is_geometry(path) else None)
             settled = ["axisymmetric"] if case.physics.plane else []
             if mesh.file == GIVEN_MESH:
-                root = convert_mesh(given, mesh.merge)
+                root = convert_mesh(given, mesh.merge, joints)
             else:
-                root = read_mesh(path, size=mesh.size, order=order, merge=mesh.merge, settled=settled)
+                root = read_mesh(
+                    path, size=mesh.size, order=order, merge=mesh.merge, settled=settled, join=mesh.join, joints=joints
+                )
         if straight and root.split and root.dim == 3:
             _warn_of_linear_tetrahedra(path, root.split, 2 in record.degrees)
         with about("mesh.geometry"):

@@ -22,6 +22,7 @@ from parfem.formulas.values import (
     Formula,
     Formulas,
     Fraction,
+    Friction,
     Name,
     Names,
     Number,
@@ -91,6 +92,7 @@ class Mesh(Section):
     file: str | None = None
     geometry: str | None = None
     merge: bool = False
+    join: Annotated[Number, Field(ge=0)] | None = None
     size: Positive | None = None
     order: Degree | None = None
     box: Box | None = None
@@ -100,6 +102,8 @@ class Mesh(Section):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         _require_one(self, "file", "box")
+        if self.box and self.join is not None:
+            raise ValueError("join is for geometry files; a box is one solid")
         if self.box and (self.size or self.order):
             raise ValueError("size and order are for geometry files; a box has cells")
         if self.box and self.geometry:
@@ -175,6 +179,30 @@ class BoundaryTable(Section):
         return self
 
 
+class JointTable(Section):
+    name: Name | None = None
+    between: Names | None = None
+    at: list[Number] | None = None
+    kind: Annotated[Literal["contact", "bonded", "free"], ANY_CASE] = "contact"
+    friction: Friction = 0.0
+    gap: Formula | None = None
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        if self.between is not None and len(self.between) != 2:
+            raise ValueError('between takes two regions or parts, as in ["pin", "lug"]; give each pair its own entry')
+        if self.kind != "contact" and (self.friction or self.gap is not None):
+            raise ValueError(f'friction and gap go with kind = "contact"; remove them from a {self.kind} joint')
+        return self
+
+
+class BoltTable(Section):
+    name: Name | None = None
+    at: list[Number]
+    preload: Annotated[Number, Field(ge=0)]
+    axis: list[Number] | None = None
+
+
 class ExactTable(Section):
     u: Formulas
     p: Formula | None = None
@@ -225,6 +253,7 @@ class Probe(Section):
     name: Name
     at: list[Number]
     field: Annotated[str | None, ANY_CASE] = None
+    region: Name | None = None
 
 
 class Crack(Section):
@@ -250,6 +279,8 @@ class Case(Section):
     physics: Physics
     material: Annotated[list[MaterialTable], LISTED] = []
     boundary: Annotated[list[BoundaryTable], LISTED] = []
+    joint: Annotated[list[JointTable], LISTED] = []
+    bolt: Annotated[list[BoltTable], LISTED] = []
     exact: ExactTable | None = None
     adapt: Adapt | None = None
     mhm: MhmTable | None = None

@@ -11,7 +11,7 @@ from parfem.io.readers import read_mesh
 
 def inspect(options: Namespace) -> None:
     try:
-        mesh = read_mesh(options.mesh, size=options.size)
+        mesh = read_mesh(options.mesh, size=options.size, join=options.join, joints=())
     except Flawed as refusal:
         if options.html:
             from parfem.report.flaw_page import write_flaw_page  # slow to import

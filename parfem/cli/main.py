@@ -59,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--html", type=Path, metavar="PAGE", help="write a page on which to turn the part and name faces"
     )
     inspect.add_argument("--size", type=float, help="the cell size for a geometry file")
+    inspect.add_argument("--join", type=float, metavar="GAP", help="join a geometry file's solids that are this near")
 
     example = command("example", "examples", "list the examples, or copy one out")
     example.add_argument("name", nargs="?")

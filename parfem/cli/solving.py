@@ -10,6 +10,8 @@ from mpi4py import MPI
 
 from parfem.cli.display import Display
 from parfem.cli.job_guard import guarded
+from parfem.io.mesh_description import joint_entry, joint_lines
+from parfem.mesh.measures import diagonal
 from parfem.parallel.errors import InputError
 from parfem.solvers.options import set_user_options
 from parfem.study import runs
@@ -56,7 +58,10 @@ def check(options: Namespace) -> int:
         loads = study.check_data()
         physics, forest = study.case.physics, study.forest
         cells = f"{forest.cell_count:,} {' and '.join(shape.name for shape in forest.shapes)} cells"
+        extent = diagonal(forest)
         if comm.rank == 0:
+            if forest.joints:
+                print("joints:", *joint_lines([*map(joint_entry, forest.joints)], extent), sep="\n")
             for label, value in readings({"loads": loads}):
                 print(f"{label}: {value}")
             if study.record.note:

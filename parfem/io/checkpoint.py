@@ -6,7 +6,7 @@
 import base64
 import json
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from parfem.io.hdf5 import write_rows
 from parfem.mesh.curved.cad import CadEntity, CadModel
 from parfem.mesh.curved.surfaces import Surface
 from parfem.mesh.forest import Forest
+from parfem.mesh.joints import Joint
 from parfem.mesh.keys import scramble
 from parfem.mesh.leaves import Leaves
 from parfem.mesh.sets.table import SetTable
@@ -27,7 +28,7 @@ from parfem.parallel import reductions
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import InputError, collective
 
-FORMAT = 2
+FORMAT = 3
 
 
 class DamagedCheckpoint(InputError):
@@ -47,6 +48,7 @@ def write_checkpoint(path: Path, forest: Forest, state: State | None, notes: dic
         "sets": forest.sets.sets,
         "labels": [np.flatnonzero(row).tolist() for row in forest.sets.members],
         **_shape_entries(forest),
+        "joints": [asdict(joint) for joint in forest.joints],
         "degree": state and max(map(degree_of, state.nodal.values()), default=1),
         "checksums": _checksums(forest.comm, arrays),
     }
@@ -85,8 +87,13 @@ def read_checkpoint(comm: MPI.Intracomm, path: Path) -> tuple[Forest, State | No
     sets = SetTable(tuple(map(tuple, header["sets"])), members)
     # Format 1 has no gaps, and no CAD model.
     leaves = Leaves(**{"gap": np.zeros(len(arrays["leaves.kind"]), np.float32), **group("leaves.")})
-    forest = Forest(comm, tuple(SHAPES[name] for name in header["shapes"]), leaves, sets, *_true_shape(header))
+    shapes, joints = tuple(SHAPES[name] for name in header["shapes"]), tuple(map(_joint, header.get("joints", ())))
+    forest = Forest(comm, shapes, leaves, sets, *_true_shape(header), joints=joints)
     return forest, header["degree"] and State(group("nodal."), group("cellwise.")), header["notes"]
+
+
+def _joint(entry: dict[str, Any]) -> Joint:
+    return replace(Joint(**entry), sides=tuple(entry["sides"]), misfit=tuple(entry["misfit"]))
 
 
 def _shape_entries(forest: Forest) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parfem.io.mesh_description import POOR_QUALITY, describe
+from parfem.io.mesh_description import POOR_QUALITY, describe, joint_entry
 from parfem.mesh.roots.adjacency import Adjacency
 from parfem.mesh.roots.node_sets import covered_sets, entity_corners, quadrilaterals_halved
 from parfem.mesh.roots.root_mesh import CELL_TYPES, CellBlock, MeshSet, RootMesh, Split
@@ -63,7 +63,11 @@ def inspect_mesh(mesh: RootMesh) -> dict[str, Any]:
         },
         "sets": _set_entries(mesh, boxes, exterior),
         "faces": list_faces(mesh, exterior),
-        "solids": [asdict(solid) | {"parts": list(solid.parts)} for solid in mesh.solids],
+        "solids": [
+            {"name": each.name, "parts": list(each.parts), "cad_measure": each.cad_measure, "measure": each.measure}
+            for each in mesh.solids
+        ],
+        "joints": [joint_entry(joint) for joint in mesh.joints],
         "unit": asdict(mesh.cad.unit) if mesh.cad and mesh.cad.unit else None,
         "warnings": [asdict(warning) for warning in mesh.warnings],
     }

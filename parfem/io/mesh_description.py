@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from parfem.mesh.joints import Joint
+
 POOR_QUALITY = 0.1
 _MOST_BODIES_DESCRIBED, _MOST_UNNAMED_FACES_DESCRIBED = 20, 60
 
@@ -50,10 +52,32 @@ def describe(report: dict[str, Any]) -> str:
             ]
             for solid in report["solids"]
         )
+    if report["joints"]:
+        lines += ["", "Joints, for [[joint]] between = [...] or at = [...]", *joint_lines(report["joints"], scale)]
     for title, of_cells in (("Regions, for [[material]] region", True), ("Boundaries, for [[boundary]] on", False)):
         rows = [_set_row(each, dim, scale) for each in report["sets"] if (each["dimension"] == dim) == of_cells]
         lines += ["", f'{title} = "..."', *(_table(rows) or ["  none: leave out region to mean the whole mesh"])]
     return "\n".join([*lines, "", "Faces, for [[boundary]] at = [...]", *_face_lines(report["faces"], scale)])
+
+
+def joint_entry(joint: Joint) -> dict[str, Any]:
+    facts = {"kind": joint.kind, "area": joint.area, "at": joint.at, "misfit": list(joint.misfit), "fit": joint.fit}
+    return {"name": joint.name, "between": list(joint.sides), **facts}
+
+
+def joint_facts(joint: dict[str, Any], scale: float) -> list[str]:
+    """Its solids, how they fit, its area, its kind and a point."""
+    return [
+        " and ".join(joint["between"]),
+        joint["fit"],
+        f"{'length' if len(joint['at']) == 2 else 'area'} {joint['area']:.4g}",
+        joint["kind"].replace("apart", "not joined"),
+        f"at = [{', '.join(_number(x, scale) for x in joint['at'])}]",
+    ]
+
+
+def joint_lines(joints: list[dict[str, Any]], scale: float) -> list[str]:
+    return _table(joint_facts(joint, scale) for joint in joints)
 
 
 def listed_types(counts: dict[str, int]) -> str:

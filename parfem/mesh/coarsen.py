@@ -28,7 +28,7 @@ def coarsen(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
         eldest = ~merging | (forest.leaves.child == 0)
         # A merged family takes the mean, so its parent gets the eldest child's Jacobian at its own size.
         before = mean_jacobians(forest) * eldest * np.where(merging, 4**forest.dim, 1)
-        blamed = merging & _touching(forest, merged, conform(merged, transfer.cell_values(before)))
+        blamed = merging & _touching(forest.uncut, merged.uncut, conform(merged.uncut, transfer.cell_values(before)))
         if not reductions.count(forest.comm, blamed):
             return merged, transfer
         merging = _mergeable(forest, merging & ~blamed)
@@ -57,7 +57,8 @@ def _merged(forest: Forest, merging: np.ndarray) -> tuple[Forest, Transfer]:
     leaves = replace(
         old.take(first),
         level=old.level[first] - step.merged,
-        keys=step.inherited(old.keys, node_tables_of(forest.shapes, 1).in_children),
+        keys=step.inherited(old.keys, corners := node_tables_of(forest.shapes, 1).in_children),
+        uncut_keys=None if old.uncut_keys is None else step.inherited(old.uncut_keys, corners),
         geometry=step.node_values(old.geometry, forest.geometry_degree),
         labels=step.inherited(old.labels, forest.tables.in_children),
         gap=np.where(step.merged & (step.cell_values(old.gap) > 0), np.float32(np.inf), old.gap[first]),
@@ -66,7 +67,7 @@ def _merged(forest: Forest, merging: np.ndarray) -> tuple[Forest, Transfer]:
 
 
 def _mergeable(forest: Forest, marked: np.ndarray) -> np.ndarray:
-    leaves, vertices = forest.leaves, forest.vertices
+    leaves, vertices = forest.leaves, forest.uncut.vertices
     cells = np.flatnonzero(marked)
     level = leaves.level[cells]
     parent_path = leaves.path[cells] ^ (leaves.child[cells] << path_shift(forest.dim, level))

@@ -6,6 +6,7 @@ Invariants, which every operation keeps:
 - Leaves that touch, if only at a point, differ by at most one level.
 - All leaves give one point the same key, and one entity the same sets.
 - All leaves give one node the same place. A hanging node lies on its coarse neighbour.
+- If it is cut along joints, the levels and places keep these rules across the cuts too, so the two sides' facets pair.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from parfem.mesh.curved.cad import CadModel
 from parfem.mesh.curved.guides import Guides
 from parfem.mesh.curved.surfaces import Surface
 from parfem.mesh.interfaces import Interfaces
+from parfem.mesh.joints import Joint
 from parfem.mesh.keys import entity_keys
 from parfem.mesh.leaves import Leaves
 from parfem.mesh.nodes import Nodes
@@ -47,12 +49,23 @@ class Forest:
     surfaces: tuple[Surface, ...] = ()
     cad: CadModel | None = None
     is_revolved: bool = False  # whether a 2D forest stands for the ring that it sweeps around the y axis
+    joints: tuple[Joint, ...] = ()
 
     def __len__(self) -> int:
         return len(self.leaves)
 
     def with_leaves(self, leaves: Leaves) -> Forest:
         return replace(self, leaves=leaves)
+
+    @property
+    def uncut(self) -> Forest:
+        """The same leaves without the cuts along joints. The two forests share their other arrays."""
+        return self if self.leaves.uncut_keys is None else self._uncut
+
+    @cached_property
+    def _uncut(self) -> Forest:
+        assert self.leaves.uncut_keys is not None
+        return self.with_leaves(replace(self.leaves, keys=self.leaves.uncut_keys, uncut_keys=None))
 
     @property
     def dim(self) -> int:

@@ -33,12 +33,13 @@ class Leaves:
     geometry: np.ndarray  # float64 (nodes, dim): the corners, or the whole lattice in a curved forest
     labels: np.ndarray  # uint16 (entities,): each entity's row in the forest's table of sets
     gap: np.ndarray  # float32: how far its free nodes lie off the true shape at most; infinite until it is snapped
+    uncut_keys: np.ndarray | None = None  # if the forest is cut along joints, the keys without those cuts
 
     def __len__(self) -> int:
         return len(self.kind)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: array for field in fields(self) if (array := getattr(self, field.name)) is not None}
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Leaves:
         """The leaves made by applying one function to every array."""

@@ -32,15 +32,20 @@ def split(forest: Forest, marked: np.ndarray) -> tuple[Forest, Transfer]:
     old, tables = forest.leaves, forest.tables
     step = Split(forest.shapes, old.kind[source], source, child)
     level = old.level[source] + new
-    lattice = forest.entity_keys(np.flatnonzero(marked)[:, None], np.arange(tables.children.max() + 1))
-    keys, labels = _inherit(
-        old.keys, old.labels, lattice, step.kind, source, child, tables.children, tables.child_entities
-    )
+
+    def inherited(whole: Forest) -> tuple[np.ndarray, np.ndarray]:
+        lattice = whole.entity_keys(np.flatnonzero(marked)[:, None], np.arange(tables.children.max() + 1))
+        return _inherit(
+            whole.leaves.keys, old.labels, lattice, step.kind, source, child, tables.children, tables.child_entities
+        )
+
+    keys, labels = inherited(forest)
+    uncut_keys = None if old.uncut_keys is None else inherited(forest.uncut)[0]
     path = old.path[source] | (np.maximum(child, 0).astype(np.int64) << path_shift(forest.dim, level))
     geometry = step.node_values(old.geometry, forest.geometry_degree)
     gap = old.gap[source]
     gap[new] = np.inf if forest.follows_curves else 0
-    leaves = Leaves(step.kind, old.root[source], level, path, old.body[source], keys, geometry, labels, gap)
+    leaves = Leaves(step.kind, old.root[source], level, path, old.body[source], keys, geometry, labels, gap, uncut_keys)
     return forest.with_leaves(leaves), Transfer((step,))
 
 
@@ -49,7 +54,7 @@ def balanced(forest: Forest, marked: np.ndarray) -> np.ndarray:
     marked = marked.copy()
     if not reductions.count(forest.comm, ~marked):
         return marked
-    vertices, interfaces, level = forest.vertices, forest.interfaces, forest.leaves.level
+    vertices, interfaces, level = forest.uncut.vertices, forest.uncut.interfaces, forest.leaves.level
     while True:
         # A coarser neighbour is met at one of its corners, or within one of its edges.
         forced = _any_corner_above(vertices.of_leaves, vertices.largest(level + marked), level + 1)

@@ -50,7 +50,7 @@ def curved(forest: Forest, order: int) -> Forest:
 
 def snap(forest: Forest) -> None:
     """Move the nodes of the leaves with a gap onto the true shape, in place, while their forest is being made."""
-    leaves = forest.leaves
+    forest, leaves = forest.uncut, forest.leaves
     if not forest.follows_curves or not reductions.count(forest.comm, np.isinf(leaves.gap)):
         return
     guided, nodes = _GuidedNodes(forest), forest.geometry_nodes()

@@ -26,12 +26,13 @@ def plant(
     keys: np.ndarray,
     geometry: np.ndarray,
     labels: np.ndarray,
+    uncut_keys: np.ndarray | None = None,
 ) -> Forest:
     """A forest of these root cells, which keep their order. The arrays are those of `Leaves`. Collective."""
     size = len(kind)
     root = reductions.offsets(comm, size)[comm.rank] + np.arange(size)
     level, path, body, gap = (np.zeros(size, dtype) for dtype in (np.int8, np.int64, np.int32, np.float32))
-    leaves = Leaves(kind, root, level, path, body, keys, geometry, labels, gap)
+    leaves = Leaves(kind, root, level, path, body, keys, geometry, labels, gap, uncut_keys)
     forest, _ = rebalance(Forest(comm, shapes, leaves, sets))
 
     cells, facets = forest.facets_labelled(np.ones(len(sets.members), bool))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parfem.mesh.curved.cad import CadModel
+from parfem.mesh.joints import Joint
 
 # Cell types by their meshio names: the shape, and how many of the nodes are corners.
 CELL_TYPES = {
@@ -52,10 +53,23 @@ class MeshedSolid:
     parts: tuple[str, ...]  # its names in an assembly; where two parts overlap, both
     cad_measure: float | None
     measure: float
+    shared_by: tuple[str, ...] = ()  # if it is where two solids overlap: the largest piece of each
 
     @property
     def error(self) -> float:
         return abs(self.measure / self.cad_measure - 1) if self.cad_measure else 0.0
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Two CAD faces that nearly fit. If they have been joined, they are now the `faces` with these sets."""
+
+    gaps: tuple[float, float]  # the least and the greatest
+    area: float
+    at: list[float]
+    formula: str  # of the gap
+    faces: tuple[str, ...]
+    solids: tuple[str, ...] = ()
 
 
 def solid_title(name: str, parts: tuple[str, ...]) -> str:
@@ -101,6 +115,10 @@ class RootMesh:
     split: Split | None = None
     file_points: int | None = None  # how many of the points the file has, if more were made
     warnings: list[MeshWarning] = field(default_factory=list)
+    solid_of: np.ndarray | None = None  # each cell's place among the `solids`
+    misfits: list[Misfit] = field(default_factory=list)
+    joints: tuple[Joint, ...] = ()
+    twins: np.ndarray | None = None  # if it is cut along joints: for each point, a number that its copies share
 
     @property
     def dim(self) -> int:

@@ -26,10 +26,10 @@ def scatter(comm: MPI.Intracomm, mesh: RootMesh | None) -> Forest:
         if comm.rank == 0:
             assert mesh is not None
             shapes, sets, arrays = _root_cells(mesh)
-            header = shapes, sets, mesh.cad, [array[:0] for array in arrays]
-    shapes, sets, cad, no_cells = comm.bcast(header)
+            header = shapes, sets, mesh.cad, mesh.joints, [array[:0] for array in arrays]
+    shapes, sets, cad, joints, no_cells = comm.bcast(header)
     forest = plant(comm, shapes, sets, *(arrays if comm.rank == 0 else no_cells))
-    return replace(forest, cad=cad)
+    return replace(forest, cad=cad, joints=joints)
 
 
 def _root_cells(mesh: RootMesh) -> tuple[tuple[Shape, ...], SetTable, list[np.ndarray]]:
@@ -40,11 +40,12 @@ def _root_cells(mesh: RootMesh) -> tuple[tuple[Shape, ...], SetTable, list[np.nd
     kinds = [shapes.index(shape) for shape in of_blocks]
     corner_order, node_order = (node_tables_of(shapes, d).entities for d in (1, degree))
     kind = np.repeat(kinds, [len(block.nodes) for block in mesh.blocks]).astype(np.int8)
-    keys = scramble(np.concatenate([corners[:, corner_order[k]] for k, (corners, _, _) in zip(kinds, lattices)]))
+    vertices = np.concatenate([corners[:, corner_order[k]] for k, (corners, _, _) in zip(kinds, lattices)])
+    keys, uncut_keys = scramble(vertices), [] if mesh.twins is None else [scramble(mesh.twins[vertices])]
     geometry = np.concatenate([x[:, node_order[k]] for k, (_, x, _) in zip(kinds, lattices)])
     sets, labels = _labels(shapes, kind, keys, covered_sets(mesh) + mesh.cad_sets)
     order = hilbert_order(geometry.mean(axis=1))
-    return shapes, sets, [array[order] for array in (kind, keys, geometry, labels)]
+    return shapes, sets, [array[order] for array in (kind, keys, geometry, labels, *uncut_keys)]
 
 
 def _labels(
