@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from parfem.cad.fits import misfit_faces
+from parfem.cad.flaws import closure
 from parfem.cad.opening import Opened, diagonal
 from parfem.mesh.curved.cad import CadEntity, CadModel, load_brep
 
@@ -32,6 +34,7 @@ def capture(opened: Opened) -> CadModel:
     copies = {entity: _spline_through(model, entity, size) for entity in entities if entity not in native}
     marks = {entity: _samples(model, *entity)[1] for entity in entities if entity in native}
     marks |= {entity: copy.marks for entity, copy in copies.items()}
+    rims = {face[1]: closure(model, [face])[1:] for face in misfit_faces(model, dim, opened.misfits)}
     brep = _written(gmsh) if native else b""
 
     # A script's options must not change how the model is read, since the ranks will not have them.
@@ -50,9 +53,9 @@ def capture(opened: Opened) -> CadModel:
         for entity, stored in zip(wanted, _stored_tags(model, lower, [marks[entity] for entity in wanted])):
             kind, radius = _kind_and_radius(model, lower, stored, size)
             measure = measures[entity]
-            described.append(
-                CadEntity(lower, entity[1], stored, kind, radius and radius * scale, measure and measure * scale**lower)
-            )
+            sizes = radius and radius * scale, measure and measure * scale**lower
+            follows = tuple(face for face, rim in rims.items() if entity in rim)
+            described.append(CadEntity(lower, entity[1], stored, kind, *sizes, follows))
     return CadModel(brep, tuple(described), scale, height, opened.unit)
 
 

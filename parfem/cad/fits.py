@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parfem.cad.flaws import Entity
+from parfem.cad.flaws import Entity, closure
 from parfem.cad.misfits import Facing, facings, normal_of
 from parfem.cad.pieces import TOUCHING, Pieces, boxes, point_within
 from parfem.mesh.curved.cad import CadEntity
@@ -74,5 +74,25 @@ class Fits:
             area=scale ** (dim - 1) * facing.area,
             at=(scale * middle[:dim]).tolist(),
             formula=facing.formula(scale),
-            faces=tuple(CadEntity(*face, 0, "").set_name for face in faces),
+            faces=tuple(map(_set_name, faces)),
         )
+
+
+def misfit_faces(model: Any, dim: int, misfits: list[Misfit]) -> list[Entity]:
+    """Those that have been joined, in a model of this `dim`."""
+    names = {name for misfit in misfits for name in misfit.faces}
+    return [face for face in model.getEntities(dim - 1) if _set_name(face) in names]
+
+
+def _set_name(face: Entity) -> str:
+    return CadEntity(face[0], face[1], 0, "").set_name
+
+
+def move_rims_onto(model: Any, faces: list[Entity]) -> None:
+    """Joining takes a face from one solid, and may take its edges and vertices from the other. That would kink it."""
+    for face in faces:
+        onto = projector(model, *face)
+        for rim in closure(model, [face])[1:]:
+            tags, x, _ = model.mesh.getNodes(*rim, returnParametricCoord=False)
+            for tag, place in zip(tags, onto.feet(x.reshape(-1, 3))[0] if len(tags) else ()):
+                model.mesh.setNode(tag, place, model.mesh.getNode(tag)[1])

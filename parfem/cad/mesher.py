@@ -9,7 +9,7 @@ import numpy as np
 
 from parfem.cad.capture import capture
 from parfem.cad.diagnosis import fault_of_solids
-from parfem.cad.fits import Closing
+from parfem.cad.fits import Closing, misfit_faces, move_rims_onto
 from parfem.cad.flaws import ALL_SOLIDS, Entity, Flaw, flaw_in, name_of
 from parfem.cad.generating import generate, refusal
 from parfem.cad.loading import failure_explained
@@ -58,6 +58,7 @@ def mesh_once(path: Path, closing: Closing, sizing: Sizing, order: int | None) -
         if has_cad:
             set_options(gmsh, {"Mesh.SecondOrderLinear": 1, "Mesh.SecondOrderIncomplete": 0})
             gmsh.model.mesh.setOrder(1)
+            move_rims_onto(gmsh.model, misfit_faces(gmsh.model, dim, opened.misfits))
         if has_cad or order or script_order:
             gmsh.model.mesh.setOrder(2 if has_cad else order or script_order)
     _add_groups(opened, solids)

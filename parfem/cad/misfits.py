@@ -20,10 +20,8 @@ _OPPOSED = -0.97  # the cosine between two faces' outward normals
 _ROUNDING = 1e-9  # of the model's extent
 # By default faces are near within these fractions of the smaller solid's diagonal, and of the thinnest one's thickness.
 _OF_DIAGONAL, _OF_THICKNESS = 0.005, 0.25
-_FITTED, _HIGHEST_DEGREE = (
-    1e-3,
-    4,
-)  # what a formula may miss of the largest gap; and of its polynomial
+_FITTED = 1e-3  # what a formula may miss of the largest gap
+_HIGHEST_DEGREE = 4
 
 
 @dataclass(frozen=True)

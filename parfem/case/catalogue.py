@@ -16,7 +16,7 @@ from parfem.formulas.values import ANY_CASE, Count, Formula, Name, Positive, Who
 ALL_SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 SIMPLICES = ("triangle", "tetrahedron")
 # What not every method takes.
-FEATURES = ("convection", "spring", "sliding", "temperature", "axisymmetric")
+FEATURES = ("convection", "spring", "sliding", "contact", "temperature", "axisymmetric")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class MethodRecord:
     vector_keys: tuple[Key, ...] = ()  # for the model: required, with a formula for each axis
     confirmers: tuple[str, ...] = ()  # the first that is not the case's own estimator confirms a stop
     failure_class: str = ""  # the method for `goal = "failure"`
+    contact_class: str = ""  # and for contacts and bolts, if that is another
     marking: str = "dorfler"
     tolerances: tuple[float, float] | None = None  # its own defaults in 2D and 3D, which hold without [adapt] too
     default_if_incompressible: bool = False
@@ -103,8 +104,9 @@ METHODS = (
         "methods.galerkin.Galerkin",
         ("zz", "residual", "erm", "goal", "srm"),
         confirmers=_BY_RESIDUAL_OR_RECOVERY,
+        contact_class="methods.contact.elastic.ElasticContact",
         takes_own_models=True,
-        takes=("spring", "sliding", "temperature", "axisymmetric"),
+        takes=("spring", "sliding", "contact", "temperature", "axisymmetric"),
     ),
     MethodRecord(
         "elasticity",
@@ -154,7 +156,7 @@ METHODS = (
         confirmers=("estimators.erm.erm",),
         failure_class="methods.plastic.limit.LimitAnalysis",
         takes_own_models=True,
-        takes=("spring", "sliding", "temperature", "axisymmetric"),
+        takes=("spring", "sliding", "contact", "temperature", "axisymmetric"),
         no_closure="the plasticity model keeps a history in cells that it would replace",
     ),
     MethodRecord(

@@ -49,6 +49,13 @@ def _require_taken(case: Case, record: MethodRecord) -> None:
         used |= {
             name: f"boundary[{number}].{name}" for name in FEATURES if getattr(entry, name, None) not in (None, False)
         }
+    pressing = [f"joint[{number}]" for number, joint in enumerate(case.joint) if joint.kind == "contact"]
+    if pressing and not _is_solid(record):
+        raise InputError(f'{pressing[0]}.kind: only solids are in contact; give "bonded" or "free"')
+    if case.bolt and not _is_solid(record):
+        raise InputError("bolt: it is for solids only; remove it")
+    if pressing or case.bolt:
+        used["contact"] = f'{pressing[0]}.kind = "contact"' if pressing else "bolt"
     for feature, key in used.items():
         takers = [other for other in METHODS if feature in other.takes]
         # A key of another kind of model is refused later, with that model's own keys.

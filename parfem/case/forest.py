@@ -75,7 +75,7 @@ def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, paramete
         forest = curved(forest, forest.geometry_degree if straight else 2)
     selections = cut_selections(case, forest, parameters)
     forest = with_room_to_grow(forest, list(selections.values()))
-    holding = SUPPORT.keys.keys() | SLIDING.keys.keys()
+    holding = SUPPORT.keys.keys() | SLIDING.keys.keys() | {"contact"}
     return refined_at_rims(forest, [selections[n] for n in selections if holding & case.boundary[n].model_fields_set])
 
 

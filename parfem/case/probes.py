@@ -7,15 +7,20 @@ from parfem.case.sections import Probe
 from parfem.estimators.quantities import PointValue
 from parfem.fem.locating import is_in_body
 from parfem.fem.space import Space
+from parfem.mesh.forest import Forest
+from parfem.mesh.joints import title_of_solid
+from parfem.methods.contact.readings import FIELDS
+from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
-from parfem.models.model import Model
 from parfem.models.solid import STRESS_COMPONENTS, Solid
-from parfem.parallel.errors import InputError
+from parfem.parallel import reductions
+from parfem.parallel.errors import InputError, about
 
 
-def probe_fields(model: Model) -> dict[str, tuple[str, int | None]]:
+def probe_fields(problem: Problem) -> dict[str, tuple[str, int | None]]:
     """Each name that a probe may ask for, with its result field and component."""
-    fields: dict[str, tuple[str, int | None]] = {name: (name, None) for name in model.field_names}
+    model, of_contacts = problem.model, FIELDS if problem.contacts else ()
+    fields: dict[str, tuple[str, int | None]] = {name: (name, None) for name in (*model.field_names, *of_contacts)}
     if "displacement" in fields:
         fields |= {f"u{axis}": ("displacement", number) for number, axis in enumerate("xyz"[: model.dim])}
     if "stress" in fields:
@@ -26,9 +31,9 @@ def probe_fields(model: Model) -> dict[str, tuple[str, int | None]]:
     return fields
 
 
-def check_probes(probes: Sequence[Probe], model: Model, space: Space, resumed: bool = False) -> None:
+def check_probes(probes: Sequence[Probe], problem: Problem, space: Space, resumed: bool = False) -> None:
     """Refuse a probe that cannot be read. The mesh of a `resumed` run may have been refined. Collective."""
-    fields = probe_fields(model)
+    fields = probe_fields(problem)
     for number, probe in enumerate(probes):
         key = f"probe[{number}]"
         if probe.name in [other.name for other in probes[:number]]:
@@ -42,13 +47,28 @@ def check_probes(probes: Sequence[Probe], model: Model, space: Space, resumed: b
             )
         if not is_in_body(space, probe.at, levels_refined=resumed):
             raise InputError(f"{key}.at: {probe.at} is outside the mesh; see its extent with parfem inspect")
+        if probe.region is not None:
+            with about(f"{key}.region"):
+                region = _cell_set(probe.region, space.forest)
+            if not reductions.count(space.comm, len(PointValue(probe.at, "", None, region).cells(space))):
+                raise InputError(f'{key}.at: {probe.at} is not in the region "{probe.region}"; correct one of them')
 
 
-def point_value(probe: Probe, model: Model) -> PointValue:
-    return PointValue(probe.at, *probe_fields(model)[probe.field or model.unknown])
+def _cell_set(name: str, forest: Forest) -> str:
+    """A region's or a part's, or else a solid's."""
+    if name.startswith("(") or forest.dim not in forest.sets.dimensions(name):
+        for each, _ in forest.sets.sets:
+            if (title := title_of_solid(each)) and name in (title, title.partition(" (")[0]):
+                return each
+        forest.sets.require(name, [forest.dim], "cells")
+    return name
+
+
+def point_value(probe: Probe, problem: Problem, forest: Forest) -> PointValue:
+    field, component = probe_fields(problem)[probe.field or problem.model.unknown]
+    return PointValue(probe.at, field, component, probe.region and _cell_set(probe.region, forest))
 
 
 def read_probes(probes: Sequence[Probe], solution: Solution) -> dict[str, float | list[float]]:
     """Collective."""
-    model = solution.problem.model
-    return {probe.name: point_value(probe, model).read(solution) for probe in probes}
+    return {probe.name: point_value(probe, solution.problem, solution.forest).read(solution) for probe in probes}

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+from parfem.case.assembly import bolts_of, contacts_of
 from parfem.case.body_loads import accelerations
 from parfem.case.forest import cut_selections
 from parfem.case.messages import suggestion
@@ -10,6 +11,7 @@ from parfem.case.sections import BoundaryTable, Case, Voxels, named_file
 from parfem.case.selections import selection_name
 from parfem.conditions import KINDS
 from parfem.conditions.condition import Condition, FacetTerm, OnAxis, Sliding
+from parfem.conditions.contact import Contact
 from parfem.conditions.kind import Entry
 from parfem.formulas import Parameters, parse, parse_vector
 from parfem.formulas.exact import ExactSolution
@@ -50,7 +52,7 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
     if case.exact is not None:
         pressure = None if case.exact.p is None else parse(case.exact.p, "exact.p", parameters)
         exact = ExactSolution(parse_vector(case.exact.u, model.components, "exact.u", parameters), forest.dim, pressure)
-    supports: list[Condition] = []
+    supports: list[Condition] = [*contacts_of(case, forest, parameters)]
     on_facets: list[Condition] = []
     materials, thermal = _materials(case, forest, model, parameters), None
     if physics.temperature is not None:
@@ -62,12 +64,15 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
         strains_across = thermal is not None or isinstance(model, InelasticSolid)
         holds_back = solid and forest.dim == 2 and strains_across and physics.plane != "stress"
         kinematics = Kinematics(physics.thickness, thermal, holds_back)
-    problem = Problem(model, materials, supports, Loads(on_facets, source, of_mass), exact, kinematics)
+    problem = Problem(model, materials, supports, Loads(on_facets, source, of_mass), exact, kinematics, bolts_of(case))
     # A condition may ask the problem for its exact flux, so the lists of conditions are filled afterwards.
     selections = cut_selections(case, forest, parameters)
     for number, entry in enumerate(case.boundary):
         for stated in _conditions(entry, number, forest, problem, parameters):
             (supports if stated.has_reaction else on_facets).append(replace(stated, selection=selections.get(number)))
+    of_joints = {contact.name for contact in problem.contacts if not contact.is_counterface}
+    for face in (each for each in problem.contacts if each.is_counterface and each.name in of_joints):
+        raise InputError(f'{face.key}.name: a joint is called "{face.name}" too; rename one of them')
     for number in materials.idle_entries:
         warn(
             "idle-material",
@@ -128,7 +133,7 @@ def _conditions(
     conditions = [condition for kind in KINDS if given.keys() & kind.keys for condition in kind.state(entry)]
     for name in table.on or ():
         with about(f"{key}.on"):
-            if any(isinstance(condition, FacetTerm | Sliding) for condition in conditions):
+            if any(isinstance(condition, FacetTerm | Sliding | Contact) for condition in conditions):
                 forest.sets.require(name, [forest.dim - 1], "facets")
             else:
                 forest.sets.require(name, range(forest.dim), "facets, edges or points")

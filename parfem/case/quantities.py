@@ -7,15 +7,16 @@ from parfem.case.probes import point_value
 from parfem.case.sections import Probe
 from parfem.conditions.condition import Support
 from parfem.estimators.quantities import Quantity, Reaction
+from parfem.mesh.forest import Forest
 from parfem.methods.problem import Problem
 from parfem.parallel.errors import InputError
 
 
-def find_quantity(name: str | None, probes: Sequence[Probe], problem: Problem) -> Quantity:
+def find_quantity(name: str | None, probes: Sequence[Probe], problem: Problem, forest: Forest) -> Quantity:
     """A probe, a reaction, or a reaction's component such as "support.y". Without a name, the only probe."""
-    points = {probe.name: point_value(probe, problem.model) for probe in probes}
+    points = {probe.name: point_value(probe, problem, forest) for probe in probes}
     reactions: dict[str, Reaction] = {}
-    for condition in (c for c in problem.conditions if c.has_reaction):
+    for condition in (c for c in problem.conditions if c.has_reaction and getattr(c, "is_counterface", True)):
         reactions[condition.name] = Reaction(condition.name)
         if isinstance(condition, Support) and 1 < problem.model.components <= 3:
             reactions |= {f"{condition.name}.{'xyz'[c]}": Reaction(condition.name, c) for c in condition.values}

@@ -51,7 +51,9 @@ class Selector:
 
     def __init__(self, forest: Forest) -> None:
         self.space, self.size = Space(forest, forest.geometry_degree), diagonal(forest)
-        self.cells, self.facets = forest.facets_in([EXTERIOR])
+        pressed = [joint.facets for joint in forest.joints if joint.kind == "contact"]
+        outer, in_contact = (forest.sets.labels_in(names, [forest.dim - 1]) for names in ([EXTERIOR], pressed))
+        self.cells, self.facets = forest.facets_labelled(outer & ~in_contact)
         self.corners = corners_of_facets(forest, self.cells, self.facets)
         self._samples: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
         self._strips: Strips | None = None

@@ -43,14 +43,20 @@ def revolved(forest: Forest, case: Case) -> Forest:
 
 
 def with_round_walls(forest: Forest, case: Case, by_where: bool) -> Forest:
-    """The forest with the true surfaces of those sliding faces that are round, but known by their facets alone.
+    """The forest with the true surfaces of round faces that slide or press, and are known by their facets alone.
 
     The faces that are selected `by_where` exist only after the first refinements, and the others before.
     """
-    for number, entry in enumerate(case.boundary):
-        if not getattr(entry, "sliding", None) or (entry.where is not None) != by_where:
-            continue
-        for name in entry.on or [selection_name(number)]:
+    walls = {
+        f"boundary[{number}].{key}": entry.on or [selection_name(number)]
+        for number, entry in enumerate(case.boundary)
+        for key in ("sliding", "contact")
+        if getattr(entry, key, None) and (entry.where is not None) == by_where
+    }
+    for joint in (joint for joint in forest.joints if joint.kind == "contact" and not by_where):
+        walls[f"joint[{joint.entry}]"] = [*walls.get(f"joint[{joint.entry}]", ()), joint.facets]
+    for key, names in walls.items():
+        for name in names:
             labels = forest.sets.labels_in([name], [forest.dim - 1])
             if not reductions.count(forest.comm, len(forest.facets_labelled(labels & ~forest.guides.guided)[0])):
                 continue
@@ -59,7 +65,7 @@ def with_round_walls(forest: Forest, case: Case, by_where: bool) -> Forest:
             elif _has_kinks(forest, name):
                 warn(
                     "faceted-wall",
-                    f"boundary[{number}].sliding: its face is curved but known by its facets alone, which catch as the "
+                    f"{key}: its face is curved but known by its facets alone, which catch as the "
                     "mesh is refined; give mesh.geometry, or a separate set for each plane, cylinder or sphere",
                 )
     return forest

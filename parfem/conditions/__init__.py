@@ -3,7 +3,7 @@
 The case file's schema imports this package, so a kind's file must not start MPI.
 """
 
-from parfem.conditions import bearing, convection, moment, pressure, sliding, spring, support, traction
+from parfem.conditions import bearing, contact, convection, moment, pressure, sliding, spring, support, traction
 
 KINDS = (
     support.KIND,
@@ -14,4 +14,5 @@ KINDS = (
     sliding.KIND,
     moment.KIND,
     bearing.KIND,
+    contact.KIND,
 )

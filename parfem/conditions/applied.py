@@ -1,5 +1,8 @@
 """Boundary conditions on one space at one load factor."""
 
+from __future__ import annotations
+
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -7,6 +10,7 @@ from itertools import chain
 import numpy as np
 
 from parfem.conditions.condition import Condition, FacetTerm, Sliding, Support
+from parfem.conditions.contact import Contact, Pressed
 from parfem.conditions.meeting import Flux, Meeting
 from parfem.conditions.resultants import ForceSums, Reactions
 from parfem.conditions.walls import holds_of
@@ -46,6 +50,7 @@ class AppliedConditions:
         self.supports = [c for c in conditions if isinstance(c, Support)]
         self.walls = [c for c in conditions if isinstance(c, Sliding)]
         self.terms = [c for c in conditions if isinstance(c, FacetTerm)]
+        self.contacts = [c for c in conditions if isinstance(c, Contact)]
         self.elastic = [term for term in self.terms if term.stiffens]
         self.order = 2 * space.degree + 2
         sets, dim = space.forest.sets, space.dim
@@ -69,6 +74,13 @@ class AppliedConditions:
             for term in self.terms
         ]
         self.terms = [term.fitted(partial(self._integral, term, thickness), t) for term in self.terms]
+
+    def pressed(self, stresses: Field) -> AppliedConditions:
+        """The same with the solved `stresses` of its contacts among the terms, so that residuals have them."""
+        solved = copy.copy(self)
+        solved.terms = [*self.terms, *(Pressed(c.key, c.on, c.name, c, stresses) for c in self.contacts)]
+        solved._scales = self._scales + [1.0] * len(self.contacts)
+        return solved
 
     def _pieces_along(self) -> int:
         """Into how many parts each side of a facet is divided, if the rim of a load cuts across it."""
@@ -194,7 +206,7 @@ class AppliedConditions:
 
     def resultants(self) -> tuple[dict[str, float], Reactions]:
         """Each named load's area; and its force, with for a solid its moment about the origin. Collective."""
-        loads = [(term, scale) for term, scale in zip(self.terms, self._scales) if not term.stiffens]
+        loads = [(term, scale) for term, scale in zip(self.terms, self._scales) if not term.has_reaction]
         sums = ForceSums(len(loads), self.components, self.space.forest)
         with collective(self.space.comm):
             for number, (term, scale) in enumerate(loads):

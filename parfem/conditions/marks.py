@@ -7,6 +7,7 @@ import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.conditions.condition import Condition, FacetTerm, OnAxis, Sliding, Support
+from parfem.conditions.contact import Pressed
 from parfem.fem.batch import Batch
 from parfem.mesh.measures import diagonal
 from parfem.parallel.errors import collective
@@ -47,7 +48,7 @@ def _on_facets(
     """Rows of a point, its normal and the load there."""
     for batch in batches:
         loads, acts = np.zeros((*batch.size, boundary.components)), np.ones(batch.size, bool)
-        if isinstance(condition, FacetTerm) and not condition.stiffens:
+        if isinstance(condition, FacetTerm) and not condition.has_reaction:
             loads += condition.load(batch, boundary.t)
             acts = loads.any(axis=2)
         if condition.selection and (cut := boundary.cut_labels([condition])[boundary.labels(batch)]).any():
@@ -81,6 +82,8 @@ def _mark(condition: Condition, rows: np.ndarray, dim: int) -> dict[str, Any]:
     mark = {"name": condition.name, "points": points.tolist(), "normals": normals.round(3).tolist()}
     if isinstance(condition, Support):
         return mark | {"kind": "support", "components": sorted(condition.values)}
+    if isinstance(condition, Pressed):
+        return mark | {"kind": "contact"}
     if condition.has_reaction:
         return mark | {"kind": "sliding" if isinstance(condition, Sliding) else "elastic"}
     return mark | {"kind": "load", "loads": (loads / (abs(loads).max(initial=0) or 1)).round(3).tolist()}

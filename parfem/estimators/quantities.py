@@ -44,22 +44,27 @@ class PointValue:
     at: list[float]
     field: str
     component: int | None = None
+    region: str | None = None  # the set of cells to read, where the point lies between two
 
     def cells(self, space: Space) -> list[Batch]:
-        return locate(space, self.at)
+        return locate(space, self.at, self.region)
 
-    def _all_components(self, solution: Solution) -> np.ndarray:
+    def _all_components(self, solution: Solution, cells: list[Batch]) -> np.ndarray:
         # The solution itself needs no recovery.
         if self.field == solution.problem.model.unknown:
-            return value_at(self.cells(solution.space), solution.space, solution.u.values)
-        return value_at(self.cells(solution.space), solution.region_space, solution.results[self.field])
+            return value_at(cells, solution.space, solution.u.values)
+        return value_at(cells, solution.region_space, solution.results[self.field])
 
     def read(self, solution: Solution) -> float | list[float]:
-        values = self._all_components(solution)
+        return self.read_in(solution, self.cells(solution.space))
+
+    def read_in(self, solution: Solution, cells: list[Batch]) -> float | list[float]:
+        values = self._all_components(solution, cells)
         return values.squeeze().tolist() if self.component is None else float(values[self.component])
 
     def linearised(self, solution: Solution, u: Field) -> Linearised:
-        space, model, values = u.space, solution.problem.model, self._all_components(solution)
+        space, model = u.space, solution.problem.model
+        values = self._all_components(solution, self.cells(solution.space))
         direction = _direction(values, self.component)
         cells, loads, offset = self.cells(space), np.zeros((space.size, model.components)), 0.0
         if self.field == model.unknown:
@@ -102,6 +107,10 @@ class Reaction:
 
     name: str
     component: int | None = None
+
+    def read(self, solution: Solution) -> np.ndarray:
+        force = solution.problem.kinematics.whole(solution.reactions[self.name])
+        return force if self.component is None else force[self.component]
 
     def linearised(self, solution: Solution, u: Field) -> Linearised:
         space, boundary, force = u.space, solution.boundary, solution.reactions[self.name]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parfem.estimators.contact import unmet_pressures
 from parfem.estimators.estimate import Estimate
 from parfem.fem.batch import Batch, by_cell
 from parfem.methods.solution import Solution
@@ -18,4 +19,4 @@ def zz(solution: Solution) -> Estimate:
         smooth = batch.interpolate(recovered.take(batch.nodes_in(target), axis=0))
         return solution.energy_of(smooth - solution.gradient(batch), batch)
 
-    return Estimate.of_squares(space.comm, by_cell(space, 2 * space.degree, square))
+    return Estimate.of_squares(space.comm, by_cell(space, 2 * space.degree, square) + unmet_pressures(solution))

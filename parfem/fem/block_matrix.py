@@ -23,6 +23,10 @@ class BlockMatrix:
     columns: np.ndarray  # int32 (entries,)
     blocks: np.ndarray  # (entries, row components, column components)
 
+    @classmethod
+    def of_diagonal(cls, blocks: np.ndarray) -> BlockMatrix:
+        return cls(np.arange(len(blocks) + 1), np.arange(len(blocks), dtype=np.int32), blocks)
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 
@@ -38,6 +42,21 @@ class BlockMatrix:
             )
         return _multiply(self.starts, self.columns, self.blocks, np.ascontiguousarray(values), *self._axes)
 
+    def __add__(self, other: BlockMatrix) -> BlockMatrix:
+        """Its pattern has both patterns, zeros too."""
+        room = len(self.columns) + len(other.columns)
+        starts, columns, blocks = (
+            np.zeros_like(self.starts),
+            np.empty(room, np.int32),
+            np.empty((room, *self.blocks.shape[1:])),
+        )
+        _merge(
+            (self.starts, self.columns, self.blocks),
+            (other.starts, other.columns, other.blocks),
+            (starts, columns, blocks),
+        )
+        return BlockMatrix(starts, columns[: starts[-1]], blocks[: starts[-1]])
+
     def transposed_times(self, values: np.ndarray) -> np.ndarray:
         """A^T times `values (nodes, row components)`."""
         return _multiply_transposed(self.starts, self.columns, self.blocks, np.ascontiguousarray(values), *self._axes)
@@ -52,7 +71,7 @@ class BlockMatrix:
         return BlockMatrix(self.starts, self.columns, blocks)
 
     def diagonal_part(self) -> BlockMatrix:
-        return BlockMatrix(np.arange(len(self) + 1), np.arange(len(self), dtype=np.int32), self.diagonal())
+        return BlockMatrix.of_diagonal(self.diagonal())
 
     def projected(self, p: Combination) -> BlockMatrix:
         """P^T A P."""
@@ -140,6 +159,23 @@ def _diagonal(starts: np.ndarray, columns: np.ndarray, blocks: np.ndarray) -> np
 
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@kernel
+def _merge(first: Rows, second: Rows, result: Rows) -> None:
+    (a_starts, a_columns, a_blocks), (b_starts, b_columns, b_blocks), (starts, columns, blocks) = first, second, result
+    a = b = count = 0
+    for row in range(len(starts) - 1):
+        while a < a_starts[row + 1] or b < b_starts[row + 1]:
+            in_a, in_b = a < a_starts[row + 1], b < b_starts[row + 1]
+            if in_a and in_b:
+                in_a, in_b = a_columns[a] <= b_columns[b], b_columns[b] <= a_columns[a]
+            columns[count] = a_columns[a] if in_a else b_columns[b]
+            for i in range(blocks.shape[1]):
+                for j in range(blocks.shape[2]):
+                    blocks[count, i, j] = (a_blocks[a, i, j] if in_a else 0.0) + (b_blocks[b, i, j] if in_b else 0.0)
+            a, b, count = a + in_a, b + in_b, count + 1
+        starts[row + 1] = count
 
 
 @kernel

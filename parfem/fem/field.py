@@ -33,13 +33,17 @@ class Field:
         """The values at each leaf's nodes, `(leaves, nodes, components)`."""
         return self.values.take(self.space.cell_nodes, axis=0)
 
+    def of_cells(self, batch: Batch) -> np.ndarray:
+        """The values `(cells, nodes, components)` that a batch's gradients come from."""
+        return self.values.take(batch.nodes_in(self.space), axis=0)
+
     def at(self, batch: Batch) -> np.ndarray:
         """The values at a batch's points, `(cells, points, components)`."""
         return batch.interpolate(self.values.take(batch.nodes_in(self.space), axis=0))
 
     def gradient(self, batch: Batch) -> np.ndarray:
         """The gradient at a batch's points, `(cells, points, components, dim)`."""
-        return batch.differentiate(self.values.take(batch.nodes_in(self.space), axis=0))
+        return batch.differentiate(self.of_cells(batch))
 
     def transferred(self, transfer: Transfer, space: Space) -> Field:
         """This field in a space of the same degree on the forest that `transfer` leads to. Collective."""

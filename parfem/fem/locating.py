@@ -31,10 +31,30 @@ class _Hit(NamedTuple):
     size: float
 
 
-def locate(space: Space, point: Sequence[float]) -> list[Batch]:
-    """This rank's cells at the point, or else those nearest to it, each as a batch of that one point. Collective."""
-    hits = _nearest_cells(space, np.array(point, float))
-    return [Batch(space, Rule.at(hit.shape, hit.reference[None]), np.array([hit.cell])) for hit in hits]
+def locate(space: Space, point: Sequence[float], region: str | None = None) -> list[Batch]:
+    """This rank's cells at the point, or else those nearest to it, each as a batch of that one point. Collective.
+
+    Given a set of cells, they are those of that `region`, if it is as near as a curved boundary may be.
+    """
+    forest = space.forest
+    hits = _nearest_cells(space, np.array(point, float), True if region is None else forest.cells_in([region]))
+    reaches = (np.inf if region is None else _BULGE * hit.size * 2.0 ** forest.leaves.level[hit.cell] for hit in hits)
+    return [_batch(space, hit) for hit, reach in zip(hits, reaches) if hit.distance <= reach]
+
+
+def locate_in_each(space: Space, point: Sequence[float]) -> dict[int, list[Batch]]:
+    """The same for each label of cells that has the point, to within the rounding of a curved face. Collective."""
+    target, labels, found = np.array(point, float), space.forest.cell_labels, {}
+    distances, sizes = _distances_to_boxes(space.forest.leaves.geometry, target)
+    for label in sorted(set().union(*space.comm.allgather(set(labels[distances <= _BULGE * sizes].tolist())))):
+        hits = [hit for hit in _nearest_cells(space, target, labels == label) if hit.distance <= _ROUNDING * hit.size]
+        if reductions.count(space.comm, len(hits)):
+            found[label] = [_batch(space, hit) for hit in hits]
+    return found
+
+
+def _batch(space: Space, hit: _Hit) -> Batch:
+    return Batch(space, Rule.at(hit.shape, hit.reference[None]), np.array([hit.cell]))
 
 
 def is_in_body(space: Space, point: Sequence[float], levels_refined: bool = False) -> bool:
@@ -99,9 +119,10 @@ def _in_boxes(geometry: np.ndarray, points: np.ndarray, margin: float) -> tuple[
     return np.stack([cells, rows])[:, within], sizes[cells[within]]
 
 
-def _nearest_cells(space: Space, target: np.ndarray) -> list[_Hit]:
+def _nearest_cells(space: Space, target: np.ndarray, among: np.ndarray | bool = True) -> list[_Hit]:
     forest, degree = space.forest, map_degree(space)
     to_boxes, sizes = _distances_to_boxes(forest.leaves.geometry, target)
+    to_boxes = np.where(among, to_boxes, np.inf)
     # A curved cell reaches beyond the box of its nodes, and a box beyond its cell.
     near = np.flatnonzero(to_boxes <= reductions.smallest(space.comm, to_boxes) + sizes / 2)
     hits: list[_Hit] = []

@@ -56,6 +56,18 @@ class Space(Nodes):
         uses[self.cell_nodes.ravel()] = np.arange(self.cell_nodes.size)
         return np.divmod(uses[uses >= 0], self.cell_nodes.shape[1])
 
+    def parents(self) -> np.ndarray:
+        """The corners of the entity that each free node is the centre of, padded with -1. Not collective."""
+        forest = self.forest
+        sizes, corners = forest.tables.entity_sizes.copy(), forest.tables.entity_corners
+        for kind, shape in enumerate(forest.shapes):
+            sizes[kind, len(shape.nodes(2)) :] = 0
+        parents = np.full((self.size, sizes.max()), -1, np.int32)
+        _fill_parents(parents, self.ancestor_lattices, forest.ancestors.kind, sizes, corners)
+        if self.degree == 2:
+            _fill_parents(parents, self.cell_nodes, forest.leaves.kind, sizes, corners)
+        return parents[: self.free.size]
+
     def largest_of_labels(self, values: np.ndarray, default: int) -> np.ndarray:
         """At each node, the entry of `values (labels, ...)` for its entity's label; none is below `default`.
 
@@ -86,3 +98,15 @@ def _place_nodes(
                     for b in range(to_nodes.shape[1]):
                         value += to_nodes[a, b] * geometry[cell, b, i]
                     x[nodes[cell, a], i] = value
+
+
+@kernel
+def _fill_parents(
+    parents: np.ndarray, lattices: np.ndarray, kind: np.ndarray, sizes: np.ndarray, corners: np.ndarray
+) -> None:
+    for cell in range(len(lattices)):
+        for point in range(lattices.shape[1]):
+            node, size = lattices[cell, point], sizes[kind[cell], point]
+            if node >= 0 and size > 1:
+                for i in range(size):
+                    parents[node, i] = lattices[cell, corners[kind[cell], point, i]]

@@ -112,7 +112,9 @@ def _true_shape(header: dict[str, Any]) -> tuple[tuple[Surface, ...], CadModel |
         for s in header["surfaces"]
     )
     if cad := header.get("cad"):
-        entities = tuple(CadEntity(**entity) for entity in cad["entities"])
+        entities = tuple(
+            CadEntity(**entity | {"follows": tuple(entity.get("follows", ()))}) for entity in cad["entities"]
+        )
         cad = CadModel(base64.b64decode(cad["brep"]), entities, cad["scale"], cad["height"])
     return surfaces, cad
 

@@ -28,6 +28,10 @@ class Combination:
         starts = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
         return cls(starts, columns[used].astype(np.int32), weights[used], width)
 
+    @classmethod
+    def of_matrix(cls, matrix: sparse.csr_matrix) -> Combination:
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data, matrix.shape[1])
+
     def below_identity(self) -> Combination:
         """The map that keeps the `width` nodes it is given, and appends this map's rows."""
         return Combination(
@@ -54,8 +58,7 @@ class Combination:
 
     def after(self, first: Combination, rows: int) -> Combination:
         """The first `rows` of this map applied to the result of another."""
-        product = self.as_matrix()[:rows] @ first.as_matrix()
-        return Combination(product.indptr.astype(np.int64), product.indices.astype(np.int32), product.data, first.width)
+        return Combination.of_matrix(self.as_matrix()[:rows] @ first.as_matrix())
 
     def __len__(self) -> int:
         return len(self.starts) - 1

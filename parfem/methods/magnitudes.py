@@ -47,7 +47,8 @@ def rounding_of_matrix(solution: Solution) -> float:
 
 
 def _relative_rounding(solution: Solution) -> float:
-    return _ROUNDING_OF_EXPANSION if solution.problem.kinematics.thermal else _ROUNDING
+    problem = solution.problem
+    return _ROUNDING_OF_EXPANSION if problem.kinematics.thermal or problem.is_assembly else _ROUNDING
 
 
 def energy_norm(solution: Solution) -> float:

@@ -31,7 +31,7 @@ class Method(ABC):
         if self._space is None or self._space.forest is not forest:
             self._space = None
             with self.stopwatch("space"):
-                self._space = Space(forest, self.degree)
+                self._space = self.problem.space_on(forest, self.degree)
         return self._space
 
     def keep_space(self, space: Space) -> None:

@@ -9,11 +9,14 @@ import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.conditions.condition import Condition
+from parfem.conditions.contact import Contact
 from parfem.fem.batch import Batch, cell_batches, map_degree
 from parfem.fem.field import Field
+from parfem.fem.pairing import PairedSpace
 from parfem.fem.space import Space
 from parfem.formulas import Expression, evaluate_all
 from parfem.formulas.exact import ExactSolution
+from parfem.mesh.forest import Forest
 from parfem.mesh.shapes import Shape
 from parfem.models.kinematics import Kinematics
 from parfem.models.manufactured import Manufactured
@@ -35,6 +38,17 @@ class Loads:
 
 
 @dataclass(frozen=True)
+class Bolt:
+    """The solid `at` a point, whose shank is shortened along its `axis` until it carries the `preload`."""
+
+    key: str
+    name: str
+    at: Sequence[float]
+    preload: float
+    axis: Sequence[float] | None
+
+
+@dataclass(frozen=True)
 class Problem(Manufactured):
     """`supports` are the Dirichlet and Robin conditions. With no source given, it follows from any `exact` solution."""
 
@@ -44,6 +58,16 @@ class Problem(Manufactured):
     loads: Loads
     exact: ExactSolution | None = None
     kinematics: Kinematics = field(default_factory=Kinematics)
+    bolts: Sequence[Bolt] = ()
+
+    @property
+    def contacts(self) -> list[Contact]:
+        return [each for each in self.supports if isinstance(each, Contact)]
+
+    @property
+    def is_assembly(self) -> bool:
+        """Whether it has anything that presses."""
+        return bool(self.contacts or self.bolts)
 
     @property
     def conditions(self) -> list[Condition]:
@@ -51,6 +75,13 @@ class Problem(Manufactured):
 
     def rigid_modes(self, x: np.ndarray) -> np.ndarray:
         return self.kinematics.rigid_modes(self.model, x)
+
+    def space_on(self, forest: Forest, degree: int) -> Space:
+        """Collective."""
+        if not self.is_assembly:
+            return Space(forest, degree)
+        names = [name for contact in self.contacts for name in contact.on]
+        return PairedSpace(forest, degree, forest.sets.labels_in(names, [forest.dim - 1]))
 
     def boundary(self, space: Space, t: float) -> AppliedConditions:
         """Collective."""

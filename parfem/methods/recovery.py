@@ -31,10 +31,12 @@ def nodal_results(solution: Solution) -> dict[str, np.ndarray]:
     # One cell of each node is enough, but only whole cells show whether a material's jump touches them.
     in_all_cells = solution.problem.materials.jump or len(space.forest.shapes) > 1
     fields: dict[str, np.ndarray] = {}
+    of_contacts = solution.pressing.fields() if solution.pressing and solution.boundary.contacts else {}
     with collective(space.comm):
         for batch in node_batches(space) if in_all_cells else single_node_batches(space, *target.one_use()):
             nodes = target.cell_nodes[batch.cells[:, None], batch.views[:, None] + np.arange(batch.size[1])]
-            for name, values in solution.results_at(batch, recovered[nodes]).items():
+            more = {name: field.at(batch) for name, field in of_contacts.items()}
+            for name, values in (solution.results_at(batch, recovered[nodes]) | more).items():
                 if name not in fields:
                     fields[name] = np.zeros((target.size, values.shape[2]))
                 fields[name][nodes] = values

@@ -16,6 +16,7 @@ from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.mesh.shapes import Shape
 from parfem.methods import magnitudes, recovery, true_errors
+from parfem.methods.contact.readings import Pressing
 from parfem.methods.flow import Flow
 from parfem.methods.problem import Problem
 from parfem.methods.state import State
@@ -52,6 +53,7 @@ class Solution:
     step_error: float = 0.0  # the relative one that the length of the load steps may have caused
     has_bounded_stress: bool = False  # so that no corner makes it singular
     wishes: MeshWishes = field(default_factory=MeshWishes)
+    pressing: Pressing | None = None  # what its contacts and bolts carry
 
     @property
     def space(self) -> Space:

@@ -9,7 +9,7 @@ from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.mesh.sets.table import EXTERIOR
 from parfem.methods import suspect_data
-from parfem.methods.bodies import body_count
+from parfem.methods.bodies import assembly_of_leaves, solids_among
 from parfem.methods.problem import Problem
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, about, collective, shown_point, warn
@@ -54,6 +54,10 @@ def _require_consistent(problem: Problem, forest: Forest, t: float) -> None:
         for wall in (c for c in problem.conditions if isinstance(c, Sliding)):
             if len(forest.facets_labelled(sets.labels_in(wall.on, [dim - 1]) & ~exterior)[0]):
                 raise InputError(f"{wall.key}.sliding: its facets lie inside the mesh; select a face of the boundary")
+        of_joints = sets.labels_in([joint.facets for joint in forest.joints if joint.is_cut], [dim - 1])
+        for face in (contact for contact in problem.contacts if contact.is_counterface):
+            if len(forest.facets_labelled(sets.labels_in(face.on, [dim - 1]) & (of_joints | ~exterior))[0]):
+                raise InputError(f"{face.key}.contact: its facets lie inside the mesh; between solids, use a [[joint]]")
         held = np.zeros((len(sets.members), problem.model.components), bool)
         for support in supports:
             held[np.ix_(sets.labels_in(support.on, [dim - 1]), np.array(list(support.values)))] = True
@@ -119,10 +123,11 @@ def _centres(forest: Forest, labels: np.ndarray, dimension: int) -> tuple[np.nda
 
 def _require_held(problem: Problem, boundary: AppliedConditions) -> None:
     space, comm = boundary.space, boundary.space.comm
-    body, bodies = space.forest.leaves.body, body_count(space)
+    body = assembly_of_leaves(space)
+    bodies = int(reductions.largest(comm, body)) + 1
 
     # Rotations are taken about the middle of each body's supports and scaled by their spread, to suit all units.
-    owner, x, holding = _held_points(boundary)
+    owner, x, holding = _held_points(boundary, body)
     sums = reductions.combine(comm, add_rows(np.zeros((bodies, space.dim + 1)), owner, np.insert(x, 0, 1, axis=1)))
     x -= (sums[:, 1:] / np.maximum(sums[:, :1], 1))[owner]
     spread = reductions.combine(comm, np.bincount(owner, (x**2).sum(axis=1), bodies) / np.maximum(sums[:, 0], 1))
@@ -138,6 +143,8 @@ def _require_held(problem: Problem, boundary: AppliedConditions) -> None:
         cells, *centre = reductions.combine(comm, centres.sum(axis=0))
         place = (np.array(centre) / cells).round(9).tolist()
         which = "the body" if bodies == 1 else f"body {loose + 1} of {bodies}, around {place},"
+        if bodies > 1 and (solids := solids_among(space, body == loose)):
+            which += f" which is {' and '.join(solids[:3])},"
         if boundary.components == 1 or count not in _MOTIONS:
             raise InputError(
                 f"boundary: {which} is not held, so its solution could shift by any constant; "
@@ -160,10 +167,10 @@ def _free_motion(gram: np.ndarray, dim: int) -> str:
     return names[dim + abs(motions[dim:, 0]).argmax()]
 
 
-def _held_points(boundary: AppliedConditions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _held_points(boundary: AppliedConditions, body: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The body and the place of held points, and matrices of about unit size that resist their held motions."""
     space, constraints, size = boundary.space, boundary.constraints, boundary.components
-    body, is_held = space.forest.leaves.body, np.zeros(space.size, bool)
+    is_held = np.zeros(space.size, bool)
     is_held[: space.free.size] = constraints.held_nodes
     units = [np.broadcast_to(unit, constraints.is_fixed.shape) for unit in np.eye(size)]
     holding = np.stack([constraints.held_part(unit)[is_held[: space.free.size]] for unit in units], axis=1)
@@ -179,5 +186,9 @@ def _held_points(boundary: AppliedConditions) -> tuple[np.ndarray, np.ndarray, n
             rows, points = np.nonzero(sizes)
             directions = stiffness[rows, points] / sizes[rows, points, None, None]
             parts.append((body[batch.cells[rows]], batch.x[rows, points], directions))
+    # Whether a counterface holds a body shows only under its loads.
+    for batch in boundary.batches([contact for contact in boundary.contacts if contact.is_counterface]):
+        x = batch.x.reshape(-1, space.dim)
+        parts.append((np.repeat(body[batch.cells], batch.size[1]), x, np.tile(np.eye(size), (len(x), 1, 1))))
     bodies, places, matrices = (np.concatenate(arrays) for arrays in zip(*parts))
     return bodies, places, matrices

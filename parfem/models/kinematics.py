@@ -77,7 +77,7 @@ class Kinematics:
 
     def strain_of(self, u: Field, batch: Batch) -> np.ndarray:
         """The gradient without the thermal strain, and without the rounding of each cell's common motion."""
-        nodal = u.values[batch.nodes]
+        nodal = u.of_cells(batch)
         return self._widened(batch.differentiate(nodal - nodal[:, :1]), lambda: u.at(batch), batch)
 
     def exact_gradient(self, exact: ExactSolution, batch: Batch, t: float) -> np.ndarray:

@@ -65,7 +65,7 @@ def levels_of(space: Space, is_fixed: np.ndarray, few: int = 0) -> list[Level]:
     Coarsening ends early at a level of `few` unknowns or less.
     """
     levels = [finest_level(space, is_fixed)]
-    parents = _parents(space)
+    parents = space.parents()
     roots = reductions.count(space.comm, parents[: space.free.owned, 0] < 0)
     while True:
         fine = levels[-1]
@@ -82,31 +82,6 @@ def levels_of(space: Space, is_fixed: np.ndarray, few: int = 0) -> list[Level]:
         coarse_fixed = nodes.sharing.reduce(to_finer.transposed @ fine.is_fixed > 0, np.logical_or)
         levels.append(Level(nodes, coarse_fixed, fine.in_space[kept], to_finer))
         parents = renumber[parents[kept]]
-
-
-def _parents(space: Space) -> np.ndarray:
-    """`(free nodes, most parents)`, padded with -1."""
-    forest = space.forest
-    sizes, corners = forest.tables.entity_sizes.copy(), forest.tables.entity_corners
-    for kind, shape in enumerate(forest.shapes):
-        sizes[kind, len(shape.nodes(2)) :] = 0
-    parents = np.full((space.size, sizes.max()), -1, np.int32)
-    _fill_parents(parents, space.ancestor_lattices, forest.ancestors.kind, sizes, corners)
-    if space.degree == 2:
-        _fill_parents(parents, space.cell_nodes, forest.leaves.kind, sizes, corners)
-    return parents[: space.free.size]
-
-
-@kernel
-def _fill_parents(
-    parents: np.ndarray, lattices: np.ndarray, kind: np.ndarray, sizes: np.ndarray, corners: np.ndarray
-) -> None:
-    for cell in range(len(lattices)):
-        for point in range(lattices.shape[1]):
-            node, size = lattices[cell, point], sizes[kind[cell], point]
-            if node >= 0 and size > 1:
-                for i in range(size):
-                    parents[node, i] = lattices[cell, corners[kind[cell], point, i]]
 
 
 @kernel

@@ -11,6 +11,7 @@ from parfem.parallel import reductions
 # At a point: the gradient, and the function from flags of the inactive unknowns and a force to H^-1 force on those.
 Linearised = tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]
 _MOST_MOVES, _MOST_HALVINGS = 60, 12
+_LEVEL = 1e-3  # of the first slope
 _FLAT_ENOUGH, _FURTHEST = 0.3, 8  # of the first slope, and in Newton's steps
 
 
@@ -61,3 +62,17 @@ def line_search(slope: Callable[[float], float], at_start: float) -> float:
         low, at_low, high, at_high = (distance, found, high, at_high) if found < 0 else (low, at_low, distance, found)
         distance = 2 * low if high == np.inf else low + (high - low) * np.clip(at_low / (at_low - at_high), 0.25, 0.75)
     return tried
+
+
+def exact_line_search(slope: Callable[[float], float], furthest: float) -> float:
+    """The same where the `slope` costs little, and may bend sharply. It is infinite if that is past the `furthest`."""
+    from scipy.optimize import brentq
+
+    low, high, at_start = 0.0, min(1.0, furthest), slope(0.0)
+    if at_start >= 0:
+        return 0.0
+    while (found := slope(high)) < _LEVEL * at_start:
+        if high >= furthest:
+            return np.inf
+        low, high = high, min(4 * high, furthest)
+    return high if found <= -_LEVEL * at_start else brentq(slope, low, high, xtol=1e-300, rtol=1e-9, disp=False)

@@ -49,6 +49,9 @@ def _fixed_parts(case: Case) -> dict[str, Any]:
         "adapt.goal": case.aims_at_failure,
         "boundary.where": {n: written_out(where, f"boundary[{n}].where") for n, where in places.items()},
         "boundary.at": {number: entry.at for number, entry in enumerate(case.boundary) if entry.at is not None},
+        "joint": [(entry.name, entry.between, entry.at, entry.kind) for entry in case.joint],
+        "bolt": case.bolt,
+        "boundary.contact": [number for number, entry in enumerate(case.boundary) if getattr(entry, "contact", None)],
         **{key.path: value_of(case, key) for key in METHOD_KEYS.values() if key.shapes_the_state},
     }
 

@@ -73,7 +73,7 @@ class Loop:
     def _solve(self) -> Solution:
         study, progress = self.study, self.progress
         study.select(self.forest)
-        given = Tolerance(study.case.solver.rtol, effort=progress.most_iterations)
+        given = Tolerance(study.case.solver.rtol, effort=progress.most_iterations, accuracy=study.goal.accuracy)
         tolerance = study.goal.solver_tolerance(given, progress.earlier)
         while True:
             try:

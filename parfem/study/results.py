@@ -45,7 +45,7 @@ class Result:
         """
         solution, points = self._solved(), np.asarray(points, float)
         model, space = solution.problem.model, solution.space
-        if (field := field or model.unknown) not in (fields := probe_fields(model)):
+        if (field := field or model.unknown) not in (fields := probe_fields(solution.problem)):
             raise InputError(f'field: this model has no field "{field}"; {suggestion(field, fields)}')
         if points.shape[-1:] != (space.dim,) or not np.isfinite(points).all():
             raise InputError(f"points: give each as {space.dim} finite numbers; their shape is {points.shape}")

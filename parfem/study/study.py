@@ -106,9 +106,9 @@ class Study:
             self.method.check(self.forest)
             if case.follows_path:
                 self._require_a_path()
-            check_probes(case.probe, self.method.problem.model, self.method.space_on(self.forest), forest is not None)
+            check_probes(case.probe, self.method.problem, self.method.space_on(self.forest), forest is not None)
             check_cracks(case, self.method.problem, self.method.space_on(self.forest))
-            self.goal = goal_of(case, self.record, self.method, shapes, estimator)
+            self.goal = goal_of(case, self.record, self.method, self.forest, estimator)
             self.estimator = self.goal.estimator
 
     def solve(self, forest: Forest, start: State | None = None, t: float = 1.0) -> Solution:
@@ -171,7 +171,8 @@ class Study:
                 "physics: a 2D solid of your own has no law across its plane, so it takes neither "
                 'plane = "axisymmetric" nor a temperature in plane strain; model the part in 3D'
             )
-        method_class = record.failure_class if case.aims_at_failure else record.method_class
+        method_class = (problem.is_assembly and record.contact_class) or record.method_class
+        method_class = record.failure_class if case.aims_at_failure else method_class
         return catalogue.load(method_class)(problem, case.physics.degree, **arguments)
 
     def _require_a_path(self) -> None:
@@ -185,5 +186,7 @@ class Study:
     def _require_closable(self, shapes: list[str]) -> None:
         if shapes != ["triangle"]:
             raise InputError(f"adapt.closure: it is for triangles alone, not {' and '.join(shapes)} cells; remove it")
+        if self.case.joint or self.case.bolt or any(getattr(entry, "contact", None) for entry in self.case.boundary):
+            raise InputError("adapt.closure: it takes no joints, contact or bolts; remove it")
         if self.record.no_closure:
             raise InputError(f"adapt.closure: {self.record.no_closure}; remove it")

@@ -18,6 +18,7 @@ from parfem.methods.problem import Problem
 from parfem.models.solid import STRESS_COMPONENTS
 from parfem.verdict.formatting import Record
 from parfem.verdict.goals import Assessment
+from parfem.verdict.joints import joint_entries
 
 
 def describe(case: Case, step: int, assessment: Assessment) -> Record:
@@ -49,6 +50,7 @@ def describe(case: Case, step: int, assessment: Assessment) -> Record:
         "loads": load_entries(solution.problem, solution.boundary),
         **({"shape_gap": shape_gap(solution.forest)} if solution.forest.cad or solution.forest.surfaces else {}),
         **({"cracks": read_cracks(case, solution)} if case.crack else {}),
+        **joint_entries(solution),
         **solution.extras,
         **{
             name: kinematics.whole(solution.extras[name])

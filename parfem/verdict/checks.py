@@ -11,7 +11,7 @@ from parfem.estimators.spots.causes import CURES, IN_WORDS, Cause
 from parfem.estimators.spots.zones import Zones
 from parfem.estimators.stress_errors import Stresses
 from parfem.estimators.zz import zz
-from parfem.fem.batch import by_cell
+from parfem.fem.batch import Batch, by_cell
 from parfem.methods.magnitudes import norm_or_rounding, rounding, spread
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
@@ -20,6 +20,7 @@ from parfem.verdict.goals import Goal
 
 Check = dict[str, Any]  # a `state` and an `error`
 UNKNOWN: Check = {"state": "unconverged", "error": None}
+SINGULAR: Check = {"state": "singular", "error": None}
 
 
 class Checks:
@@ -56,11 +57,10 @@ class Checks:
 
     def of_probe(self, probe: Probe) -> Check:
         solution, is_goal = self.solution, probe.name == self.goal.name
-        point = point_value(probe, solution.problem.model)
+        point = point_value(probe, solution.problem, solution.forest)
         value, batches = float(np.linalg.norm(point.read(solution))), point.cells(solution.space)
-        cells = np.array([batch.cells[0] for batch in batches], np.int64)
-        if point.field == solution.problem.model.unknown:
-            return self.of_unknown(value, cells, is_goal)
+        if point.field in (solution.problem.model.unknown, "slip"):
+            return self.of_unknown(value, np.array([batch.cells[0] for batch in batches], np.int64), is_goal)
         if point.field in getattr(solution.problem.model, "scalars", ()):
             return dict(UNKNOWN)
         if (cause := self.zones.cause_at(batches)) != Cause.NONE:
@@ -69,10 +69,17 @@ class Checks:
                 f'probe "{probe.name}" lies at {IN_WORDS[cause]}, where its value grows without limit as the mesh is '
                 f"refined; move it away, or {CURES[cause]}",
             )
-            return {"state": "singular", "error": None}
-        # At degree 2 the error at a point is up to about twice the cell's mean one.
-        local = solution.space.degree * reductions.largest(self.comm, self.stresses.errors[cells])
-        return self.of_stress(value, point.at, local, is_goal)
+            return dict(SINGULAR)
+        return self.of_stress_in(value, point.at, batches, is_goal)
+
+    def of_stress_in(self, value: float, at: list[float], batches: list[Batch], is_goal: bool = False) -> Check:
+        """At degree 2 the error at a point is up to about twice the cell's mean one."""
+        errors = self.stresses.errors[[batch.cells[0] for batch in batches]]
+        return self.of_stress(value, at, self.solution.space.degree * reductions.largest(self.comm, errors), is_goal)
+
+    def of_force(self, value: float, more: float = 0.0) -> Check:
+        """For one that the stiffness decides, with `more` of a relative error."""
+        return self._check(False, abs(value), (self.pollution + more) * abs(value))
 
     def of_reactions(self) -> dict[str, Check]:
         """For supports that meet, whose common nodes leave open which of them takes how much."""

@@ -1,14 +1,17 @@
 """From a case's [adapt] to its goal and the estimators that serve it."""
 
+from collections.abc import Callable
 from functools import partial
 
 from parfem.case import catalogue
 from parfem.case.choosing import allowed_estimators, options, value_of
 from parfem.case.quantities import find_quantity
 from parfem.case.sections import Adapt, Case
-from parfem.estimators.estimate import Estimator
+from parfem.estimators.estimate import Estimate, Estimator
+from parfem.estimators.nearby import nearby
 from parfem.estimators.peak import peak
 from parfem.estimators.plastic import limit_load
+from parfem.mesh.forest import Forest
 from parfem.methods.method import HistoryMethod, Method
 from parfem.methods.plastic.steps import Incremental
 from parfem.parallel.errors import InputError
@@ -18,11 +21,10 @@ from parfem.verdict.goals import Goal, PeakGoal, QuantityGoal, StepGoal
 _OF_ENERGY: dict[type, type[Goal]] = {HistoryMethod: StepGoal, Incremental: PlasticGoal}
 
 
-def goal_of(
-    case: Case, record: catalogue.MethodRecord, method: Method, shapes: list[str], own: Estimator | None
-) -> Goal:
+def goal_of(case: Case, record: catalogue.MethodRecord, method: Method, forest: Forest, own: Estimator | None) -> Goal:
     """`own` is an estimator to use in place of the case's."""
     adapt, aim, problem = case.adapt or Adapt(), value_of(case, catalogue.GOAL), method.problem
+    shapes = [shape.name for shape in forest.shapes]
     allowed = allowed_estimators(record, case.physics.degree, shapes)
     name = adapt.estimator or ("goal" if aim else allowed[0])
     if record.failure_class and aim:
@@ -54,9 +56,13 @@ def goal_of(
         raise InputError(f'adapt.estimator: "{name}" does not take plane = "axisymmetric"; use "erm"')
     second = next((catalogue.load(other) for other in record.confirmers if other != chosen.function), None)
     arguments = options(case, chosen.keys, catalogue.ESTIMATOR_KEYS, f'the estimator "{name}"')
+    if problem.is_assembly and (name == "srm" or arguments.get("local_levels")):
+        key = "adapt.estimator: srm" if name == "srm" else "adapt.local_levels: it"
+        raise InputError(f"{key} takes neither contact nor bolts; remove it")
     if catalogue.GOAL not in chosen.keys:
         return of_energy(adapt.tolerance, partial(catalogue.load(chosen.function), **arguments), second)
-    estimator = partial(catalogue.load(chosen.function), goal=find_quantity(aim, case.probe, problem))
+    of_quantity: Callable[..., Estimate] = nearby if problem.is_assembly else catalogue.load(chosen.function)
+    estimator = partial(of_quantity, goal=find_quantity(aim, case.probe, problem, forest))
     return QuantityGoal(adapt.tolerance, estimator, second, aim or case.probe[0].name)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from parfem.estimators.contact import missed_overlaps
 from parfem.estimators.cut_cells import cut_cell_errors
 from parfem.estimators.estimate import Estimate, Estimator
 from parfem.estimators.missed_data import missed_heat, missed_loads, missed_values
@@ -29,8 +30,8 @@ class SecondOpinion:
 
     @kept
     def within_cells(self) -> np.ndarray:
-        """The squared errors from materials and temperatures that vary between the cells' points."""
-        return cut_cell_errors(self.solution) + missed_heat(self.solution)
+        """The squared errors from materials, temperatures and gaps that vary between the cells' points."""
+        return cut_cell_errors(self.solution) + missed_heat(self.solution) + missed_overlaps(self.solution)
 
     def energy_errors(self) -> np.ndarray | None:
         """In each cell, the larger of the opinions on its error in the energy norm."""
@@ -41,6 +42,10 @@ class SecondOpinion:
         """The worst of the first estimate and the `checks`, plus the `scale` times the fraction of the loads missed."""
         solution, first, opinions = self.solution, self.first, [self.first, *checks]
         fraction, parts = missed_loads(solution)
+        if solution.pressing and solution.norm <= rounding(solution).norm:
+            unseen = Estimate.of_squares(self._comm, self.within_cells())
+            if unseen.total > rounding(solution).norm:
+                return unseen
         if fraction and solution.norm <= rounding(solution).norm:
             # All that deforms the body was missed, so no goal or norm gives a scale yet.
             total = 2 * rounding(solution).norm + fraction

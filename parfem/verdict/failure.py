@@ -22,7 +22,6 @@ from parfem.verdict.first_yield import first_yield
 from parfem.verdict.goals import Assessment, Earlier, Goal, QuantityGoal
 from parfem.verdict.numbers import with_error
 
-_FINEST, _ROUGHEST = 1e-4, 0.05  # accuracies of a method's own steps
 _LEFT_BY_REFINING = 0.25, 2.0  # the least and the most error that is left, over the change that refining has made
 _LEFT_BY_A_MESH, _ON_A_COARSE_MESH = 0.5, 0.03  # of the error on the one before; and an accuracy
 _GAIN = 0.5  # the fraction of its error that a cell on a slip line loses when it is refined
@@ -37,7 +36,7 @@ class PlasticGoal(Goal):
         return super().assess(solution)
 
     def solver_tolerance(self, given: Tolerance, earlier: Earlier) -> Tolerance:
-        return replace(given, accuracy=float(np.clip(self.tolerance, _FINEST, _ROUGHEST)))
+        return given
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,7 @@ class FailureGoal(QuantityGoal):
     def solver_tolerance(self, given: Tolerance, earlier: Earlier) -> Tolerance:
         """A search that is finer than its mesh only drives the cells into locking, where the factor goes on rising."""
         of_mesh = abs(earlier.error / earlier.value) if earlier.error and earlier.value else 1.0
-        accuracy = max(self.tolerance, min(_LEFT_BY_A_MESH * of_mesh, _ON_A_COARSE_MESH))
-        return replace(given, accuracy=float(np.clip(accuracy, _FINEST, _ROUGHEST)))
+        return replace(given, accuracy=max(self.accuracy, min(_LEFT_BY_A_MESH * of_mesh, _ON_A_COARSE_MESH)))
 
     def is_met(self, solution: Solution, estimate: Estimate) -> bool:
         return not isinstance(estimate, _FirstMesh) and estimate.total <= self.allowed_error(solution, estimate)
@@ -93,4 +91,7 @@ def failure_entries(case: Case, assessment: Assessment) -> dict[str, Any]:
         )
     unscaled = UNKNOWN | {"note": "in the mechanism, whose motions have no scale and whose error is not known"}
     entries = {"failure": failure, "probe_checks": {probe.name: unscaled for probe in case.probe}}
-    return entries | ({} if solution.is_premature else {"first_yield": first_yield(solution, assessment.goal)})
+    is_linear = not solution.problem.is_assembly
+    return entries | (
+        {} if solution.is_premature or not is_linear else {"first_yield": first_yield(solution, assessment.goal)}
+    )

@@ -17,6 +17,8 @@ from parfem.verdict.extremes import extremes
 from parfem.verdict.failure import failure_entries
 from parfem.verdict.formatting import Record
 from parfem.verdict.goals import Assessment, StepGoal
+from parfem.verdict.joints import joint_checks, warn_of_pulling
+from parfem.verdict.probe_sides import with_sides
 from parfem.verdict.shape_checks import warn_of_dents, warn_of_folds
 
 _WORTH_A_WARNING = 0.05
@@ -32,6 +34,7 @@ def conclude(case: Case, assessment: Assessment, records: list[Record]) -> None:
         warn_of_imbalance(solution, records[-1]["loads"])
     if not reductions.count(solution.space.comm, solution.u.values != 0) and not any(r["energy"] for r in records):
         warn("no-load", "the solution is zero: nothing loads the body, or a load is too small for the mesh to see")
+    warn_of_pulling(solution)
     if isinstance(solution, LimitSolution):
         records[-1] |= _finite(failure_entries(case, assessment))
         return
@@ -46,7 +49,8 @@ def conclude(case: Case, assessment: Assessment, records: list[Record]) -> None:
             "add adapt.tolerance",
         )
     checks = Checks(solution, assessment.opinion.energy_errors(), assessment.goal, estimate.total)
-    entries: dict[str, Any] = {"probe_checks": {probe.name: checks.of_probe(probe) for probe in case.probe}}
+    of_probes = {probe.name: with_sides(checks, probe, checks.of_probe(probe)) for probe in case.probe}
+    entries: dict[str, Any] = {"probe_checks": of_probes, **joint_checks(checks)}
     if of_reactions := checks.of_reactions():
         entries["reaction_checks"] = of_reactions
     if "von_mises" in solution.results:

@@ -69,6 +69,7 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
     for name, value in record.get("probes", {}).items():
         yield f"probe {printable(name)}", checked(value, record.get("probe_checks", {}).get(name))
     yield from _forces(record)
+    yield from joint_readings(record)
     for name, crack in record.get("cracks", {}).items():
         yield f"crack {printable(name)}", shown(_given(crack))
     for key in ("crack_area", "max_plastic_strain", "dissipation", "work"):
@@ -83,6 +84,24 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
             f"singular at {shown_point(spot['at'], record.get('diagonal', 0))}",
             f"{_roughly(spot['value'])} and without limit, at {spot['cause']}{cure}",
         )
+
+
+def joint_readings(record: Record) -> Iterator[tuple[str, str]]:
+    joints = record.get("joints", {})
+    largest = _largest([*record.get("reactions", {}).values(), *(joint["force"] for joint in joints.values())])
+    for name, joint in joints.items():
+        parts = [f"force = {shown(beside(joint['force'], largest))}", f"area in touch = {_roughly(joint['area'])}"]
+        if joint["area"] and joint["pressure"] is not None:
+            check = record.get("joint_checks", {}).get(name)
+            is_singular = check and check["state"] == "singular"
+            pressure = checked(joint["pressure"], check) if check else _roughly(joint["pressure"])
+            pressure = "without limit" if is_singular else pressure
+            place = f" at {shown_point(check['at'], record.get('diagonal', 0))}" if check else ""
+            parts += [f"largest pressure = {pressure}{place}"]
+            parts += [f"largest slip = {_roughly(joint['slip'])}"] * ("load_factor" not in record)
+        yield f"joint {printable(name)}", ", ".join(parts)
+    for name, bolt in record.get("bolts", {}).items():
+        yield f"bolt {printable(name)}", f"force = {checked(bolt['force'], record.get('bolt_checks', {}).get(name))}"
 
 
 def failure_readings(record: Record) -> Iterator[tuple[str, str]]:
@@ -165,6 +184,9 @@ def checked(value: Any, check: dict[str, Any] | None, place: str = "") -> str:
     """A value with what is known of its error."""
     if check is None:
         return shown(value) + place
+    if sides := check.get("sides"):
+        own = {key: part for key, part in check.items() if key != "sides"}
+        return "; ".join(f"{checked(each, own)} in {printable(name)}" for name, each in sides.items()) + place
     if check["state"] == "singular":
         return f"{shown(value)}{place} (singular: it does not converge)"
     text, error = with_error(value, check["error"])

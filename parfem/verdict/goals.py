@@ -20,6 +20,7 @@ from parfem.verdict.confirmation import SecondOpinion
 # A linear solve ends when its own error is this fraction of the last estimate, if it takes no more than so long.
 _OF_THE_ESTIMATE, _ITERATIONS_OF_A_GOOD_SOLVE = 1e-2, 40
 _OF_THE_CHANGE, _NO_ENERGY = 2e-3, 1e-300
+FINEST, ROUGHEST = 1e-4, 0.05  # accuracies of a method's own steps
 
 
 class Earlier(NamedTuple):
@@ -57,6 +58,11 @@ class Goal:
     estimator: Estimator | None
     second_estimator: Estimator | None = None
     name: str | None = None  # of the probe or reaction
+
+    @property
+    def accuracy(self) -> float:
+        """That of a method's own steps."""
+        return float(np.clip(self.tolerance, FINEST, ROUGHEST))
 
     def assess(self, solution: Solution) -> Assessment:
         estimate = self.estimator(solution) if self.estimator else None
@@ -116,7 +122,10 @@ class QuantityGoal(Goal):
 
     def is_met(self, solution: Solution, estimate: Estimate) -> bool:
         # A solution that is a rigid motion to rounding has nothing left to find.
-        return solution.norm <= rounding(solution).norm > 0 or super().is_met(solution, estimate)
+        is_rigid = solution.norm <= rounding(solution).norm > 0 and not (
+            solution.pressing and estimate.reference is None
+        )
+        return is_rigid or super().is_met(solution, estimate)
 
     def confirmed(self, opinion: SecondOpinion, earlier: Earlier) -> Estimate:
         return opinion.most_cautious(self._checks(opinion, earlier), opinion.first.reference or 0)

@@ -67,9 +67,9 @@ def test_a_thin_wall_gets_smaller_cells_and_the_rest_of_the_model_does_not(tmp_p
 def test_a_crash_of_the_mesher_is_survived(tmp_path, monkeypatch):
     real = attempts._mesh_in_child
 
-    def crashing(path, sizing, order, clock):
-        meshed = real(path, sizing, order, clock)
-        if clock.attempt == 1:
+    def crashing(*given):
+        meshed = real(*given)
+        if given[-1].attempt == 1:
             raise ChildFailed("stopped with status -6")
         return meshed
 

@@ -67,6 +67,7 @@ CASES = [
     (cracking("damage", 1), ["steps={control='path',max_steps=2}", "adapt.max_cycles=1"]),
     (runs.PLASTIC, ["steps.count=1"]),
     (runs.PLASTIC, ["boundary.1={on='xmax',traction=[0,1]}", "adapt.goal=failure"]),
+    (runs.CONTACT, ["steps.count=1"]),
     (runs.FRACTURE, ["steps.max_steps=3"]),
     (cracking("damage", 2), ["adapt={coarsen=true,max_cycles=2}"]),
 ]

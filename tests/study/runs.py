@@ -14,7 +14,9 @@ import parfem
 from parfem.io.frames import frame_paths, read_frame
 
 FIXTURES = Path(__file__).parent / "fixtures"
-STEPPED, DAMAGE, FRACTURE, PLASTIC = (FIXTURES / f"{n}.toml" for n in ("stepped", "damage", "fracture", "plastic"))
+STEPPED, DAMAGE, FRACTURE, PLASTIC, CONTACT = (
+    FIXTURES / f"{name}.toml" for name in ("stepped", "damage", "fracture", "plastic", "contact")
+)
 
 
 def run(comm, case, output, *overrides, signal=None, after=None, **options):

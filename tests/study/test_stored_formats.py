@@ -87,10 +87,10 @@ def test_newer_formats_are_refused(mpi, tmp_path):
     output = copied("elastic", tmp_path)
     folder, newer = Folder(output), "format 2 is newer than this parfem reads"
     with h5py.File(folder.checkpoint(1)) as file:
-        header = json.dumps(json.loads(file["header"][:].tobytes()) | {"format": 3})
+        header = json.dumps(json.loads(file["header"][:].tobytes()) | {"format": 4})
     replace_text(folder.checkpoint(1), "header", header)
     replace_text(folder.checkpoint(1), "header_crc32", str(zlib.crc32(header.encode())))
-    with pytest.raises(parfem.InputError, match=newer.replace("2", "3")):
+    with pytest.raises(parfem.InputError, match=newer.replace("2", "4")):
         mpi(2, runs.resume, output)
 
     replace_text(output / "frames/frame_00001.h5", "parfem_format", "2")

@@ -68,6 +68,16 @@ LIMIT_SWEEP = Source(
     "Random parts with exact limit loads, from `tests/methods/plastic/limit_loads.py`. parfem's constants were settled "
     "on other seeds of the same families. The limits are this project's targets",
 )
+JOHNSON = Source(
+    "Hertz and Cattaneo",
+    Kind.CLOSED_FORM,
+    "Their formulas for half-spaces, as in K. L. Johnson, *Contact Mechanics*, 1985",
+)
+PERSSON = Source(
+    "Persson",
+    Kind.CLOSED_FORM,
+    "A. Persson, *On the stress distribution of cylindrical elastic bodies in contact*, 1964",
+)
 INGLIS = Source(
     "Inglis",
     Kind.CLOSED_FORM,

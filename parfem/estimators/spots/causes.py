@@ -15,8 +15,9 @@ class Cause(IntEnum):
     MATERIALS = 5
     SUPPORT_UNLESS_SHEARED = 6  # the edge of a sliding face or a square clamp, which shear along it leaves smooth
     SUPPORT = 7
-    INNER_CORNER = 8
-    POINT = 9
+    CONTACT_EDGE = 8
+    INNER_CORNER = 9
+    POINT = 10
 
 
 IN_WORDS = {
@@ -26,6 +27,7 @@ IN_WORDS = {
     Cause.MATERIALS: "a corner between materials",
     Cause.SUPPORT_UNLESS_SHEARED: "the edge of a support",
     Cause.SUPPORT: "the edge of a support",
+    Cause.CONTACT_EDGE: "the sharp edge of a contact",
     Cause.INNER_CORNER: "a sharp inner corner",
     Cause.POINT: "a point load or support",
 }
@@ -36,6 +38,7 @@ CURES = {
     Cause.MATERIALS: "round the joint",
     Cause.SUPPORT_UNLESS_SHEARED: "model the part that holds this one, with its fillet",
     Cause.SUPPORT: "model the part that holds this one, with its fillet",
+    Cause.CONTACT_EDGE: "round that edge with a gap that opens towards it, or ask for the limit load",
     Cause.INNER_CORNER: "round the corner",
     Cause.POINT: "spread it over a face",
 }

@@ -76,8 +76,32 @@ def rough_vertices(stresses: Stresses, tolerance: float) -> np.ndarray:
         [Cause.SPRING_RIM, Cause.LOAD_RIM, Cause.BOUNDED_RIM],
         Cause.NONE,
     )
+    if solution.boundary.contacts:
+        of_rims = np.where(_contact_edges(solution, rims, least), Cause.CONTACT_EDGE, of_rims)
     of_ends = np.where(end_zones(solution) > 0, Cause.END_FACE, Cause.NONE)
     return np.maximum(np.where(is_rough, np.maximum(causes, of_rims), Cause.NONE), of_ends)
+
+
+def _contact_edges(solution: Solution, rims: Rims, least: np.ndarray) -> np.ndarray:
+    """Flags of the vertices, on both sides, at which an edge presses on a face that goes on beyond it.
+
+    That is singular, as under a flat punch. So is an edge at which a counterface's friction shears the body.
+    """
+    boundary, forest, outer = solution.boundary, solution.space.forest, suspects_of(solution).outer
+    counterfaces = [contact for contact in boundary.contacts if contact.is_counterface]
+    on_any, on_rigid = (
+        outer.any_at_vertices(boundary.labels_of(each)[outer.labels]) for each in (boundary.contacts, counterfaces)
+    )
+    stresses = outer.rows(lambda batch: boundary.applied(batch, solution.u), forest.dim)
+    is_pressed = (
+        np.linalg.norm(outer.means_at_vertices(stresses, boundary.labels_of(boundary.contacts)[outer.labels]), axis=1)
+        > least
+    )
+    edges = (rims.jump > least) & is_pressed & (on_any & rims.within_a_face | on_rigid)
+    own, both = forest.vertices.of_leaves, forest.uncut.vertices
+    across = np.bincount(both.of_leaves[edges[own]], minlength=len(both)) > 0
+    edges[own] = both.sharing.reduce(across, np.logical_or)[both.of_leaves]
+    return edges
 
 
 @kept

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -38,6 +38,8 @@ class CadEntity:
     kind: str  # such as "plane", "cylinder", "line" or "spline"
     radius: float | None = None
     measure: float | None = None  # Gmsh's built-in kernel cannot measure
+    # The tags of an edge's faces that have been joined across a misfit. It may lie off them by that, so they win.
+    follows: Sequence[int] = ()
 
     @property
     def name(self) -> str:
@@ -82,7 +84,14 @@ class CadModel:
         order = np.argsort(entities, kind="stable")
         with self.opened() as model:
             for rows in np.split(order, np.flatnonzero(np.diff(entities[order])) + 1):
-                points[rows] = self._projector(model, int(entities[rows[0]])).feet(points[rows])[0]
+                entity = self.entities[number := int(entities[rows[0]])]
+                faces = (
+                    [n for n, each in enumerate(self.entities) if each.dim == 2 and each.tag in entity.follows]
+                    if entity.follows
+                    else []
+                )
+                for guide in (number, *faces):
+                    points[rows] = self._projector(model, guide).feet(points[rows])[0]
         return self.scale * points[:, : x.shape[1]]
 
     def normals(self, number: int, x: np.ndarray) -> np.ndarray:

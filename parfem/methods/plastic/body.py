@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,8 +10,11 @@ import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.assembly import MatrixSum, Sparsity
+from parfem.fem.block_matrix import BlockMatrix
 from parfem.fem.field import Field
-from parfem.methods.galerkin import linear_solver
+from parfem.methods.contact.assembly import Assembly, OnePiece
+from parfem.methods.contact.rigid import Loose
+from parfem.methods.linearised import Linearised
 from parfem.methods.plastic.points import MaterialPoints
 from parfem.methods.problem import Problem
 from parfem.models.elasticity import shear_modulus
@@ -22,11 +26,12 @@ from parfem.models.inelastic import (
     isotropic_tangent,
     without_stress_across,
 )
+from parfem.models.properties import Material
 from parfem.parallel import reductions
-from parfem.parallel.errors import ParfemError, collective
+from parfem.parallel.errors import collective
 from parfem.parallel.stopwatch import Stopwatch
 from parfem.solvers.hard_parts import HOPELESS
-from parfem.solvers.linear import LinearSolver, Tolerance
+from parfem.solvers.linear import Tolerance
 from parfem.solvers.newton import line_search
 
 # Of the elastic stiffness. Without it, a mechanism would make the matrix singular.
@@ -44,28 +49,21 @@ class Stage(NamedTuple):
     forces: np.ndarray
 
 
-class Body:
-    """Use it in a `with` block. A history is packed as `(points, k)`: the law's scalars, then its tensors."""
+class Body(Linearised):
+    """A history is packed as `(points, k)`: the law's scalars, then its tensors."""
 
-    def __init__(self, problem: Problem, boundary: AppliedConditions, stopwatch: Stopwatch, given: Tolerance) -> None:
+    def __init__(
+        self, problem: Problem, boundary: AppliedConditions, stopwatch: Stopwatch, given: Tolerance, assembly: OnePiece
+    ) -> None:
+        super().__init__(problem, boundary, stopwatch, given)
         assert isinstance(problem.model, InelasticSolid)
-        self.problem, self.law, self.boundary, self.space = problem, problem.model, boundary, boundary.space
-        self.comm, self.dot, self.stopwatch = self.space.comm, self.space.free.dot, stopwatch
+        self.law, self.assembly = problem.model, assembly
         with stopwatch("assemble"), collective(self.comm):
             self.points = points = MaterialPoints(self.space, problem.kinematics, self.law.plane_stress)
             self._materials = [problem.materials.at(batch, boundary.t) for batch in points.batches]
             self._sparsity = Sparsity(self.space)
         self.moduli = points.joined(2 * shear_modulus(material) for material in self._materials)
         self.virgin = np.zeros((len(points.weights), len(self.law.scalars) + points.width * len(self.law.tensors)))
-        self.newton_steps, self.linear_iterations, self.effort, self._rtol = 0, 0, given.effort, given.rtol
-        self._solver: LinearSolver | None = None
-
-    def __enter__(self) -> Body:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if self._solver is not None and (kind is None or issubclass(kind, ParfemError)):
-            self._solver.destroy()
 
     def integral(self, values: np.ndarray) -> float:
         """Of `values (points, ...)`, summed over their components."""
@@ -77,6 +75,23 @@ class Body:
 
     def strains(self, u: np.ndarray) -> np.ndarray:
         return self.points.strains(self.space.expand(u))
+
+    def of_bolts(self, shortenings: np.ndarray) -> np.ndarray | float:
+        """The strain that their slices are free of stress at."""
+        return sum(
+            amount * self.points.strains(each.pattern.values) * self.points.among(each.cells)[:, None]
+            for amount, each in zip(shortenings, self.assembly.slices)
+        )
+
+    def elastic_stress(self, strain: np.ndarray) -> np.ndarray:
+        parts = zip(self.points.split(strain), self._materials)
+        return self.points.joined(
+            ((self._elastic_tangent(each) @ own[..., None])[..., 0] for own, each in parts), self.points.width
+        )
+
+    def _elastic_tangent(self, material: Material) -> np.ndarray:
+        tangent = isotropic_tangent(self.points.width, bulk_modulus(material), 2 * shear_modulus(material))
+        return without_stress_across(tangent) if self.law.plane_stress else tangent
 
     def held_back(self, swelling: np.ndarray) -> np.ndarray:
         """The elastic stress of a thermal strain `(points,)`."""
@@ -101,15 +116,42 @@ class Body:
 
     def stage(self, u: np.ndarray, strain: np.ndarray, history: np.ndarray) -> Stage:
         stress, later = self.respond(strain, history)
-        return Stage(u, strain, stress, later, self.space.accumulate(self.points.forces(stress)) + self._of_springs(u))
+        return Stage(u, strain, stress, later, self.own_forces(u, stress) + self.assembly.forces(u))
+
+    def own_forces(self, u: np.ndarray, stress: np.ndarray) -> np.ndarray:
+        """Without the contacts'."""
+        return self.space.accumulate(self.points.forces(stress)) + self._of_springs(u)
+
+    def pressed(self, stage: Stage, load: np.ndarray, slack: float, settles: bool, augments: bool) -> Stage:
+        """The stage once the contacts have been brought up to it, if they are off by more than the fraction `slack`."""
+        if not isinstance(assembly := self.assembly, Assembly):
+            return stage
+        with self.stopwatch("assemble"):
+            own, u = stage.forces - assembly.forces(stage.u), stage.u
+            if settles:
+                u = assembly.settled(stage.u, load, own, slack)
+            else:
+                assembly.touch = assembly.touch.bounded(assembly.points.jump @ u, slack)
+            if augments:
+                assembly.augment(u, slack)
+            return stage._replace(u=u, forces=own + self._of_springs(u - stage.u) + assembly.forces(u))
 
     def _of_springs(self, u: np.ndarray) -> np.ndarray | float:
         if not self.boundary.elastic:
             return 0.0
         return self.space.accumulate(self.boundary.spring_forces(Field(self.space, self.space.expand(u))))
 
-    def linearise(self, strain: np.ndarray | None = None, history: np.ndarray | None = None) -> None:
-        """Take the consistent tangent after a step from `history` to `strain`; or without those, the elastic one."""
+    def linearise(self, stage: Stage | None = None, history: np.ndarray | None = None) -> None:
+        """Take the consistent tangent after a step from `history` to `stage`; or without those, the elastic one."""
+        u = 0 * self.boundary.prescribed if stage is None else stage.u
+        self.take(self.assembly.added_to(self.tangent(None if stage is None else stage.strain, history), u))
+
+    def take(self, tangent: BlockMatrix, least_effort: int = 0) -> None:
+        # In 2D a factorisation is cheaper than multigrid on a flow that keeps its volume.
+        super().take(tangent, HOPELESS * (self.space.dim == 2))
+
+    def tangent(self, strain: np.ndarray | None = None, history: np.ndarray | None = None) -> BlockMatrix:
+        """Without the contacts."""
         points, law = self.points, self.law
         steps = [] if strain is None or history is None else list(zip(points.split(strain), points.split(history)))
 
@@ -126,27 +168,15 @@ class Body:
             matrix = MatrixSum(self._sparsity, self.space.dim, self.space.dim)
             points.add_stiffness(matrix, tangent_in)
             self.boundary.add_stiffness(matrix)
-        with self.stopwatch("solve"):
-            if self._solver is None:
-                # In 2D a factorisation is cheaper than multigrid on a flow that keeps its volume.
-                effort = max(self.effort, HOPELESS * (self.space.dim == 2))
-                self._solver = linear_solver(self.problem, self.boundary, matrix.condensed(), effort)
-            else:
-                self._solver.update(matrix.condensed())
-
-    def response(self, force: np.ndarray, reduction: float, prescribed: np.ndarray | None = None) -> np.ndarray:
-        """The linearised body's motion, with the error in its energy norm cut by this `reduction`."""
-        assert self._solver is not None
-        with self.stopwatch("solve"):
-            tolerance = Tolerance(self._rtol, 1e-300, reduction)
-            motion, count = self._solver.solve(force, 0 * force if prescribed is None else prescribed, None, tolerance)
-        self.newton_steps, self.linear_iterations = self.newton_steps + 1, self.linear_iterations + count
-        self.effort = max(self.effort, self._solver.effort)
-        return motion
+        return matrix.condensed()
 
     def with_balanced_reactions(self, stage: Stage, load: np.ndarray) -> Stage:
         """The supports take what Newton's method has left over."""
         assert self._solver is not None
+        if isinstance(self.assembly, Assembly):  # which does that body by body
+            with suppress(Loose):  # it is at its limit
+                stage = self.pressed(stage, load, np.inf, settles=True, augments=False)
+            return stage
         return stage._replace(forces=stage.forces + self._solver.passed_to_supports(load - stage.forces))
 
     def advanced(self, stage: Stage, history: np.ndarray, load: np.ndarray, direction: np.ndarray) -> Stage:

@@ -12,12 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parfem.conditions.applied import AppliedConditions
 from parfem.mesh.forest import Forest
+from parfem.methods.contact.assembly import Assembly, OnePiece
+from parfem.methods.contact.bolts import Shank
+from parfem.methods.contact.checking import require_sound_assembly
+from parfem.methods.contact.elastic import ElasticPath
+from parfem.methods.contact.equilibrium import equilibrium
+from parfem.methods.contact.rigid import Loose
+from parfem.methods.linearised import Linearised
 from parfem.methods.method import Method
 from parfem.methods.plastic.body import RUNAWAY, Body, Stage
 from parfem.methods.plastic.checking import require_failure_loads, require_plastic_body
 from parfem.methods.plastic.solution import PlasticSolution
-from parfem.methods.plastic.stability import warn_of_buckling
+from parfem.methods.plastic.stability import elastic, warn_of_buckling
 from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
@@ -27,12 +35,12 @@ from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, NumericalError, collective
 from parfem.solvers.linear import Tolerance
 
-_STAGE = (
-    3  # the growth of the motion. The factor's shortfall falls as 1 / motion or faster, so it is half the last gain
-)
-_STAGES = ("motion_before", "mechanism")  # in the state
+# The growth of the motion. The factor's shortfall falls as 1 / motion or faster, so it is half the last gain.
+_STAGE = 3
+_STAGES, _MULTIPLIERS = ("motion_before", "mechanism"), "multipliers at the limit"  # in the state
 _LEAST_FLOW = 4  # the loads' work over twice the elastic energy, from which the part is taken to flow
 _MOST_STAGES, _MOST_NEWTON_STEPS = 9, 50
+_NEXT_TO_NOTHING = 1e-3  # of the load at first yield
 _FORCING = 0.2  # what each linear solve leaves of its error
 _SETTLED = 0.02  # of the accuracy: what Newton's next step may still change of the energy
 _DEAD_LOADS = (
@@ -84,12 +92,15 @@ class LimitAnalysis(Method):
     def check(self, forest: Forest) -> None:
         require_plastic_body(self.problem, self.space_on(forest))
         super().check(forest)
+        self.shanks = require_sound_assembly(self.problem, self.space_on(forest))
         self._ray = Ray(0.0, 1.0, scales=not require_failure_loads(self.problem, self.space_on(forest)))
 
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> LimitSolution:
-        limit = limit_of(self, forest, start or State(), self._ray, tolerance or Tolerance(), hardened=False)
+        limit = limit_of(
+            self, forest, start or State(), self._ray, tolerance or Tolerance(), self.shanks, hardened=False
+        )
         if limit.factor <= 0:
             raise InputError(_DEAD_LOADS)
         return limit
@@ -99,7 +110,7 @@ class LimitAnalysis(Method):
 
 
 def limit_of(
-    method: Method, forest: Forest, start: State, ray: Ray, tolerance: Tolerance, hardened: bool
+    method: Method, forest: Forest, start: State, ray: Ray, tolerance: Tolerance, shanks: list[Shank], hardened: bool
 ) -> LimitSolution:
     """Its state keeps all else that the `start` has."""
     given, space, model = method.problem, method.space_on(forest), method.problem.model
@@ -109,7 +120,8 @@ def limit_of(
     problem = replace(given, model=law, kinematics=kinematics)
     ends = [ray.loaded(problem, factor) for factor in (ray.first, ray.last)]
     boundaries = [loaded.boundary(space, t) for loaded, t in ends]
-    with Body(problem, boundaries[1], method.stopwatch, tolerance) as body:
+    assembly = _assembly(method, boundaries[1], start, tolerance, shanks)
+    with Body(problem, boundaries[1], method.stopwatch, tolerance, assembly) as body:
         first, last = (loaded.load_vector(boundary) for (loaded, _), boundary in zip(ends, boundaries))
         live = (last - first) / (ray.last - ray.first)
         search = _Search(body, first - ray.first * live, live, tolerance.accuracy)
@@ -118,9 +130,32 @@ def limit_of(
     body.problem, t = ray.loaded(problem, factor)
     body.boundary, load = body.problem.boundary(space, t), search.dead + factor * live
     motions = {name: space.expand(u)[space.cell_nodes] for name, u in zip(_STAGES, (before, stage.u))}
-    state = State(start.nodal | motions, start.cellwise | {"ray": np.tile(np.array(ray, float), (len(forest), 1))})
+    cellwise = {"ray": np.tile(np.array(ray, float), (len(forest), 1))}
+    if isinstance(assembly, Assembly):
+        motions[_MULTIPLIERS] = assembly.on_leaves(assembly.touch.multipliers)
+    state = State(start.nodal | motions, start.cellwise | cellwise)
     found = {"factor": factor, "shortfall": shortfall, "ray": ray, "given": given, "live_work": body.dot(live, stage.u)}
     return LimitSolution.of(body, stage, load, again=state, after=state, work=body.dot(load, stage.u) / 2, **found)
+
+
+def _assembly(
+    method: Method, boundary: AppliedConditions, start: State, tolerance: Tolerance, shanks: list[Shank]
+) -> OnePiece:
+    """Any clearance closes in a mechanism. A fit or a preload changes a limit load only by its friction."""
+    problem = method.problem
+    if not problem.is_assembly:
+        return OnePiece(boundary)
+    assembly = Assembly(problem, boundary, shanks, State(cellwise=start.cellwise))
+    if assembly.has_friction and shanks and "t" not in start.cellwise:
+        with Linearised(cold := elastic(problem), boundary, method.stopwatch, tolerance) as body:
+            fitted = Assembly(cold, boundary, shanks, State())
+            ElasticPath(body, fitted, State(), None, tolerance).go_to(-1.0)
+            assembly.bolts = fitted.bolts
+    assembly.bolts[0] *= assembly.has_friction
+    assembly.begin(np.minimum(assembly.points.gaps(boundary.t), 0) * assembly.has_friction)
+    if _MULTIPLIERS in start.nodal:
+        assembly.guess(assembly.at_vertices(start, _MULTIPLIERS))
+    return assembly
 
 
 def ray_in(state: State, forest: Forest) -> Ray:
@@ -132,6 +167,7 @@ class _Search:
     def __init__(self, body: Body, dead: np.ndarray, live: np.ndarray, accuracy: float) -> None:
         self.body, self.dead, self.live, self.accuracy = body, dead, live, accuracy
         self.unheld = body.boundary.constraints.unheld_part
+        self._of_bolts = body.of_bolts(body.assembly.misfits(body.boundary.t, 1.0)[1])
 
     def limit(self, guesses: list[np.ndarray]) -> tuple[np.ndarray, Stage, float, float]:
         """The last two stages, the factor, and its shortfall. The `guesses` are another mesh's two, if any."""
@@ -168,20 +204,37 @@ class _Search:
             strengths = body.points.joined(map(law.strength, materials))
         strain = body.strains(u)
         stress = VON_MISES * body.moduli * np.maximum(length(deviator(strain)), 1e-3 * length(strain))
-        return u / reductions.largest(body.comm, stress / strengths)
+        factor = 1 / reductions.largest(body.comm, stress / strengths)
+        if isinstance(body.assembly, Assembly):
+            self._require_held(body.assembly, factor)
+        return factor * u
+
+    def _require_held(self, assembly: Assembly, first_yield: float) -> None:
+        """A body that falls off under next to nothing has no limit load to find."""
+        body, touch, load = self.body, assembly.touch, self.dead + _NEXT_TO_NOTHING * first_yield * self.live
+        if assembly.slices:
+            load = load + body.space.accumulate(body.points.forces(body.elastic_stress(np.asarray(self._of_bolts))))
+        try:
+            equilibrium(body, assembly, body.tangent(), load, 0 * load, Tolerance(reduction=0.1, accuracy=1.0))
+        except Loose as loose:
+            raise NoMechanism(
+                f"adapt.goal: {loose} under any load, as nothing but contact holds it; support it"
+            ) from None
+        assembly.begin(touch.gaps)
 
     def _balanced(self, u: np.ndarray, accuracy: float) -> tuple[Stage, float]:
         """Newton's method. A flowing part is softest along u itself, so that is the way back to the constraint."""
         body, work = self.body, self.body.dot(self.live, u)
-        stage, gain = body.stage(u, body.strains(u), body.virgin), np.inf
-        for _ in range(_MOST_NEWTON_STEPS):
+        stage, gain = body.stage(u, body.strains(u) - self._of_bolts, body.virgin), np.inf
+        for count in range(_MOST_NEWTON_STEPS):
             factor = body.dot(stage.forces - self.dead, stage.u) / work
             if gain <= _SETTLED * accuracy * abs(factor) * work:
                 return stage, factor
             if body.dot(stage.u, stage.u) > RUNAWAY**2 * body.dot(u, u):
                 break
             load = self.dead + factor * self.live
-            body.linearise(stage.strain, body.virgin)
+            stage = body.pressed(stage, load, 0.0, settles=False, augments=count > 0)
+            body.linearise(stage, body.virgin)
             direction = body.response(residual := self.unheld(load - stage.forces), _FORCING)
             direction -= body.dot(self.live, direction) / work * stage.u
             stage, gain = body.advanced(stage, body.virgin, load, direction), body.dot(residual, direction) / 2

@@ -66,6 +66,10 @@ class MaterialPoints:
         parts = np.split(values, self._ends)
         return [part.reshape(*batch.size, *values.shape[1:]) for batch, part in zip(self.batches, parts)]
 
+    def among(self, flagged: np.ndarray) -> np.ndarray:
+        """Flags of the points of the `flagged` leaves."""
+        return self.joined(np.repeat(flagged[batch.cells], batch.size[1]) for batch in self.batches) > 0
+
     def strains(self, u: np.ndarray) -> np.ndarray:
         """B u, for `u (nodes, dim)`."""
         nodal = (u.take(batch.nodes, axis=0).reshape(len(batch), -1, 1) for batch in self.batches)

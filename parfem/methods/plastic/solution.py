@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 
 from parfem.fem.batch import Batch
-from parfem.fem.field import Field
 from parfem.fem.recovery import patch_recovery
 from parfem.methods import recovery
 from parfem.methods.magnitudes import energy_in_cells
@@ -40,11 +39,11 @@ class PlasticSolution(Solution):
     @classmethod
     def of(cls, body: Body, stage: Stage, load: np.ndarray, **more: Any) -> Self:
         """Collective."""
-        u, points = Field(body.space, body.space.expand(stage.u)), body.points
+        u, points = body.assembly.displacement(stage.u), body.points
         history = points.on_leaves(stage.history)
         more |= {"stress": points.on_leaves(stage.stress), "history": history, "effort": body.effort}
         solution = cls(body.problem, body.boundary, u, 0.0, {}, body.newton_steps, **more)
-        solution.reactions = body.boundary.reactions(stage.forces - load, u, solution.flux)
+        body.assembly.complete(solution, stage.forces - load)
         solution.energy = energy_in_cells(solution) + body.boundary.stored_in_facets(u)
         solution.extras["linear_iterations"] = body.linear_iterations
         solution.wishes = MeshWishes(may_coarsen=~history.any(axis=(1, 2)))

@@ -7,7 +7,7 @@ from scipy.linalg import eigh
 
 from parfem.fem.batch import by_cell, cell_batches
 from parfem.fem.field import Field
-from parfem.methods.galerkin import linear_solver, operator_and_load
+from parfem.methods.galerkin import linear_solver, operator_and_load, stiffness_matrix
 from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
 from parfem.models.elasticity import Elasticity
@@ -16,10 +16,12 @@ from parfem.parallel import reductions
 from parfem.parallel.errors import collective, warn
 from parfem.parallel.scatter import add_rows
 from parfem.solvers.linear import Tolerance
+from parfem.solvers.operator import Operator
 
 _SMALL = 0.05  # a strain, or a rotation in radians
 # Euler's load over the squash load, below which real columns lose over a tenth of their strength.
 _SAFE_FROM_BUCKLING = 4.0
+_OF_OPEN_FACES = 1e-6  # of the stiffness of those in touch, so that no body floats
 _MOST_MODES, _ROUGHLY = 8, Tolerance(energy=1e-300, reduction=0.1)
 
 
@@ -80,7 +82,7 @@ def buckling_factor(solution: Solution) -> float:
     # Noise that the partition does not change. Its mean bends any column.
     force = ((space.keys[: space.free.size, :1] >> (14 * np.arange(space.dim) + 5)) & 0x3FFF) / 0x2000 - 0.9
     (modes, stiff, soft), value = (list[np.ndarray]() for _ in range(3)), 0.0
-    with linear_solver(problem, boundary, operator_and_load(problem, boundary)[0], solution.effort) as solver:
+    with linear_solver(problem, boundary, _stiffness(problem, solution), solution.effort) as solver:
         for _ in range(_MOST_MODES):
             mode = solver.solve(force, 0 * force, None, _ROUGHLY)[0]
             for other, image in zip(modes, stiff):
@@ -94,3 +96,13 @@ def buckling_factor(solution: Solution) -> float:
             value = values[-1]
             force = np.tensordot(vectors[:, -1], np.array(soft) - value * np.array(stiff), 1)
     return 1 / value if value > 0 else np.inf
+
+
+def _stiffness(problem: Problem, solution: Solution) -> Operator:
+    """Faces in touch count as stuck, or a round pin would buckle by turning."""
+    if (pressing := solution.pressing) is None:
+        return operator_and_load(problem, solution.boundary)[0]
+    springs = pressing.points.stiffnesses * np.maximum(pressing.is_closed, _OF_OPEN_FACES)
+    return stiffness_matrix(problem, solution.boundary) + pressing.points.matrix(
+        springs[:, None, None] * np.eye(solution.space.dim)
+    )

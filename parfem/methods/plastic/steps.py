@@ -7,10 +7,12 @@ from contextlib import suppress
 import numpy as np
 
 from parfem.mesh.forest import Forest
+from parfem.methods.contact.assembly import assembly_of
+from parfem.methods.contact.checking import require_sound_assembly
 from parfem.methods.method import Method
 from parfem.methods.plastic.body import Body
 from parfem.methods.plastic.checking import require_plastic_body
-from parfem.methods.plastic.increments import Collapse, Path
+from parfem.methods.plastic.increments import Collapse, PlasticPath
 from parfem.methods.plastic.limit import LimitSolution, NoMechanism, Ray, limit_of, ray_in
 from parfem.methods.plastic.solution import PlasticSolution
 from parfem.methods.plastic.stability import warn_of_buckling, warn_of_large_motion
@@ -26,13 +28,12 @@ _LEFT_BY_STEPS = 0.4  # of the accuracy. It is calibrated on NAFEMS NL1, the thi
 
 
 class Incremental(Method):
-    """The loads that do not vanish at t = 0 are put on first, as t runs from -1 to 0."""
-
     _has_buckled = False
 
     def check(self, forest: Forest) -> None:
         require_plastic_body(self.problem, self.space_on(forest))
         super().check(forest)
+        self.shanks = require_sound_assembly(self.problem, self.space_on(forest))
 
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
@@ -42,7 +43,7 @@ class Incremental(Method):
         def limit_along(ray: Ray) -> LimitSolution | None:
             if type(self.problem.model) is Plasticity:
                 with suppress(NoMechanism, NumericalError):
-                    return limit_of(self, forest, start, ray, tolerance, hardened=True)
+                    return limit_of(self, forest, start, ray, tolerance, self.shanks, hardened=True)
             return None
 
         # If a coarser mesh has collapsed in this step, this one still may not.
@@ -51,10 +52,10 @@ class Incremental(Method):
             return limit
         boundary, u = self._opening(forest, start, t)
         try:
-            with Body(self.problem, boundary, self.stopwatch, tolerance) as body:
-                path = Path(body, start, u, tolerance.accuracy, limit_along)
-                for end in [0.0] * (path.t < 0) + [t]:
-                    path.follow(end)
+            assembly = assembly_of(self.problem, boundary, self.shanks, start)
+            with Body(self.problem, boundary, self.stopwatch, tolerance, assembly) as body:
+                path = PlasticPath(body, start, u, tolerance.accuracy, limit_along)
+                path.go_to(t)
         except Collapse as collapse:
             return collapse.solution
         return _solution(path, start)
@@ -62,16 +63,20 @@ class Incremental(Method):
     def warn_of_limits(self, solution: Solution) -> None:
         if not isinstance(solution, LimitSolution):
             warn_of_large_motion(solution)
+            if solution.pressing:
+                solution.pressing.warn_of_sliding()
         self._has_buckled = self._has_buckled or warn_of_buckling(solution, f"the load at t = {solution.t:.4g}")
 
 
-def _solution(path: Path, start: State) -> PlasticSolution:
+def _solution(path: PlasticPath, start: State) -> PlasticSolution:
     body, stage, cells = path.body, path.stage, len(path.body.space.forest)
     nodal = {"u": body.space.expand(stage.u)[body.space.cell_nodes], "history": body.points.on_leaves(stage.history)}
-    after = State(nodal, {"t": np.full(cells, path.t), "work": np.full(cells, path.work)})
-    solution = PlasticSolution.of(body, stage, path.loading.forces, again=start, after=after, work=path.work)
+    own = body.assembly.state()
+    after = State(nodal | own.nodal, {"t": np.full(cells, path.t), "work": np.full(cells, path.work), **own.cellwise})
+    again = State(start.nodal, start.cellwise | own.cellwise)
+    solution = PlasticSolution.of(body, stage, path.loading.forces, again=again, after=after, work=path.work)
     has_yielded = reductions.count(body.comm, stage.history != 0) > 0
-    solution.step_error = _LEFT_BY_STEPS * path.accuracy * has_yielded
+    solution.step_error = _LEFT_BY_STEPS * path.accuracy * (has_yielded or path.has_step_error)
     solution.has_bounded_stress = has_yielded and type(body.law) is Plasticity and not hardens(body.problem.materials)
     solution.extras |= {"increments": path.increments, "work": path.work}
     scalars = dict(zip(body.law.scalars, stage.history.T))

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from parfem.mesh.keys import scramble
 from parfem.mesh.roots.adjacency import Adjacency, lowest_joined
 from parfem.mesh.roots.node_sets import entity_corners, entity_keys
 from parfem.mesh.roots.root_mesh import CellBlock, MeshSet, RootMesh, solid_title
@@ -107,8 +106,9 @@ def with_points(mesh: RootMesh, numbers: np.ndarray) -> RootMesh:
 
 
 def _solids_of_file(regions: list[MeshSet], bodies: np.ndarray) -> np.ndarray:
-    signatures = scramble(-1 - bodies)[:, 0]
-    for number, region in enumerate(regions):
-        signatures[region.members] ^= scramble(np.array([number]))[0, 0]
+    random = np.random.default_rng(0).integers(2**62, size=len(regions) + bodies.max(initial=0) + 1)
+    signatures = random[len(regions) + bodies]
+    for region, own in zip(regions, random):
+        signatures[region.members] ^= own
     _, first, same = np.unique(signatures, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[same]

@@ -1,0 +1,1 @@
+"""Small-sliding contact with Coulomb friction, by an augmented Lagrangian; and bolts."""
