@@ -34,6 +34,7 @@ nav:
   - Tutorials:
       - tutorials/stress-from-cad.md
       - tutorials/yielding-part.md
+      - tutorials/assemblies.md
       - tutorials/breaking-a-part.md
       - tutorials/fillet-sweep.md
       - tutorials/cluster-run.md
@@ -48,6 +49,7 @@ nav:
       - reference/meshes.md
       - reference/materials.md
       - reference/supports-and-loads.md
+      - reference/joints.md
       - reference/adapting.md
       - reference/trust.md
       - reference/warnings.md
@@ -65,6 +67,7 @@ nav:
       - methods/goals.md
       - methods/mixed.md
       - methods/plasticity.md
+      - methods/contact.md
       - methods/fracture.md
       - methods/path-following.md
       - methods/damage.md

@@ -107,6 +107,7 @@ def peak_reaction(support: str, axis: int, times: float = 1) -> Measure:
 
 EXACT, BALANCE = "Closed form", "The balance of forces"
 NAFEMS = "NAFEMS benchmark, as the manuals of other solvers quote it"
+BY_CALCULIX = "Our run of CalculiX"
 EFFECTIVITY = Check("Effectivity", last("effectivity"), 1, 0.1, "The true error is from the closed form")
 FITTED = Check("Effectivity", last("effectivity"), 1, 0.1, "A calibration: the method's constants were fitted on it")
 BOUND = Check("Upper bound over the true error", ratio("upper_bound", "error"), (1, 1.1), None, EXACT)
@@ -137,6 +138,13 @@ SECTIONS = {
         "nafems_le11_ring": Entry(probe("Stress at A, MPa", "A", -105, 0.01, NAFEMS)),
         "stepped_plate": Entry(
             Check("Reaction along x", last("reactions", "xmin", 0), -50, 1e-5, BALANCE), limits=(0, 150)
+        ),
+    },
+    "Assemblies": {
+        "bolted_flange": Entry(probe("Opening at the bore, mm", "bore", 0.1586, 0.03, BY_CALCULIX), limits=(0, 400)),
+        "pinned_lug": Entry(
+            Check("Load factor at failure", lambda s: s["failure"]["factor"], 0.8221, 0.03, BY_CALCULIX),
+            "plastic_strain",
         ),
     },
     "Breaking": {

@@ -100,9 +100,10 @@ def open_geometry(path: Path, closing: Closing) -> Opened:
     else:
         pieces = join_file(model, drawn) if len(drawn) > 1 else {}
     solids = _solids(model, dim, parts, pieces)
-    # A script's solid that is still one piece keeps its name.
-    for old, ((_, tag), *more) in ((old, new) for old, new in pieces.items() if script and old[0] == dim):
-        solids[tag] = solids[tag] if more else replace(solids[tag], name=name_of(old))
+    for old, new in pieces.items():
+        if script and old[0] == dim and new:  # its largest piece keeps its name
+            tag = max((tag for _, tag in new), key=lambda tag: solids[tag].measure or 0)
+            solids[tag] = replace(solids[tag], name=name_of(old))
     misfits = [replace(each, solids=tuple(solids[tag].name for _, tag in pair)) for each, pair in fits.misfits(pieces)]
     solids = _with_overlaps(solids, [pieces[solid] for solid in drawn if pieces.get(solid)])
     return Opened(gmsh, dim, solids, pieces if script else {}, loaded.unit, warnings, misfits)

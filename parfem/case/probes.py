@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from parfem.case.messages import suggestion
 from parfem.case.sections import Probe
 from parfem.estimators.quantities import PointValue
-from parfem.fem.locating import is_in_body
+from parfem.fem.locating import is_in_body, value_at
 from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.mesh.joints import title_of_solid
@@ -52,6 +54,8 @@ def check_probes(probes: Sequence[Probe], problem: Problem, space: Space, resume
                 region = _cell_set(probe.region, space.forest)
             if not reductions.count(space.comm, len(PointValue(probe.at, "", None, region).cells(space))):
                 raise InputError(f'{key}.at: {probe.at} is not in the region "{probe.region}"; correct one of them')
+        if probe.field in FIELDS and not resumed:
+            _require_on_contact(key, point_value(probe, problem, space.forest), problem, space)
 
 
 def _cell_set(name: str, forest: Forest) -> str:
@@ -66,7 +70,28 @@ def _cell_set(name: str, forest: Forest) -> str:
 
 def point_value(probe: Probe, problem: Problem, forest: Forest) -> PointValue:
     field, component = probe_fields(problem)[probe.field or problem.model.unknown]
-    return PointValue(probe.at, field, component, probe.region and _cell_set(probe.region, forest))
+    return PointValue(
+        _on_joined_face(probe.at, forest), field, component, probe.region and _cell_set(probe.region, forest)
+    )
+
+
+def _on_joined_face(at: list[float], forest: Forest) -> list[float]:
+    """Two faces with a misfit have become one, and a point on either of them lies on that."""
+    for joint in (joint for joint in forest.joints if any(joint.misfit) and joint.has_facets):
+        labels = np.flatnonzero(forest.sets.labels_in([joint.facets], [forest.dim - 1]) & forest.guides.curved)
+        for foot in forest.guides.nearest(labels, np.tile(at, (len(labels), 1)).astype(float)):
+            if np.linalg.norm(foot - at) <= 1.01 * np.abs(joint.misfit).max():
+                return foot.tolist()
+    return at
+
+
+def _require_on_contact(key: str, point: PointValue, problem: Problem, space: Space) -> None:
+    labels = space.forest.sets.labels_in([name for each in problem.contacts for name in each.on], [space.dim - 1])
+    is_on = space.expand(1.0 * space.largest_of_labels(labels, False)[: space.free.size, None])
+    if value_at(point.cells(space), space, is_on)[0] < 0.9:
+        raise InputError(
+            f"{key}.at: {point.at} is on no face in contact, where alone there is {point.field}; move it onto one"
+        )
 
 
 def read_probes(probes: Sequence[Probe], solution: Solution) -> dict[str, float | list[float]]:

@@ -9,6 +9,7 @@ from parfem.estimators.quantities import PointValue, Reaction
 from parfem.estimators.stress_errors import Stresses
 from parfem.estimators.zz import zz
 from parfem.fem.batch import by_cell
+from parfem.methods.contact.readings import MOTIONS
 from parfem.methods.magnitudes import spread
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
@@ -25,7 +26,7 @@ def nearby(solution: Solution, goal: PointValue | Reaction) -> Estimate:
             solution.space.degree * stresses.errors * (stresses.sizes / (stresses.sizes + distances)) ** 2,
             goal.at,
         )
-        if goal.field in (solution.problem.model.unknown, "slip"):
+        if goal.field in (solution.problem.model.unknown, *MOTIONS):
             moduli = by_cell(solution.space, 1, lambda batch: solution.modulus(batch).mean(axis=1))
             local, scale, at = local * stresses.sizes / moduli / 2, spread(solution), None
             reference = min(value, scale)

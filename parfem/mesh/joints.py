@@ -33,6 +33,10 @@ class Joint:
         return f"(first side of joint {self.name})"
 
     @property
+    def has_facets(self) -> bool:
+        return self.kind != "apart" and not self.is_deep
+
+    @property
     def is_cut(self) -> bool:
         return self.kind in ("contact", "free")
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from parfem.case.sections import Case
 from parfem.io.frames import Frame, frame_paths, read_frame
 from parfem.io.pictures import draw_crack, picture
+from parfem.io.pictures.contacts import contact_picture
 from parfem.parallel.errors import InputError
 from parfem.report import plots, viewer
 from parfem.report.document import figure, figures, table, text, write_page
@@ -75,7 +76,13 @@ def _part(folder: Folder, case: Case, records: Sequence[Record]) -> tuple[str, l
         return f"<h2>The part</h2><p>{text(error)}</p>", []
     heading = "The part" + f" in solve {solve} of {len(records)}" * (solve < len(records))
     shown = viewer.viewer(result_scene(frame, case, records[solve - 1]), _stills(frame, records[solve - 1]))
-    return f"<h2>{heading}</h2>{shown}", viewer.scripts("results.js")
+    return f"<h2>{heading}</h2>{shown}{_contacts(frame, records[solve - 1])}", viewer.scripts("results.js")
+
+
+def _contacts(frame: Frame, record: Record) -> str:
+    names = [name for name, joint in record.get("joints", {}).items() if joint["pressure"] is not None]
+    shown = [figure(f"Joint {name}", contact_picture(frame, number), "png") for number, name in enumerate(names, 1)]
+    return f"<h2>Contacts: the pressure, and where they are open, slip and stick</h2>{figures(shown)}" * bool(shown)
 
 
 def _stills(frame: Frame, record: Record) -> Iterator[str]:

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from parfem.io.files import printable
-from parfem.io.mesh_description import describe, face_facts
+from parfem.io.mesh_description import describe, face_facts, joint_facts
 from parfem.io.pictures.patches import INSIDE, NO_FACE, Patch, Patches, draw_faces
 from parfem.io.pictures.skin import Skin
 from parfem.mesh.roots.root_mesh import RootMesh
@@ -64,9 +64,16 @@ def write_part_page(page: Path, source: Path, mesh: RootMesh, report: dict[str, 
         viewer.viewer(scene, stills),
         "<h2>Faces</h2><p>In a case file, select a face by its point: <code>[[boundary]] at = [...]</code>.</p>",
         table(faces, ["face", "kind", "size", "radius", "point"], "facts faces"),
+        *_joints(report["joints"], scale),
         f"<h2>Mesh and sets</h2><pre>{_description(report)}</pre>",
     ]
     write_faces_page(page, source, parts)
+
+
+def _joints(joints: list[dict[str, Any]], scale: float) -> Iterator[str]:
+    if joints:
+        yield "<h2>Joints</h2><p>Solids that touch are bonded, unless a <code>[[joint]]</code> selects them.</p>"
+        yield table((joint_facts(joint, scale) for joint in joints), ["between", "they", "size", "kind", "point"])
 
 
 def write_faces_page(page: Path, source: Path, parts: list[str]) -> None:
@@ -118,5 +125,5 @@ def _stills(skin: Skin, of_triangles: list[dict[str, Any]], faces: list[list[str
 
 
 def _description(report: dict[str, Any]) -> str:
-    """Without its last paragraph, the faces."""
-    return "\n".join(map(text, describe(report).rpartition("\n\n")[0].split("\n")))
+    """Without its joints, and its last paragraph, the faces."""
+    return "\n".join(map(text, describe(report | {"joints": []}).rpartition("\n\n")[0].split("\n")))

@@ -111,6 +111,8 @@ def _conditions(frame: Frame) -> Iterator[dict[str, Any]]:
                 what = "spring" if is_solid else "convection"
             case "load":
                 what = "load" if is_solid else "inflow"
+            case "contact":
+                what = "rigid counterface"
             case other:
                 what = other
         vectors = {"normals": mark["normals"]} | ({"arrows": mark["loads"]} if what == "load" else {})

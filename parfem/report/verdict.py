@@ -12,6 +12,7 @@ from parfem.verdict.formatting import (
     Record,
     extremes,
     failure_readings,
+    joint_readings,
     readings,
     relative_estimate,
     rounded_forces,
@@ -68,7 +69,9 @@ def _values(case: Case, summary: dict[str, Any]) -> Iterator[list[Any]]:
     probes = {probe.name: probe for probe in case.probe}
     for name, value in last["probes"].items():
         field, at = (probes[name].field, probes[name].at) if name in probes else (None, None)
-        yield row(f"Probe {name}" + f" ({field})" * bool(field), value, last.get("probe_checks", {}).get(name), at)
+        label, check = f"Probe {name}" + f" ({field})" * bool(field), last.get("probe_checks", {}).get(name)
+        sides = {f"{label} in {side}": each for side, each in (check or {}).get("sides", {}).items()}
+        yield from (row(title, each, check, at) for title, each in (sides or {label: value}).items())
 
 
 def _singular_spots(spots: list[dict[str, Any]]) -> str:
@@ -94,7 +97,12 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         key: last[key] for key in ("cracks", "crack_area", "max_plastic_strain", "dissipation", "work") if key in last
     }
     of_peak_load = [reading for reading in run_readings(summary) if reading[0] == "peak load"]
-    for label, value in (*reversed([*failure_readings(last)]), *of_peak_load, *readings(of_cracks)):
+    for label, value in (
+        *reversed([*failure_readings(last)]),
+        *of_peak_load,
+        *readings(of_cracks),
+        *joint_readings(last),
+    ):
         yield label[0].upper() + label[1:], value
 
 

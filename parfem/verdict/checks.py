@@ -12,6 +12,7 @@ from parfem.estimators.spots.zones import Zones
 from parfem.estimators.stress_errors import Stresses
 from parfem.estimators.zz import zz
 from parfem.fem.batch import Batch, by_cell
+from parfem.methods.contact.readings import MOTIONS
 from parfem.methods.magnitudes import norm_or_rounding, rounding, spread
 from parfem.methods.solution import Solution
 from parfem.parallel import reductions
@@ -59,7 +60,7 @@ class Checks:
         solution, is_goal = self.solution, probe.name == self.goal.name
         point = point_value(probe, solution.problem, solution.forest)
         value, batches = float(np.linalg.norm(point.read(solution))), point.cells(solution.space)
-        if point.field in (solution.problem.model.unknown, "slip"):
+        if point.field in (solution.problem.model.unknown, *MOTIONS):
             return self.of_unknown(value, np.array([batch.cells[0] for batch in batches], np.int64), is_goal)
         if point.field in getattr(solution.problem.model, "scalars", ()):
             return dict(UNKNOWN)

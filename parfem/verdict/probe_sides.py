@@ -17,9 +17,9 @@ from parfem.verdict.numbers import shown
 def with_sides(checks: Checks, probe: Probe, check: Check) -> Check:
     """The probe's `check`, with each side's value if they differ by more than it allows."""
     solution, forest = checks.solution, checks.solution.space.forest
-    if probe.region is not None or len(found := locate_in_each(solution.space, probe.at)) < 2:
-        return check
     point = point_value(probe, solution.problem, forest)
+    if probe.region is not None or len(found := locate_in_each(solution.space, point.at)) < 2:
+        return check
     values = [point.read_in(solution, cells) for cells in found.values()]
     if not np.ptp(values, axis=0).max() > max(2 * (check["error"] or 0), checks.tolerance * np.abs(values).max()):
         return check

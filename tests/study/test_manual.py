@@ -205,3 +205,10 @@ def test_the_plasticity_tutorial(tmp_path):
     assert limit["failure"]["factor"] > 2 * limit["first_yield"]["factor"]
     assert proof["probes"]["crown"] > 0 > proof["probes"]["bore"]
     assert "Mechanism" in (tmp_path / "eye/pad_eye-results/report.html").read_text()
+
+
+@pytest.mark.verify
+def test_the_assembly_tutorial(tmp_path):
+    assert follow("assemblies.md", tmp_path).count("Converged") == 2
+    assert "Joint faces" in (tmp_path / "flange/bolted_flange-results/report.html").read_text()
+    assert summary_in(tmp_path / "lug/pinned_lug-results")["failure"]["factor"] == pytest.approx(0.826, abs=0.008)

@@ -1,4 +1,5 @@
 import base64
+import io
 import json
 import shutil
 from functools import partial
@@ -8,13 +9,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 import parfem
 from parfem.io.pictures import picture, read_frame
 from parfem.report import page, plots, viewer
 from parfem.report.result_scene import result_scene
 from parfem.verdict.numbers import with_error
+from tests.methods.contact import assemblies
 from tests.study import runs
 from tests.study.runs import DAMAGE, FIXTURES, STEPPED
 from tests.support import launching
@@ -189,3 +193,14 @@ def test_a_thinned_scene_has_true_values_and_says_so(plate, monkeypatch):
     x = scene["centre"] + scene["radius"] * scene["points"]
     nodes = np.linalg.norm(frame.points - x[:, None], axis=2).argmin(axis=1)
     assert scene["fields"][0]["values"] == pytest.approx(frame.node_fields["von_mises"][nodes])
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_each_contact_has_its_numbers_and_its_picture(mpi, tmp_path, dim):
+    case = assemblies.patch(tmp_path, "triangle" if dim == 2 else "hexahedron")
+    mpi(2, runs.run, case, tmp_path / "out")
+    report = Page(tmp_path / "out")
+    assert "largest pressure = 7" in report.rows["Joint j"][0]
+    colours = imread(io.BytesIO(report.images["Joint j"]))[:-60, :, :3]  # without the legend
+    slips, sticks = (np.isclose(colours, to_rgb(each), atol=0.2).all(axis=2).sum() for each in ("#ef8a24", "#0b57d0"))
+    assert slips > 100 > sticks

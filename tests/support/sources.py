@@ -113,6 +113,11 @@ TADA = Source(
 )
 
 CALCULIX = Source("CalculiX", Kind.PROGRAM, "Our run of CalculiX, on a mesh by Gmsh with 64 cells to the circle")
+ASSEMBLIES = Source(
+    "Assemblies by CalculiX",
+    Kind.PROGRAM,
+    "CalculiX 2.20 by `benchmarks/peers/calculix_assemblies.py`: the flange with 33,000 unknowns, the lug with 9,900",
+)
 PLASTIC_CALCULIX = Source("Plate by CalculiX", Kind.PROGRAM, "CalculiX 2.20, with 1,152 cells and 34 increments")
 REVERSED_LINK = Source(
     "Link by CalculiX",

@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 
 from parfem.io.frames import Frame
@@ -38,21 +38,23 @@ def draw(
     view: tuple[float, float] = (-55, 25),
     warp: float = 0.0,
     keep: np.ndarray | None = None,
-    colormap: str = "viridis",
+    colormap: str | Colormap = "viridis",
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
     pixels: int = 640,
+    surface: Surface | None = None,
 ) -> None:
     """Draw the mesh, coloured by a node or cell `field` if one is named; of a vector, by its length.
 
     `edges` are drawn by default when there is no field. `view` is the azimuth and elevation in degrees, for 3D.
     `warp` times the displacement is added to the points. `keep` flags the cells to show, as for a cut-away.
     `pixels` is the length of the drawing's longer side. The field "rank" gets a colour for each value, and no bar.
+    A `surface` of the frame is drawn in place of its whole one.
     """
     if field is not None and field not in (names := [*frame.node_fields, *frame.cell_fields]):
         raise InputError(f'the results have no field "{field}"; choose from {", ".join(names)}')
     axes.set_axis_off()
-    surface = surface_of(frame, keep)
+    surface = surface or surface_of(frame, keep)
     if not len(surface.triangles):
         return
     corners = frame.points[surface.triangles]

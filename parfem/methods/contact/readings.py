@@ -13,7 +13,8 @@ from parfem.methods.contact.coulomb import Touch
 from parfem.parallel import reductions
 from parfem.parallel.errors import warn
 
-FIELDS = ("contact_pressure", "slip")
+MOTIONS = ("slip", "opening")
+FIELDS = ("contact_pressure", *MOTIONS)
 _SMALL_SLIP = 0.02
 
 
@@ -39,18 +40,20 @@ class Pressing:
 
     def fields(self) -> dict[str, Field]:
         points, space = self.points, self.points.space
-        flags = np.column_stack([np.ones(len(self._slips)), self.is_closed, self.touch.sticks(self.jump)])
-        on, closed, stuck, slip = points.field(points.smoothed(np.column_stack([flags, self._slips]))).values.T
+        flags = np.ones(len(self._slips)), self.is_closed, self.touch.sticks(self.jump)
+        motions = self._slips, np.maximum(self.touch.gaps - points.across(self.jump), 0) * ~self.is_closed
+        on, closed, stuck, slip, opening = points.field(points.smoothed(np.column_stack([*flags, *motions]))).values.T
         status = np.select([on < 0.5, closed < 0.5, stuck < closed / 2], [*Status][:3], Status.STICKS)
-        numbers = space.largest_of_labels(1 + points.contact_of_labels, 0)
-        values = (
-            np.maximum(self.stresses.values[:, 0], 0),
-            np.maximum(slip, 0) * (status > Status.OPEN),
-            status,
-            numbers,
-        )
-        names = (*FIELDS, "contact_status", "contact_number")
-        return {name: Field(space, each[:, None].astype(float)) for name, each in zip(names, values)}
+        names = [*dict.fromkeys(contact.name for contact in points.contacts)]
+        numbers = np.array([*(1 + names.index(contact.name) for contact in points.contacts), 0])
+        values = {
+            "contact_pressure": np.maximum(self.stresses.values[:, 0], 0),
+            "slip": np.maximum(slip, 0) * (status > Status.OPEN),
+            "opening": np.maximum(opening, 0) * (status == Status.OPEN),
+            "contact_status": status,
+            "contact_number": space.largest_of_labels(numbers[points.contact_of_labels], 0),
+        }
+        return {name: Field(space, each[:, None].astype(float)) for name, each in values.items()}
 
     def add_reactions(self, reactions: Any) -> None:
         """Those of the counterfaces."""

@@ -46,20 +46,24 @@ def test_forces_balance_on_each_body(mpi, tmp_path, friction):
     case = assemblies.bolted_sleeves(tmp_path, pull=8e3, friction=friction) | {"adapt": {"tolerance": 0.1}}
     for cycle in mpi(3, solved, case)["cycles"]:
         on = {name: joint["force"][1] for name, joint in cycle["joints"].items()}
-        bolt = on["bolt+upper"] + on["bolt+lower"]
-        upper = 8e3 - on["bolt+upper"] + on["upper+lower"]
-        lower = cycle["reactions"]["held"][1] - on["bolt+lower"] - on["upper+lower"]
+        bolt = on["upper+bolt"] + on["lower+bolt"]
+        upper = 8e3 + on["upper+bolt"] + on["upper+lower"]
+        lower = cycle["reactions"]["held"][1] + on["lower+bolt"] - on["upper+lower"]
         assert np.abs([bolt, upper, lower]).max() < 1e-6 * 20e3
 
 
-def test_the_units_do_not_matter(mpi, tmp_path):
+def test_the_units_do_not_matter(mpi):
     lasts = []
-    for scale, modulus in [(1, E), (1e-3, 1e6 * E)]:
-        case = assemblies.hertz(tmp_path, "strain", 10 * scale, 1000 * scale * modulus / E, 8 * scale)
-        case |= {"material": [{"E": modulus, "nu": 0.3}], "adapt": {"tolerance": 0.05}}
-        lasts.append(mpi(1, solved, case)["last"])
+    for mm, mpa in [(1, 1), (1e-3, 1e6)]:
+        floor = {"on": "ymin", "contact": True, "name": "floor", "gap": f"x^2/{20 * mm}", "friction": 0.2}
+        boundary = [floor, {"on": "ymax", "pressure": 500 * mpa}, {"on": "xmin", "ux": 0}]
+        case = assemblies.case_of(unit_box("triangle", 4), boundary, "strain", adapt={"tolerance": 0.05})
+        case["mesh"]["box"]["upper"] = [mm, mm]
+        lasts.append(mpi(1, solved, case | {"material": [{"E": E * mpa, "nu": 0.3}]})["last"])
     assert lasts[0]["dofs"] == lasts[1]["dofs"] and lasts[0]["iterations"] == lasts[1]["iterations"]
-    assert lasts[1]["joints"]["j"]["pressure"] == pytest.approx(1e6 * lasts[0]["joints"]["j"]["pressure"], rel=1e-6)
+    assert lasts[1]["joints"]["floor"]["pressure"] == pytest.approx(
+        1e6 * lasts[0]["joints"]["floor"]["pressure"], rel=1e-6
+    )
 
 
 def test_the_side_named_first_only_turns_the_force(mpi, tmp_path):
@@ -93,7 +97,7 @@ def on_a_floor(shape="quadrilateral", **floor):
 def test_a_counterface_pushes_once_its_gap_is_closed(mpi, gap, strain):
     last = mpi(2, solved, on_a_floor(gap=gap))["last"]
     assert last["reactions"]["floor"] == pytest.approx([0, E * strain], rel=1e-6, abs=1e-5)
-    assert last["joints"]["floor"]["area"] == pytest.approx(strain > 0)
+    assert last["joints"]["floor"]["area"] == pytest.approx(1 if strain else 0)
 
 
 def test_a_rough_counterface_holds_as_a_clamp_does(mpi):

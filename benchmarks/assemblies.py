@@ -1,0 +1,44 @@
+"""From an assembly's CAD file to its answer, beside Gmsh and CalculiX, as whole processes."""
+
+import sys
+
+from benchmarks.measuring import on_ranks, print_table, report_of
+
+# CalculiX's cells to the circle and largest sizes: about as coarse as Gmsh meshes these parts, and the next finer.
+MESHES = {"bolted_flange": [(8, 14), (12, 10)], "pinned_lug": [(12, 8), (16, 6)]}
+TITLES = {"bolt": "bolt force, N", "opening": "opening, mm", "limit": "load factor"}
+
+
+def ours(name):
+    report = on_ranks(1, "workload", name, "output.fields=none")
+    last = report["cycles"][-1]
+    assert report["status"] == "converged"
+    if "failure" in report:
+        return {"limit": report["failure"]["factor"], "dofs": last["dofs"], "time": report["wall"]}
+    values = {"bolt": last["bolts"]["m16"]["force"], "opening": last["probes"]["bore"]}
+    return values | {"dofs": last["dofs"], "time": report["wall"]}
+
+
+def calculix(name, fineness):
+    report = report_of([sys.executable, "benchmarks/peers/calculix_assemblies.py", name, *fineness])
+    return report | {"time": report["wall"] - report["untimed"]}
+
+
+def rows(name):
+    ours(name)  # compiles the kernels
+    own, coarse, finer = ours(name), *(calculix(name, each) for each in MESHES[name])
+    for key in (key for key in TITLES if key in own):
+        yield [
+            f"`{name}`",
+            TITLES[key],
+            *(f"{side[key]:.{5 if key == 'bolt' else 4}g}" for side in (own, coarse, finer)),
+        ]
+    yield ["", "unknowns", *(f"{side['dofs']:,}" for side in (own, coarse, finer))]
+    yield ["", "seconds", *(f"{side['time']:.1f}" for side in (own, coarse, finer))]
+    leads = coarse["time"] / own["time"], (coarse["time"] + finer["time"]) / own["time"]
+    yield ["", "lead", "", f"**{leads[0]:.1f}x**", f"**{leads[1]:.1f}x** over both"]
+
+
+if __name__ == "__main__":
+    header = ["Workload", "", "parfem", "CalculiX, coarse", "CalculiX, finer"]
+    print_table(header, [row for name in MESHES for row in rows(name)])
