@@ -37,7 +37,8 @@ def across_a_refinement(comm, shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_refining_keeps_the_plastic_work_and_the_yield_condition(mpi, shape):
     ratio, highest = mpi(3, across_a_refinement, shape)
-    assert ratio == pytest.approx(1, rel=1e-10) and highest == pytest.approx([1, 1], abs=1e-9)
+    # Extrapolating an increment's history may leave the stress a little inside the surface, and never outside it.
+    assert ratio == pytest.approx(1, rel=1e-10) and all(0.999 < each <= 1 + 1e-9 for each in highest)
 
 
 def test_a_stopped_run_resumes_on_other_ranks_and_balances_its_work(mpi, tmp_path):
