@@ -35,8 +35,7 @@ def rows(name):
         ]
     yield ["", "unknowns", *(f"{side['dofs']:,}" for side in (own, coarse, finer))]
     yield ["", "seconds", *(f"{side['time']:.1f}" for side in (own, coarse, finer))]
-    leads = coarse["time"] / own["time"], (coarse["time"] + finer["time"]) / own["time"]
-    yield ["", "lead", "", f"**{leads[0]:.1f}x**", f"**{leads[1]:.1f}x** over both"]
+    yield ["", "lead", "", *(f"**{side['time'] / own['time']:.1f}x**" for side in (coarse, finer))]
 
 
 if __name__ == "__main__":
