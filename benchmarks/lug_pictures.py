@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.measuring import REPOSITORY
 from parfem.io.pictures import draw, draw_crack, read_frame
-from parfem.study.load_curve import curve_of
+from parfem.verdict.load_curve import curve_of
 
 
 def picture_of_lug(folder):

@@ -44,6 +44,7 @@ class MethodRecord:
     vector_keys: tuple[Key, ...] = ()  # for the model: required, with a formula for each axis
     confirmers: tuple[str, ...] = ()  # the first that is not the case's own estimator confirms a stop
     failure_class: str = ""  # the method for `goal = "failure"`
+    fails_on_a_path: bool = False  # which that method follows
     contact_class: str = ""  # and for contacts and bolts, if that is another
     marking: str = "dorfler"
     tolerances: tuple[float, float] | None = None  # its own defaults in 2D and 3D, which hold without [adapt] too
@@ -193,7 +194,9 @@ METHODS = (
             *_NONLINEAR,
         ),
         tolerances=(0.1, 0.2),
-        takes=("spring", "sliding"),
+        failure_class="methods.fracture.method.BreakingLoad",
+        fails_on_a_path=True,
+        takes=("spring", "sliding", "contact"),
         no_closure="the fracture model keeps a history in cells that it would replace",
     ),
 )

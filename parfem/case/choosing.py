@@ -5,9 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 from parfem.case.catalogue import ESTIMATORS, FEATURES, METHODS, Key, MethodRecord
-from parfem.case.sections import Adapt, Case
+from parfem.case.sections import Adapt, Case, Steps
 from parfem.formulas import Parameters, parse
 from parfem.parallel.errors import InputError
+
+_OF_A_BREAKING_LOAD = 0.05
 
 
 def method_record(case: Case) -> MethodRecord:
@@ -33,7 +35,7 @@ def method_record(case: Case) -> MethodRecord:
     if case.aims_at_failure and not record.failure_class:
         raise InputError(
             f'adapt.goal: "failure" does not go with the {record.model} model; for a metal, set model = "plasticity" '
-            "and give its yield_stress"
+            'and give its yield_stress, or for a brittle material model = "fracture"'
         )
     _require_taken(case, record)
     return record
@@ -77,11 +79,16 @@ def _is_incompressible(case: Case) -> bool:
     return False
 
 
-def with_default_tolerance(case: Case, record: MethodRecord, dim: int) -> Case:
-    """The case with the method's own tolerance, if the method has one and the case has none."""
-    if record.tolerances is None or "tolerance" in (given := case.adapt or Adapt()).model_fields_set:
+def with_defaults(case: Case, record: MethodRecord, dim: int) -> Case:
+    """The case with its goal's steps, and with the method's own tolerance if it has none."""
+    adapt, steps = case.adapt or Adapt(), case.steps
+    if case.aims_at_failure:
+        on_path = steps if case.follows_path else Steps(control="path")
+        case = case.model_copy(update={"steps": on_path if record.fails_on_a_path else None})
+    if record.tolerances is None or "tolerance" in adapt.model_fields_set:
         return case
-    return case.model_copy(update={"adapt": given.model_copy(update={"tolerance": record.tolerances[dim - 2]})})
+    tolerance = _OF_A_BREAKING_LOAD if case.aims_at_failure else record.tolerances[dim - 2]
+    return case.model_copy(update={"adapt": adapt.model_copy(update={"tolerance": tolerance})})
 
 
 def allowed_estimators(record: MethodRecord, degree: int, shapes: Sequence[str]) -> list[str]:

@@ -108,6 +108,8 @@ def _columns(record: Record) -> dict[str, str]:
         columns = {"factor": f"{record['load_factor']:.5g}"} | {
             key: columns[key] for key in ("cells", "unknowns", "estimate")
         }
+    if "length" in record and "goal" in record:
+        columns = {"length": f"{record['length']:.3g}"} | columns
     if "max_damage" in record:
         columns["damage"] = f"{record['max_damage']:.4f}"
     return columns | {"iterations": str(record["iterations"]), "seconds": f"{sum(record['seconds'].values()):.2f}"}

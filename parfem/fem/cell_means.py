@@ -37,6 +37,10 @@ class CellMeans:
         """The mean gradients `(leaves, 1, dim, dim)` of `u (nodes, dim)`. Not collective."""
         return _mean_gradients(self.space.cell_nodes, self._gradients, u, fixed(self.space.dim))
 
+    def work_on_basis(self, stresses: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """The forces `(cells, nodes, dim)` of even `stresses (cells, dim, dim)` in some leaves. Not collective."""
+        return self.volumes[cells, None, None] * (self._gradients[cells] @ stresses)
+
     def at_nodes(self, values: np.ndarray) -> np.ndarray:
         """The lumped projection `(nodes of regions, components)` of `values (leaves, components)`."""
         sums = _weighted_sums(self.regions.cell_nodes, self.weights, values, self.regions.size)

@@ -14,11 +14,17 @@ MOST_CELLS_ON_A_RANK = (2**31 - 1) // 27
 BYTES_PER_CELL = 400
 
 
-def require_room(comm: MPI.Intracomm, cells: int) -> None:
+def most_cells(comm: MPI.Intracomm) -> float:
+    """That `require_room` allows. Collective."""
+    return comm.size * min(MOST_CELLS_ON_A_RANK, comm.allreduce(_memory_of_rank(comm), MPI.MIN) / BYTES_PER_CELL)
+
+
+def require_room(
+    comm: MPI.Intracomm, cells: int, cure: str = "use fewer cells or less refinement, or run on more nodes"
+) -> None:
     """Refuse a mesh of this many cells in all if the memory or the index width cannot hold it. Collective."""
     ranks = comm.size
     size = f"{cells:.3g}" if cells < 1e300 else "over 1e300"
-    cure = "use fewer cells or less refinement, or run on more nodes"
     if cells > ranks * MOST_CELLS_ON_A_RANK:
         raise InputError(
             f"{size} cells are more than {ranks} rank(s) can number, at {MOST_CELLS_ON_A_RANK:,} each; {cure}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -85,10 +86,11 @@ def _may_be_rounded(solution: Solution) -> bool:
     return type(solution.problem.model) is Elasticity and rounding_of_matrix(solution) > HARMLESS * solution.energy > 0
 
 
-def linear_solver(problem: Problem, boundary: AppliedConditions, matrix: Operator, effort: int = 0) -> LinearSolver:
-    return LinearSolver(
-        boundary.space, matrix, boundary.constraints, lambda: rigid_modes(problem, boundary), effort=effort
-    )
+def linear_solver(
+    problem: Problem, boundary: AppliedConditions, matrix: Operator, effort: int = 0, is_cracking: bool = False
+) -> LinearSolver:
+    modes = partial(rigid_modes, problem, boundary)
+    return LinearSolver(boundary.space, matrix, boundary.constraints, modes, effort=effort, is_cracking=is_cracking)
 
 
 def operator_and_load(problem: Problem, boundary: AppliedConditions) -> tuple[Operator, np.ndarray]:

@@ -18,23 +18,36 @@ from parfem.solvers.linear import LinearSolver, Tolerance
 class Linearised:
     """Use it in a `with` block. Its matrices all have one pattern."""
 
-    def __init__(self, problem: Problem, boundary: AppliedConditions, stopwatch: Stopwatch, given: Tolerance) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        boundary: AppliedConditions,
+        stopwatch: Stopwatch,
+        given: Tolerance,
+        is_cracking: bool = False,
+    ) -> None:
         self.problem, self.boundary, self.space, self.stopwatch = problem, boundary, boundary.space, stopwatch
         self.comm, self.dot = self.space.comm, self.space.free.dot
         self.newton_steps, self.linear_iterations, self.effort, self._rtol = 0, 0, given.effort, given.rtol
         self._solver: LinearSolver | None = None
+        self._is_cracking = is_cracking
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if self._solver is not None and (kind is None or issubclass(kind, ParfemError)):
+        if kind is None or issubclass(kind, ParfemError):
+            self.destroy()
+
+    def destroy(self) -> None:
+        if self._solver is not None:
             self._solver.destroy()
 
     def take(self, tangent: BlockMatrix, least_effort: int = 0) -> None:
         with self.stopwatch("solve"):
             if self._solver is None:
-                self._solver = linear_solver(self.problem, self.boundary, tangent, max(self.effort, least_effort))
+                effort = max(self.effort, least_effort)
+                self._solver = linear_solver(self.problem, self.boundary, tangent, effort, self._is_cracking)
             else:
                 self._solver.update(tangent)
 

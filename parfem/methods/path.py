@@ -9,7 +9,7 @@ import numpy as np
 
 from parfem.conditions.condition import FacetTerm
 from parfem.fem.space import Space
-from parfem.methods.problem import Loads, Problem
+from parfem.methods.problem import Problem
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError
 
@@ -30,17 +30,30 @@ def require_steady_body(problem: Problem, model: str) -> None:
             raise InputError(f"{term.key}: with the {model} model a spring cannot depend on t; put t in the loads")
 
 
+def names_load_factor(problem: Problem, space: Space) -> bool:
+    """Whether any load or prescribed value changes with t. Collective."""
+    pairs = zip(_loads(problem, space, _TRIAL_FACTORS[1]), _loads(problem, space, 1.0))
+    return any(reductions.count(space.comm, first != second) for first, second in pairs)
+
+
 def require_proportional_loads(problem: Problem, space: Space) -> None:
     """Refuse a path unless there is a load, and every load and prescribed value is a multiple of t. Collective."""
     if _are_proportional(problem, space):
         if not any(reductions.count(space.comm, part != 0) for part in _loads(problem, space, 1.0)):
             raise InputError('steps.control: "path" needs a load to follow; add one, such as force = ["100*t", 0]')
         return
-    alone = ((c.key, replace(problem, supports=[c], loads=Loads())) for c in problem.conditions)
+    alone = (
+        (
+            c.key,
+            replace(problem, supports=[c], loads=replace(problem.loads, on_facets=(), source=None, accelerations=())),
+        )
+        for c in problem.conditions
+    )
     of_body = "physics.gravity, spin or body_force" if problem.loads.accelerations else "physics.body_force"
     key = next((key for key, part in alone if not _are_proportional(part, space)), of_body)
     raise InputError(
-        f'{key}: with steps.control = "path", every load and displacement must be a multiple of t, as in "100*t"; '
+        f'{key}: with steps.control = "path" or a crack\'s failure load, every load and displacement must be a '
+        'multiple of t, as in "100*t"; '
         "write it so, or take equal steps with steps.count"
     )
 

@@ -35,6 +35,10 @@ class Loads:
     source: Sequence[Expression] | None = None
     accelerations: Sequence[Sequence[Expression]] = ()  # times the density, they add to the `source`, which is given
     factor: float = 1.0  # on all of them
+    grow_with_t: bool = False  # whether t multiplies them too
+
+    def factor_at(self, t: float) -> float:
+        return self.factor * t if self.grow_with_t else self.factor
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class Problem(Manufactured):
 
     def boundary(self, space: Space, t: float) -> AppliedConditions:
         """Collective."""
-        scales = self.kinematics.thickness, self.loads.factor
+        scales = self.kinematics.thickness, self.loads.factor_at(t)
         return AppliedConditions(self.conditions, space, self.model.components, t, *scales)
 
     @property
@@ -115,7 +119,7 @@ class Problem(Manufactured):
             source = evaluate_all(self.loads.source, x, t)
             for acceleration in self.loads.accelerations:
                 source += self.materials.at(batch, t)["density"][..., None] * evaluate_all(acceleration, x, t)
-            return self.loads.factor * source
+            return self.loads.factor_at(t) * source
         if self.exact is not None:
             return self.model.source_of(self, batch, t)
         return np.zeros((*batch.size, self.model.components))

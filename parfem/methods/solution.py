@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -50,6 +51,7 @@ class Solution:
     values_on_leaves: Callable[[np.ndarray, int], np.ndarray] | None = None
     effort: int = 0  # the iterations that multigrid needed, or would have
     weakening: float = 0.0  # the largest fraction of its strength that any place has lost in this step
+    band_energy: float = math.inf  # what a crack dissipates as it grows by its own width
     step_error: float = 0.0  # the relative one that the length of the load steps may have caused
     has_bounded_stress: bool = False  # so that no corner makes it singular
     wishes: MeshWishes = field(default_factory=MeshWishes)

@@ -22,6 +22,7 @@ from parfem.report.result_scene import FIELDS, result_scene
 from parfem.report.verdict import verdict_parts
 from parfem.study.folder import Folder
 from parfem.verdict.formatting import Record
+from parfem.verdict.load_curve import paths_in
 
 # The first two of these that a frame has are drawn as still pictures.
 _STILLS = ("damage", "von_mises", "displacement", "u", "indicator")
@@ -98,7 +99,7 @@ def _stills(frame: Frame, record: Record) -> Iterator[str]:
 
 
 def _plots(case: Case, summary: dict[str, Any]) -> Iterator[str]:
-    records = summary["cycles"]
+    records = paths_in(summary["cycles"])[-1]
     wanted: dict[str, Callable[..., bool]] = {
         "Force against displacement": plots.force,
         **{f"Probe {name}": partial(plots.probe, name=name) for name in records[-1]["probes"]},

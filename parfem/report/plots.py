@@ -11,8 +11,8 @@ from parfem.case.sections import Case
 from parfem.formulas import Parameters, parse
 from parfem.io.files import printable
 from parfem.parallel.errors import InputError
-from parfem.study.load_curve import curve_of
 from parfem.verdict.formatting import Record
+from parfem.verdict.load_curve import curve_of
 
 _ERRORS = {"estimate": "o-", "error": "s-", "lower_bound": "^--", "upper_bound": "v--"}
 _MOST_MARKERS = 40

@@ -96,7 +96,11 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     of_cracks = {
         key: last[key] for key in ("cracks", "crack_area", "max_plastic_strain", "dissipation", "work") if key in last
     }
-    of_peak_load = [reading for reading in run_readings(summary) if reading[0] == "peak load"]
+    of_peak_load = [
+        reading
+        for reading in run_readings(summary)
+        if reading[0] == "peak load" or ("first_damage" in summary and reading[0].startswith("load factor"))
+    ][::-1]
     for label, value in (
         *reversed([*failure_readings(last)]),
         *of_peak_load,

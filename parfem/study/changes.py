@@ -19,7 +19,7 @@ _START_ANEW = "start a new one with parfem run"
 
 def require_same_discretisation(before: Case, after: Case) -> None:
     """A checkpoint's forest and state mean nothing on another mesh or with another method."""
-    if before.follows_path and not after.follows_path:
+    if before.follows_path and not (after.follows_path or after.aims_at_failure):
         raise InputError(f"--set: a run that follows its path cannot go on in equal steps; {_START_ANEW}")
     fixed = _fixed_parts(before)
     for key, value in _fixed_parts(after).items():

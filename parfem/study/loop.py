@@ -29,7 +29,7 @@ class Loop:
         self.study, self.recorder, self.stopwatch = study, recorder, study.method.stopwatch
         self.forest, self.state, self.progress = study.take_forest(), state, progress
         self.adaptivity = Adaptivity(study.case, study.record.marking)
-        self.steps = step_controller(study.case.steps, progress, study.method)
+        self.steps = step_controller(study.case.steps, progress, study.method, study.goal.tolerance)
         self.last: Assessment | None = None
 
     def run(self, stops: StopRequests) -> str:

@@ -17,13 +17,14 @@ from parfem.mesh.forest import Forest
 from parfem.methods.state import State
 from parfem.parallel.errors import collective
 from parfem.study.folder import FORMAT, Folder
-from parfem.study.load_curve import peak_entries
 from parfem.study.progress import Progress
 from parfem.study.results import frame_fields
 from parfem.study.study import Study
 from parfem.study.summary import describe, history_csv
+from parfem.verdict.breaking import breaking_entries
 from parfem.verdict.formatting import Record
 from parfem.verdict.goals import Assessment
+from parfem.verdict.load_curve import peak_entries
 
 # However few solves it has made, a run that keeps checkpoints writes one after this long.
 _CHECKPOINT_SECONDS = 1800
@@ -31,6 +32,7 @@ _CHECKPOINT_SECONDS = 1800
 _NEW_FRACTION = 1 / 20
 # or until a second has passed and writing it would take under this fraction of the time.
 _TIME_FRACTION = 1 / 50
+_UNASKED_BYTES, _THINNING = 100e6, 1.5  # of frames, past which each one's step is this many times the one before
 
 
 class Recorder:
@@ -41,10 +43,11 @@ class Recorder:
     ) -> None:
         self.case, self.comm, self.stopwatch = study.case, study.comm, study.method.stopwatch
         self.folder, self.on_record = folder, on_record
-        self._note = study.record.note
+        self._note, self._tolerance = study.record.note, study.goal.tolerance
         self._series = None if folder is None else Series(folder.series)
         self._recorded_at_checkpoint, self._time_of_checkpoint = recorded, time.monotonic()
         self._published, self._time_to_publish = 0, 0.0
+        self._frames_counted = self._bytes = 0
         self._record_texts: list[str] = []
 
     def summary(self, progress: Progress, status: str, message: str | None = None) -> dict[str, Any]:
@@ -57,6 +60,7 @@ class Recorder:
             **({"note": self._note} if self._note else {}),
             **peak_entries(progress.records, self.case.follows_path),
             **{key: record[key] for record in progress.records[-1:] for key in record.keys() & {"failure"}},
+            **breaking_entries(progress.records, self._tolerance, self.case.aims_at_failure),
             "warnings": progress.warnings,
             "ranks": self.comm.size,
             "cycles": progress.records,
@@ -65,7 +69,7 @@ class Recorder:
     def record(self, progress: Progress, assessment: Assessment) -> None:
         with self.stopwatch("output"):
             record = describe(self.case, progress.step, assessment)
-            if self.case.output.fields == "all":
+            if self.case.output.fields == "all" and self._has_room_for_a_frame(progress):
                 self.frame(progress, len(progress.records) + 1, assessment)
         progress.records.append(record | {"seconds": self.stopwatch.take(self.comm)})
         with self.stopwatch("output"):
@@ -74,6 +78,15 @@ class Recorder:
                 self.publish(progress, "running")
         if self.on_record is not None:
             self.on_record(progress.records[-1])
+
+    def _has_room_for_a_frame(self, progress: Progress) -> bool:
+        """A long run that has not asked for all of them gets ever fewer."""
+        if self.folder is None or self.case.steps is None or "fields" in self.case.output.model_fields_set:
+            return True
+        paths = [frame_path(self.folder.path, n).with_suffix(".h5") for n in progress.frames[self._frames_counted :]]
+        self._frames_counted += len(paths)
+        self._bytes += self.comm.bcast(self.comm.rank == 0 and sum(p.stat().st_size for p in paths if p.exists()))
+        return self._bytes < _UNASKED_BYTES or len(progress.records) + 1 >= _THINNING * progress.frames[-1]
 
     def frame(self, progress: Progress, number: int, assessment: Assessment) -> None:
         if self.folder is None:

@@ -147,7 +147,7 @@ def _continue(
         status = loop.run(stops)
     if (last := loop.last) is not None and status != "stopped":
         with study.method.stopwatch("output"):
-            if case.output.fields == "last":
+            if case.output.fields != "none" and len(progress.records) not in progress.frames:
                 recorder.frame(progress, len(progress.records), last)
         for phase, seconds in study.method.stopwatch.take(comm).items():
             progress.records[-1]["seconds"][phase] += seconds

@@ -4,15 +4,17 @@ from typing import Protocol
 
 from parfem.case.sections import Steps
 from parfem.mesh.forest import Forest
+from parfem.methods.fracture.method import BreakingLoad
 from parfem.methods.method import HistoryMethod, Method
 from parfem.methods.plastic.limit import LimitSolution
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.parallel.errors import NumericalError
 from parfem.solvers.linear import Tolerance
-from parfem.study.load_curve import warn_of_a_jump
 from parfem.study.path_following import PathFollowing
 from parfem.study.progress import Progress
+from parfem.study.shortening import Shortening
+from parfem.verdict.load_curve import warn_of_a_jump
 
 
 class StepController(Protocol):
@@ -30,10 +32,12 @@ class StepController(Protocol):
         """Propose another step after one has failed, or raise an error."""
 
 
-def step_controller(steps: Steps | None, progress: Progress, method: Method) -> StepController:
+def step_controller(steps: Steps | None, progress: Progress, method: Method, tolerance: float) -> StepController:
     # Only a solve that depends on its path can gain from a shorter step.
     if steps is None or not isinstance(method, HistoryMethod):
         return EqualSteps(method, progress, (steps and steps.count) or 1, None)
+    if isinstance(method, BreakingLoad):
+        return Shortening(method, progress, steps, tolerance)
     if steps.control == "path":
         return PathFollowing(method, progress, steps)
     return EqualSteps(method, progress, steps.count or 1, steps.max_cuts)

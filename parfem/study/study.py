@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 
 from parfem.case import catalogue
-from parfem.case.choosing import method_record, options, with_default_tolerance
+from parfem.case.choosing import method_record, options, with_defaults
 from parfem.case.cracks import check_cracks
 from parfem.case.forest import build_forest
 from parfem.case.probes import check_probes
@@ -92,9 +92,7 @@ class Study:
                 )
             first = build_forest(comm, case, self.record, self.parameters, mesh) if forest is None else forest
             self.forest = revolved(first, case)
-            self.case = case = with_default_tolerance(case, self.record, self.forest.dim)
-            if case.aims_at_failure:
-                self.case = case = case.model_copy(update={"steps": None})
+            self.case = case = with_defaults(case, self.record, self.forest.dim)
             self.method_name, shapes = self.record.method, [shape.name for shape in self.forest.shapes]
             closed = case.adapt is not None and case.adapt.closure
             if closed:

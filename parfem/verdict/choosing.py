@@ -7,6 +7,7 @@ from parfem.case import catalogue
 from parfem.case.choosing import allowed_estimators, options, value_of
 from parfem.case.quantities import find_quantity
 from parfem.case.sections import Adapt, Case
+from parfem.estimators.bulk import breaking_load
 from parfem.estimators.estimate import Estimate, Estimator
 from parfem.estimators.nearby import nearby
 from parfem.estimators.peak import peak
@@ -15,6 +16,7 @@ from parfem.mesh.forest import Forest
 from parfem.methods.method import HistoryMethod, Method
 from parfem.methods.plastic.steps import Incremental
 from parfem.parallel.errors import InputError
+from parfem.verdict.breaking import BreakingGoal
 from parfem.verdict.failure import FailureGoal, PlasticGoal
 from parfem.verdict.goals import Goal, PeakGoal, QuantityGoal, StepGoal
 
@@ -28,7 +30,7 @@ def goal_of(case: Case, record: catalogue.MethodRecord, method: Method, forest: 
     allowed = allowed_estimators(record, case.physics.degree, shapes)
     name = adapt.estimator or ("goal" if aim else allowed[0])
     if record.failure_class and aim:
-        return _failure_goal(case, own)
+        return _failure_goal(case, record, own)
     of_energy = next((goal for kind, goal in _OF_ENERGY.items() if isinstance(method, kind)), Goal)
     if own is not None:
         return of_energy(adapt.tolerance, own)
@@ -66,14 +68,16 @@ def goal_of(case: Case, record: catalogue.MethodRecord, method: Method, forest: 
     return QuantityGoal(adapt.tolerance, estimator, second, aim or case.probe[0].name)
 
 
-def _failure_goal(case: Case, own: Estimator | None) -> Goal:
+def _failure_goal(case: Case, record: catalogue.MethodRecord, own: Estimator | None) -> Goal:
     assert case.adapt is not None
     if not case.aims_at_failure:
         raise InputError(
-            'adapt.goal: the plasticity model has the one goal "failure", which no probe or reaction may be named; '
-            "remove it to refine for the whole solution"
+            f'adapt.goal: the {record.model} model has the one goal "failure", which no probe or reaction may be '
+            "named; remove it to refine for the whole solution"
         )
     if own is not None or case.adapt.estimator not in (None, "goal"):
         raise InputError('adapt.estimator: goal = "failure" has an estimator of its own; remove it')
     options(case, [catalogue.GOAL], catalogue.ESTIMATOR_KEYS, 'goal = "failure"')
+    if record.fails_on_a_path:
+        return BreakingGoal(case.adapt.tolerance, breaking_load)
     return FailureGoal(case.adapt.tolerance, limit_load)

@@ -62,6 +62,9 @@ def run_readings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         loads = {f"force on {name}": load["force"] for name, load in peak.get("loads", {}).items()}
         forces = loads or {f"reaction of {name}": force for name, force in peak["reactions"].items()}
         yield "peak load", f"in step {peak['step']}, {shown({'t': peak['t'], **forces})}"
+    if "first_damage" in summary:
+        yield "load factor at first damage", f"about {_roughly(summary['first_damage'])}"
+        yield from failure_readings({"failure": summary.get("failure")})
 
 
 def readings(record: Record) -> Iterator[tuple[str, str]]:

@@ -62,6 +62,10 @@ class Cells(CellMeans):
         """C eps as `(leaves, dim, dim)`, from `u (nodes, dim)`. Not collective."""
         return isotropic_stress(self.gradient(u), *self._lame)[:, 0]
 
+    def stress_of(self, strains: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """The same from the `strains` of some leaves. Not collective."""
+        return isotropic_stress(strains[:, None], *(each[cells] for each in self._lame))[:, 0]
+
     def widths_across(self, cells: np.ndarray, stress: np.ndarray, least: np.ndarray) -> np.ndarray:
         """How wide some leaves are along the tension in their `stress`, whose `least` principal value is given.
 

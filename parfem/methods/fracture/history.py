@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,14 +23,20 @@ class History:
     lost: np.ndarray  # per unit volume: the work that is no longer stored
     damage_rate: np.ndarray
     last_solved: np.ndarray  # the displacement of the last solve, accepted or not
+    openings: np.ndarray  # (leaves, dim, dim): nn for the crack's normal n, summed over the work that has opened it
+    contact: dict[str, np.ndarray]  # the nodal history of the contacts
 
     @classmethod
     def of(cls, state: State | None, space: Space) -> History:
-        if state is not None:
-            return cls(**state.nodal, **state.cellwise)
         zeros, sound = np.zeros(len(space.forest)), np.zeros((*space.cell_nodes.shape, 1))
-        at_rest = np.zeros((*space.cell_nodes.shape, space.dim))
-        return cls(zeros, sound, at_rest, zeros, zeros, sound, at_rest)
+        at_rest, unopened = np.zeros((*space.cell_nodes.shape, space.dim)), np.zeros((len(zeros), space.dim, space.dim))
+        virgin = cls(zeros, sound, at_rest, zeros, zeros, sound, at_rest, unopened, {})
+        if state is None:
+            return virgin
+        own = {name: values for name, values in state.nodal.items() if name in _NODAL}
+        return replace(virgin, **own, **state.cellwise, contact={n: v for n, v in state.nodal.items() if n not in own})
 
     def as_state(self) -> State:
-        return State.of_history(self, _NODAL)
+        state = State.of_history(self, _NODAL)
+        del state.cellwise["contact"]
+        return State(state.nodal | self.contact, state.cellwise)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from parfem.fem.batch import Batch
+from parfem.fem.field import Field
 from parfem.fem.space import Space
 from parfem.methods.fracture.band import Band
+from parfem.methods.fracture.faces import Faces
 from parfem.methods.fracture.history import History
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
@@ -25,6 +28,9 @@ class FractureSolution(Solution):
     band: Band
     cell_damage: np.ndarray
     omega: np.ndarray  # the degradation of each leaf
+    faces: Faces
+    closing: np.ndarray  # the stress `(leaves, dim, dim)` that those add where they are shut
+    dual: Callable[[], Field]  # whose work with a residual is its relative effect on the crack's drive. Collective
     again: History  # to do the step again on another mesh
     after: History
 
@@ -47,7 +53,7 @@ class FractureSolution(Solution):
         return (TOKEN_STIFFNESS + (1 - TOKEN_STIFFNESS) * self.omega[cells])[:, None, None, None]
 
     def flux(self, batch: Batch) -> np.ndarray:
-        return self._stiffness(batch.cells) * super().flux(batch)
+        return self._stiffness(batch.cells) * super().flux(batch) + self.closing[batch.cells, None]
 
     @cached_property
     def results(self) -> dict[str, np.ndarray]:
@@ -55,9 +61,12 @@ class FractureSolution(Solution):
         cells, regions, model = self.band.cells, self.region_space, self.problem.model
         assert isinstance(model, Fracture)
         stress = self._stiffness(slice(None)) * model.full_stress(cells.gradient(self.u.values), cells.material)
+        stress[:, 0, : cells.space.dim, : cells.space.dim] += self.closing
         smooth = stress_results(cells.at_nodes(stress.reshape(-1, 9)).reshape(-1, 3, 3))
-        u, damage = regions.from_cells(self.u.cell_values), regions.from_cells(self.after.damage)
-        return {"displacement": u, **smooth, "damage": damage}
+        of_contacts = self.pressing.fields() if self.pressing else {}
+        nodal = {"displacement": self.u.cell_values, "damage": self.after.damage}
+        nodal |= {name: field.cell_values for name, field in of_contacts.items()}
+        return {name: regions.from_cells(values) for name, values in nodal.items()} | smooth
 
     def cell_results(self) -> dict[str, np.ndarray]:
         return {"cell_damage": self.cell_damage}

@@ -13,6 +13,12 @@ _LOST, _FALLEN = 0.15, 0.2
 _MOSTLY_LOST = 0.6
 
 
+def paths_in(records: Sequence[Record]) -> list[list[Record]]:
+    """A search for the failure load follows one for each length."""
+    firsts = [n for n in range(1, len(records)) if records[n].get("length", 0) < records[n - 1].get("length", 0)]
+    return [list(records[first:end]) for first, end in zip([0, *firsts], [*firsts, None])]
+
+
 def curve_of(records: Sequence[Record]) -> np.ndarray:
     """t and energy / t, `(records, 2)`.
 
@@ -40,6 +46,7 @@ def peak_entries(records: Sequence[Record], on_a_path: bool) -> dict[str, float]
     """For the summary: the step of the peak load once it is past, and on a path the largest load factor."""
     if not records or "max_damage" not in records[-1]:
         return {}
+    records = paths_in(records)[-1]
     peak = int(np.argmax(loads_on_path(records) if on_a_path else _largest_reactions(records)))
     # Equal steps may also fall because the case unloads.
     is_past = peak + 1 < len(records) and records[peak + 1]["step_dissipation"] > 0
