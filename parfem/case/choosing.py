@@ -9,7 +9,7 @@ from parfem.case.sections import Adapt, Case, Steps
 from parfem.formulas import Parameters, parse
 from parfem.parallel.errors import InputError
 
-_OF_A_BREAKING_LOAD = 0.05
+_OF_A_BREAKING_LOAD, _TOLERANCE_TIMES_CELLS = 0.05, 0.1
 
 
 def method_record(case: Case) -> MethodRecord:
@@ -81,14 +81,17 @@ def _is_incompressible(case: Case) -> bool:
 
 def with_defaults(case: Case, record: MethodRecord, dim: int) -> Case:
     """The case with its goal's steps, and with the method's own tolerance if it has none."""
-    adapt, steps = case.adapt or Adapt(), case.steps
-    if case.aims_at_failure:
-        on_path = steps if case.follows_path else Steps(control="path")
-        case = case.model_copy(update={"steps": on_path if record.fails_on_a_path else None})
-    if record.tolerances is None or "tolerance" in adapt.model_fields_set:
-        return case
-    tolerance = _OF_A_BREAKING_LOAD if case.aims_at_failure else record.tolerances[dim - 2]
-    return case.model_copy(update={"adapt": adapt.model_copy(update={"tolerance": tolerance})})
+    adapt = case.adapt or Adapt()
+    if record.tolerances is not None and "tolerance" not in adapt.model_fields_set:
+        tolerance = _OF_A_BREAKING_LOAD if case.aims_at_failure else record.tolerances[dim - 2]
+        case = case.model_copy(update={"adapt": (adapt := adapt.model_copy(update={"tolerance": tolerance}))})
+    if not case.aims_at_failure or not record.fails_on_a_path:
+        return case.model_copy(update={"steps": None}) if case.aims_at_failure else case
+    # The crack's own cells leave an error that no length removes, so a tighter tolerance needs more of them.
+    enough = next((count for count in (2, 4) if count * adapt.tolerance >= _TOLERANCE_TIMES_CELLS), 8)
+    cells = {"cells_per_length": getattr(case.physics, "cells_per_length", None) or enough}
+    steps = case.steps if case.follows_path else Steps(control="path")
+    return case.model_copy(update={"steps": steps, "physics": case.physics.model_copy(update=cells)})
 
 
 def allowed_estimators(record: MethodRecord, degree: int, shapes: Sequence[str]) -> list[str]:

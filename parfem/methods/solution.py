@@ -52,6 +52,7 @@ class Solution:
     effort: int = 0  # the iterations that multigrid needed, or would have
     weakening: float = 0.0  # the largest fraction of its strength that any place has lost in this step
     band_energy: float = math.inf  # what a crack dissipates as it grows by its own width
+    strength_reached_at: float | None = None  # the load factor, if nothing is damaged yet
     step_error: float = 0.0  # the relative one that the length of the load steps may have caused
     has_bounded_stress: bool = False  # so that no corner makes it singular
     wishes: MeshWishes = field(default_factory=MeshWishes)

@@ -101,10 +101,17 @@ class Adaptivity:
         """Whether a solution that is too coarse to stand can get no finer mesh."""
         if solution.dofs < self.settings.max_dofs:
             return False
+        known = "resume with more"
+        if solution.strength_reached_at is not None:
+            known = (
+                f"on this mesh the strength is first reached at about t = {solution.strength_reached_at:.3g}. A part "
+                "that is far larger than its material's characteristic length breaks soon after that, unless it is at a "
+                f"sharp corner; else {known}"
+            )
         warn(
             "path-unfinished",
             f"the run ends before step {progress.step}, as the damage needs more than adapt.max_dofs = "
-            f"{self.settings.max_dofs:,} unknowns; resume with more",
+            f"{self.settings.max_dofs:,} unknowns; {known}",
         )
         progress.hit_limit, progress.cap = True, "max_dofs"
         return True

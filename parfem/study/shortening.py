@@ -5,10 +5,11 @@ from parfem.mesh.forest import Forest
 from parfem.methods.fracture.method import BreakingLoad
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
+from parfem.parallel.errors import warn
 from parfem.solvers.linear import Tolerance
 from parfem.study.path_following import PathFollowing
 from parfem.study.progress import Progress
-from parfem.verdict.breaking import extrapolated_failure, has_broken
+from parfem.verdict.breaking import extrapolated_failure, has_broken, is_at_its_best
 from parfem.verdict.load_curve import paths_in
 
 _MOST_LENGTHS = 6
@@ -44,5 +45,7 @@ class Shortening(PathFollowing):
         super().accept(solution)
         if not self.finished and self._path_is_over():
             is_shortest = self.progress.records[-1]["length"] / 2 < self.method.lengths.least
-            if is_shortest or len(paths_in(self.progress.records)) >= _MOST_LENGTHS:
-                self._give_up("no shorter length brings the failure load within the tolerance; ask for less")
+            paths = paths_in(self.progress.records)
+            if is_shortest or len(paths) >= _MOST_LENGTHS or is_at_its_best(paths, self._tolerance):
+                warn("failure-accuracy", "no shorter length brings the failure load within the tolerance; ask for less")
+                self._gave_up = self.progress.hit_limit = True

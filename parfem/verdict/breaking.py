@@ -1,12 +1,11 @@
 """The load that cracks a part, with its error, from the records of its paths. Not collective.
 
 A path's peak is too high by what its coarse cells add, which its records have as `excess`, and by what its length b
-adds, which is in proportion to b. So the peaks, less their excess, are extrapolated along a straight line to b = 0.
+adds. So the peaks, less their excess, are extrapolated to b = 0.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,13 +17,15 @@ from parfem.verdict.formatting import Record
 from parfem.verdict.goals import StepGoal
 from parfem.verdict.load_curve import loads_on_path, paths_in
 
-# What is taken to be left of the excess's bound, of the extrapolation, and of its last change.
-_OF_THE_BOUND, _OF_THE_EXTRAPOLATION, _OF_THE_CHANGE = 0.2, 0.35, 1.0
+_OF_THE_BOUND = 0.3  # what is taken to be left of the bound on the excess
+# The part of the last change that is still to come, and its error. That covers errors of the order 1 to 2.5 in b.
+_TO_COME, _OF_THE_CHANGE = 0.6, 0.4
 _BOUND_ALLOWED = 1.5  # times the tolerance
-# Relative errors: of a peak that is read off a path's steps; and of a sharp crack's, as its cells shrink only with b.
-_BETWEEN_STEPS, _OF_THE_BAND = 0.003, 0.01
-_FALLEN = 0.05  # of the peak
-_OPEN, _FURTHER = 0.9, 2.0  # a crack's damage; and its energy over that at the peak
+_BETWEEN_STEPS = 0.005  # the relative error of a peak that is read off a path's steps
+_OF_THE_BAND = 0.04  # that of a sharp crack's, over h / b: measured on edge cracks along a plane of symmetry
+_OF_A_GUESS = 2.0  # the margin on the length's error, where no second length has shown it
+_FALLEN, _LEVEL = 0.05, 0.01  # of the peak
+_OPEN, _FURTHER = 0.9, 2.0  # a crack's damage; and its energy over that when the load became level
 
 
 class BreakingGoal(StepGoal):
@@ -58,8 +59,8 @@ class Peak(NamedTuple):
     @property
     def error(self) -> float:
         """Without its excess, and that of its length."""
-        of_cells = _OF_THE_BOUND * self.record.get("excess_bound", 0) + _OF_THE_BAND * self.sharpness
-        return self.load * (of_cells + _BETWEEN_STEPS)
+        of_band = _OF_THE_BAND * self.sharpness * self.record["cell_size"] / self.record["length"]
+        return self.load * (_OF_THE_BOUND * self.record.get("excess_bound", 0) + of_band + _BETWEEN_STEPS)
 
     @property
     def error_of_length(self) -> float:
@@ -76,19 +77,27 @@ def _less_excess(path: Sequence[Record]) -> np.ndarray:
 
 def has_broken(path: Sequence[Record]) -> bool:
     """Whether the load has fallen, or an open crack has run on without a rise. A long one hardly lowers the load."""
-    peak, last = Peak.of(path, loads := _less_excess(path)), path[-1]
-    runs_on = last["max_damage"] > _OPEN and last["dissipation"] > _FURTHER * peak.record["dissipation"]
-    return bool(runs_on or loads[-1] < (1 - _FALLEN) * peak.load)
+    loads, last = _less_excess(path), path[-1]
+    level = path[int((loads >= (1 - _LEVEL) * loads.max()).argmax())]
+    runs_on = last["max_damage"] > _OPEN and last["dissipation"] > _FURTHER * level["dissipation"]
+    return bool(runs_on or loads[-1] < (1 - _FALLEN) * loads.max())
 
 
 def extrapolated_failure(paths: Sequence[Sequence[Record]], tolerance: float) -> dict[str, Any]:
     """From paths that have all broken, each with half the length of the one before."""
     *earlier, last = peaks = [Peak.of(path, _less_excess(path)) for path in paths]
     if not earlier:
-        return last.entry(last.load, last.error + last.error_of_length, 0)
-    *before, load = last.load, *(2 * new.load - old.load for old, new in itertools.pairwise(peaks))
-    by_length = max(_OF_THE_EXTRAPOLATION * abs(load - last.load), _OF_THE_CHANGE * abs(load - before[-1]))
-    return last.entry(load, last.error + by_length, tolerance)
+        return last.entry(last.load, last.error + _OF_A_GUESS * last.error_of_length, tolerance)
+    *before, change = np.diff([peak.load for peak in peaks])
+    by_length = _OF_THE_CHANGE * max(abs(change), *(abs(each) / 4 for each in before[-1:]), 0)
+    return last.entry(last.load + _TO_COME * change, last.error + by_length, tolerance)
+
+
+def is_at_its_best(paths: Sequence[Sequence[Record]], tolerance: float) -> bool:
+    """Whether the length's error has become the lesser part, and the rest alone is too much."""
+    last = Peak.of(paths[-1], _less_excess(paths[-1]))
+    whole = extrapolated_failure(paths, tolerance)["error"] / last.t_per_load
+    return len(paths) > 1 and last.error > max(tolerance * last.load, whole / 2)
 
 
 def breaking_entries(records: Sequence[Record], tolerance: float, is_goal: bool) -> dict[str, Any]:

@@ -41,6 +41,8 @@ def verdict(summary: dict[str, Any]) -> str:
         text = f"A cap in [adapt] came before the tolerance: {summary['cap']}{estimated}."
     elif summary["status"] == "limit" and "path-unfinished" in [each["code"] for each in summary.get("warnings", ())]:
         text = "The path ended early."
+    elif summary["status"] == "limit" and "first_damage" in summary:
+        text = "The failure load is not within the tolerance."
     elif summary["status"] == "limit" and last and "failure" in last:
         text = "The part collapses before it carries the whole load."
     if spot := _singular_peak(last or {}):

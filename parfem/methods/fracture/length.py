@@ -16,7 +16,7 @@ from parfem.parallel.errors import InputError, about, warn
 
 # Fractions of the characteristic length: what is advised, what is warned of, where a search for the failure load
 # starts, and where the law stops being convex.
-_ADVISED, _COARSE, _FIRST, _LONGEST = 1 / 25, 1 / 10, 1 / 4, 0.8
+_ADVISED, _COARSE, _FIRST, _LONGEST = 1 / 25, 1 / 10, 1 / 8, 0.8
 _FRACTION_OF_LIGAMENT = 0.1
 _FINE_WIDTH = 5.0  # of the refined band, in lengths
 _TOO_HIGH = 0.7  # the failure load's error at a sharp crack, over b / l_ch: measured on an edge crack
@@ -33,7 +33,7 @@ class Lengths:
         self.ligament, self._diagonal, self._dim = _typical_thickness(cells), diagonal(forest), forest.dim
         roots = reductions.largest(self._comm, cells.sizes * 2.0**forest.leaves.level)
         self.least = cells_per_length * roots / 2 ** deepest_level(forest.dim)  # that refining can reach
-        self.first = _rounded(min(_FIRST * self.characteristic, _FRACTION_OF_LIGAMENT * self.ligament), math.floor)
+        self.first = _rounded(min(_FIRST * self.characteristic, 2 * _FRACTION_OF_LIGAMENT * self.ligament), math.floor)
 
     def bluntness(self, length: float) -> float:
         """By about what fraction the length makes the failure load at a sharp notch too high. Not collective."""

@@ -64,7 +64,11 @@ class FractureMethod(HistoryMethod):
             step = Step(self._settings, integrals, body, History.of(start, boundary.space), growth, rtol)
         solution = step.taken()
         if growth is not None:
-            solution.extras |= {"length": step.band.length, "bluntness": self.lengths.bluntness(step.band.length)}
+            solution.extras |= {
+                "length": step.band.length,
+                "cell_size": step.band.size,
+                "bluntness": self.lengths.bluntness(step.band.length),
+            }
         return solution
 
     def warn_of_limits(self, solution: Solution) -> None:

@@ -217,6 +217,7 @@ class Step(Staggered):
             "max_damage": reductions.largest(self.comm, self.d),
             "linear_iterations": body.iterations,
         }
+        demand = reductions.largest(self.comm, scale * self.tension / cells.strength)
         solution = FractureSolution(
             body.problem,
             boundary,
@@ -227,6 +228,7 @@ class Step(Staggered):
             extras,
             weakening=reductions.largest(self.comm, self.d - self.lower),
             band_energy=reductions.smallest(self.comm, cells.fracture_energy) * self.band.length ** (space.dim - 1),
+            strength_reached_at=boundary.t / demand if demand and not extras["max_damage"] else None,
             wishes=self._margins().wishes(1 + _COST_OF_DAMAGE * (cell_damage > 0)),
             band=self.band,
             cell_damage=cell_damage,

@@ -29,7 +29,7 @@ def box(shape, upper, cells):
 def cohesive_strength(characteristic, is_penny=False, pieces=200):
     """The most stress that an endless body carries, with a crack of half length or radius 1 that softens linearly.
 
-    By Sneddon's integrals: for each length of the cohesive zone, the stresses in it leave its tip without a singularity.
+    By Sneddon's integrals: for each length of the cohesive zone, its stresses leave the tip without a singularity.
     """
     strengths = []
     for zone in characteristic * np.linspace(0.05, 1.2, 116):
@@ -38,7 +38,10 @@ def cohesive_strength(characteristic, is_penny=False, pieces=200):
         tips, ends = np.append(middles, edges[-1])[:, None], np.append(0, edges)
         roots = np.sqrt(np.maximum(edges**2 - middles[:, None] ** 2, 0))
         if is_penny:
-            inner, outer = -np.sqrt(np.maximum(tips**2 - ends**2, 0)), np.log(np.maximum(edges, middles[:, None]) + roots)
+            inner, outer = (
+                -np.sqrt(np.maximum(tips**2 - ends**2, 0)),
+                np.log(np.maximum(edges, middles[:, None]) + roots),
+            )
         else:
             inner, outer = np.arcsin(np.minimum(ends / tips, 1)), roots
         of_pieces = np.diff(inner)
@@ -59,12 +62,16 @@ def bar(folder, shape, characteristic):
 
 
 def centre_crack(folder, shape, characteristic):
-    """A quarter of a plate 32 times as wide as its crack. In 3D it is a slice of a long one, between two walls."""
+    """A quarter of a plate 16 times as wide as its crack, which adds 0.4%. In 3D it is a slice between walls."""
     dim = dim_of(shape)
-    boundary = [{"on": "xmin", "ux": 0}, {"where": "y < 1e-9 and x > 1 - 1e-9", "uy": 0}, {"on": "ymax", "pressure": -1}]
+    boundary = [
+        {"on": "xmin", "ux": 0},
+        {"where": "y < 1e-9 and x > 1 - 1e-9", "uy": 0},
+        {"on": "ymax", "pressure": -1},
+    ]
     boundary += [{"on": ["zmin", "zmax"], "uz": 0}] * (dim == 3)
-    case = brittle(box(shape, [32, 32, 1], [32, 32, 1]), boundary, characteristic, plane="strain" * (dim == 2))
-    return case, cohesive_strength(characteristic)
+    case = brittle(box(shape, [16, 16, 1], [16, 16, 1]), boundary, characteristic, plane="strain" * (dim == 2))
+    return case, cohesive_strength(characteristic) / 1.004
 
 
 def penny(folder, shape, characteristic):
@@ -99,23 +106,26 @@ def bent_edge_crack(folder, shape, depth):
 
 
 def beam(folder, shape, characteristic):
-    """A piece of a beam 1 deep, under an even moment. It breaks when the stress's mean over a depth of 0.465 times the
-    characteristic length is the strength, as that is the length at which an edge crack that softens linearly is unstable.
+    """A piece of a beam 1 deep, under an even moment.
+
+    An edge crack that softens linearly is unstable at 0.465 characteristic lengths. The stress at its opening's
+    centroid, at about 0.4 of that depth, is then the strength.
     """
     boundary = [{"on": "xmin", "ux": 0}, {"on": "ymax", "spring": {"normal": 1e-4}}]
     boundary.append({"on": "xmax", "traction": ["t*(1 - 2*y)", 0]})
     case = brittle(box(shape, [0.5, 1], [2, 4]), boundary, characteristic, intact="x > 0.3")
-    return case, 1 / (1 - 0.465 * characteristic)
+    return case, 1 / (1 - 2 * 0.4 * 0.465 * characteristic)
 
 
 def disc(folder, shape, characteristic):
     """A quarter of a Brazilian disc of radius 1, pressed over 0.1 radians to either side. By Hondros's formula."""
-    script = OCC + "Disk(1) = {0, 0, 0, 1}; Rectangle(2) = {0, 0, 0, 2, 2};"
-    script += "BooleanIntersection(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};"
+    script = "Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {Sin(0.1), Cos(0.1), 0}; Point(4) = {0, 1, 0};"
+    script += "Line(1) = {1, 2}; Circle(2) = {2, 1, 3}; Circle(3) = {3, 1, 4}; Line(4) = {4, 1};"
+    script = OCC + script + "Curve Loop(1) = {1:4}; Plane Surface(3) = {1};"
     dim = dim_of(shape)
     script += "Extrude{0, 0, 0.15}{Surface{3};}" if dim == 3 else "Recombine Surface{3};" * (shape == "quadrilateral")
     boundary = [{"where": f"{axis} < 1e-9", f"u{axis}": 0} for axis in "xyz"[:dim]]
-    boundary.append({"where": "x^2 + y^2 > 0.99999 and x < sin(0.1)", "pressure": 1})
+    boundary.append({"at": [0.05, 0.999, 0.07][:dim], "pressure": 1})
     mesh = {"file": str(model_file(folder, script)), "size": 0.15}
     case = brittle(mesh, boundary, characteristic, 0.2, "stress" * (dim == 2), intact="y > 0.8")
     return case, math.pi / (2 * (math.sin(0.2) - 0.1))
@@ -129,6 +139,6 @@ SWEEP = [
     *((beam, shape, size) for shape in PLANE for size in (0.05, 0.1)),
     *((disc, shape, size) for shape in PLANE for size in (0.1, 0.3)),
     *((centre_crack, shape, 0.7) for shape in SOLID),
-    (penny, "tetrahedron", 0.7),
+    (penny, "tetrahedron", 2),
     (disc, "tetrahedron", 0.5),
 ]

@@ -13,8 +13,10 @@ import parfem
 from parfem.io.frames import frame_paths, read_frame
 from parfem.io.pictures.cracks import level_surface
 from parfem.methods.fracture.body import WeakenedBody
+from parfem.methods.state import State
 from parfem.models.fracture import SOFTENINGS
 from parfem.report.page import write_report
+from parfem.solvers.linear import Tolerance
 from parfem.verdict.formatting import run_readings, verdict
 from tests.methods.fracture import specimens
 from tests.methods.fracture.specimens import column
@@ -97,7 +99,7 @@ def test_of_two_flaws_that_are_nearly_alike_the_weaker_breaks(mpi, difference, c
 
 
 def peak_after_a_leap(comm, first_growth):
-    with mock.patch("parfem.study.path_following._FIRST_GROWTH", first_growth):
+    with mock.patch.multiple("parfem.study.path_following", _FIRST_GROWTH=first_growth, _OF_A_BAND=1e9):
         return summary_of(comm, STRIP, "steps.end_below=0.9")["peak_t"]
 
 
@@ -129,11 +131,44 @@ def test_a_force_past_the_peak_fails_and_can_resume_on_the_path(mpi, tmp_path):
         mpi(1, runs.resume, tmp_path, "steps={count = 8}")
 
 
-def test_compression_cracks_nothing_and_a_closing_crack_is_warned_of(mpi):
+def test_compression_cracks_nothing(mpi):
     squeezed = specimens.bar(pulled_by="displacement") | {"steps": {"count": 2}}
     assert mpi(1, cycles_of, squeezed, "boundary.2.ux=-0.2*t")[-1]["max_damage"] == 0
     assert "does not fail in compression" in mpi(2, refusal, specimens.bar(), "boundary.2.force=['-t', 0]")
-    assert "crack-closes" in codes(mpi(1, summary_of, pulled("where(t < 0.99, 0.02*t, -0.002)", 30)))
+
+
+def stiffness_when_shut(mpi, ranks, case, support, axis):
+    """In the last step, over that in the first; and the same for the step before, in which the crack is open."""
+    cycles = mpi(ranks, cycles_of, case, timeout=600)
+    secants = [cycle["reactions"][support][axis] / cycle["probes"]["motion"] for cycle in cycles]
+    return secants[-1] / secants[0], secants[-2] / secants[0]
+
+
+def test_a_broken_strip_is_whole_again_under_compression(mpi):
+    case = pulled(
+        "where(t < 0.99, 0.03*t^2, -0.002)",
+        30,
+        probe=[{"name": "motion", "at": STRIP["mesh"]["box"]["upper"], "field": "ux"}],
+    )
+    shut, opened = stiffness_when_shut(mpi, 2, case, "xmax", 0)
+    assert opened < 0.2 and 0.97 < shut < 1.01
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_cracked_panel_is_pushed_shut(mpi, published, ranks):
+    case = specimens.panel() | {"steps": {"count": 40}, "probe": [{"name": "motion", "at": [470, 250], "field": "uy"}]}
+    case["boundary"][1] = {"name": "jack", "where": case["boundary"][1]["where"], "uy": "where(t < 0.99, 0.8*t, -0.05)"}
+    shut, opened = stiffness_when_shut(mpi, ranks, case, "jack", 1)
+    name = "L-panel, cracked and pushed shut: stiffness over the sound one"
+    published("Fracture", name, "at least 0.95", shut, within=(0.95, 1.01), source=sources.TARGET)
+    assert opened < 0.1
+
+
+def test_a_crack_along_a_pulled_face_is_warned_of(mpi):
+    case = specimens.bar(length=50, pulled_by="displacement", strength="3 - 0.002*x") | {"steps": {"count": 12}}
+    (warning,) = (each for each in mpi(2, summary_of, case)["warnings"] if each["code"] == "crack-at-support")
+    assert "along a face that is pulled" in warning["message"]
 
 
 @pytest.mark.verify
@@ -187,9 +222,12 @@ def iterations_sound_and_broken(comm, case):
     solution, counts = parfem.run(parfem.Case.from_dict(case), comm=comm).solution, []
     problem, boundary = solution.problem, solution.boundary
     for shares in (np.ones_like(solution.omega), solution.omega):
-        body = WeakenedBody(problem, boundary, shares)
-        counts.append(body.solver.solve(problem.load_vector(boundary), boundary.prescribed)[1])
-        assert body.solver.kind == "single precision"
+        body = WeakenedBody(problem, boundary)
+        body.begin(boundary, State())
+        body.weaken(shares, solution.faces, np.zeros(len(solution.faces.rows)))
+        body.motion(0 * body.load, 1, Tolerance())
+        counts.append(body.iterations)
+        assert body._solver.kind == "single precision"
         body.destroy()
     return counts
 
@@ -218,6 +256,7 @@ def test_multigrid_copes_with_the_broken_prism(mpi, published, tmp_path):
         ("material.nu=0.5", "or a crack could not open"),
         ("material.strength=3 + t", "cannot depend on t"),
         ("boundary.1.force=['t^2', 0]", "boundary[1]: with steps.control"),
+        ("bolt=[{at=[5,5],preload=1}]", "bolt: the fracture model does not take it"),
         ("boundary.1.force=[1, 0]", 'a multiple of t, as in "100*t"'),
         ("boundary.1.force=[0, 0]", "needs a load to follow"),
         ("boundary.0.displacement=[0, 0.1]", "boundary[0]: with steps.control"),
