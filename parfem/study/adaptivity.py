@@ -105,8 +105,8 @@ class Adaptivity:
         if solution.strength_reached_at is not None:
             known = (
                 f"on this mesh the strength is first reached at about t = {solution.strength_reached_at:.3g}. A part "
-                "that is far larger than its material's characteristic length breaks soon after that, unless it is at a "
-                f"sharp corner; else {known}"
+                "that is far larger than its material's characteristic length breaks soon after that, unless it is "
+                f"at a sharp corner; else {known}"
             )
         warn(
             "path-unfinished",

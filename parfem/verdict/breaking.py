@@ -25,7 +25,8 @@ _BETWEEN_STEPS = 0.005  # the relative error of a peak that is read off a path's
 _OF_THE_BAND = 0.04  # that of a sharp crack's, over h / b: measured on edge cracks along a plane of symmetry
 _OF_A_GUESS = 2.0  # the margin on the length's error, where no second length has shown it
 _FALLEN, _LEVEL = 0.05, 0.01  # of the peak
-_OPEN, _FURTHER = 0.9, 2.0  # a crack's damage; and its energy over that when the load became level
+_BEGUN, _OPEN = 0.1, 0.9  # a crack's damage
+_FURTHER = 2.0  # its energy over that when the load became level
 
 
 class BreakingGoal(StepGoal):
@@ -80,7 +81,7 @@ def has_broken(path: Sequence[Record]) -> bool:
     loads, last = _less_excess(path), path[-1]
     level = path[int((loads >= (1 - _LEVEL) * loads.max()).argmax())]
     runs_on = last["max_damage"] > _OPEN and last["dissipation"] > _FURTHER * level["dissipation"]
-    return bool(runs_on or loads[-1] < (1 - _FALLEN) * loads.max())
+    return bool(runs_on or (last["max_damage"] > _BEGUN and loads[-1] < (1 - _FALLEN) * loads.max()))
 
 
 def extrapolated_failure(paths: Sequence[Sequence[Record]], tolerance: float) -> dict[str, Any]:

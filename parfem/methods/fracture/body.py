@@ -6,7 +6,8 @@ from parfem.conditions.applied import AppliedConditions
 from parfem.fem.assembly import MatrixSum, Sparsity
 from parfem.fem.batch import cell_batches, stiffness_order
 from parfem.methods.datum import datum
-from parfem.methods.fracture.faces import Faces
+from parfem.methods.fracture.cells import Cells
+from parfem.methods.fracture.faces import Shut
 from parfem.methods.galerkin import linear_solver
 from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
@@ -24,13 +25,13 @@ class WeakenedBody:
 
     is_proportional = True  # whether its motion is in proportion to its loads
 
-    def __init__(self, problem: Problem, boundary: AppliedConditions) -> None:
-        self.problem, self.boundary, self.space = problem, boundary, boundary.space
+    def __init__(self, problem: Problem, boundary: AppliedConditions, cells: Cells) -> None:
+        self.problem, self.boundary, self.space, self._cells = problem, boundary, boundary.space, cells
         self._sum = MatrixSum(Sparsity(self.space), self.space.dim, self.space.dim)
         with collective(self.space.comm):
             boundary.add_stiffness(self._sum)
         self.omega = self._fractions = np.zeros(len(self.space.forest))
-        self._shut: tuple[Faces, np.ndarray] | None = None
+        self.shut = Shut(np.empty(0, int), np.empty((0, *[self.space.dim] * 3)))
         self._solver: LinearSolver | None = None
         self.iterations = 0
 
@@ -39,22 +40,19 @@ class WeakenedBody:
         self.boundary, self.load, self.iterations = boundary, self.problem.load_vector(boundary), 0
         self._datum = datum(self.problem, boundary)
 
-    def weaken(self, omega: np.ndarray, faces: Faces, shut: np.ndarray) -> None:
-        """Leave each leaf the fraction `omega` of its stiffness, and the rows of the `faces` those that are `shut`.
-
-        Only the leaves that change are assembled again.
-        """
-        fractions, (former, before) = omega + TOKEN_STIFFNESS * (1 - omega), self._shut or (faces, 0 * shut)
-        changes = [(faces, shut - before)] if former is faces else [(former, -before), (faces, shut)]
-        if not reductions.count(
-            self.space.comm, (fractions != self._fractions).any() or any(c.any() for _, c in changes)
-        ):
+    def weaken(self, omega: np.ndarray, shut: Shut) -> None:
+        """Leave each leaf the fraction `omega` of its stiffness. Only the leaves that change are assembled again."""
+        fractions, changes = omega + TOKEN_STIFFNESS * (1 - omega), [(self.shut, -1), (shut, 1)]
+        changes *= not np.array_equal(shut.rows, self.shut.rows) or not np.array_equal(shut.modes, self.shut.modes)
+        if not reductions.count(self.space.comm, bool(changes) or (fractions != self._fractions).any()):
             return
         with collective(self.space.comm):
             self._add_cells(fractions - self._fractions)
-            for each, change in changes:
-                self._add_faces(each, change)
-        self.omega, self._fractions, self._shut, self.matrix = omega, fractions, (faces, shut), self._sum.condensed()
+            for each, sign in changes:
+                for batch in cell_batches(self.space, 1, each.rows):
+                    count = batch.nodes.shape[1]
+                    self._sum.add(batch, sign * each.matrices(self._cells, batch.rows)[:, :count, :count])
+        self.omega, self._fractions, self.shut, self.matrix = omega, fractions, shut, self._sum.condensed()
         self._take_matrix()
 
     def _add_cells(self, factors: np.ndarray) -> None:
@@ -63,11 +61,6 @@ class WeakenedBody:
             material = materials.at(batch, 0.0)
             scaled = {**material, "E": material["E"] * factors[batch.cells, None]}
             self._sum.add(batch, self.problem.model.stiffness(batch, scaled))
-
-    def _add_faces(self, faces: Faces, factors: np.ndarray) -> None:
-        for batch in cell_batches(self.space, 1, faces.rows[factors != 0]):
-            count = batch.nodes.shape[1]
-            self._sum.add(batch, faces.matrices(batch.cells, factors[factors != 0][batch.rows])[:, :count, :count])
 
     def _take_matrix(self) -> None:
         if self._solver is None:

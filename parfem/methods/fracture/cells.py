@@ -36,6 +36,7 @@ class Cells(CellMeans):
         self.intact = self.intact_nodes[space.cell_nodes].all(axis=1)
         self._lame = problem.model.lame(self.material)
         self.modulus = (self._lame[0] + 2 * self._lame[1])[:, 0]
+        self.shear_modulus = self._lame[1][:, 0]
         self.fracture_energy = self.material["fracture_energy"][:, 0]
         lower, upper = bounding_box(forest)
         offsets = forest.centres - lower - _WEAKEST_PLACE[: space.dim] * (upper - lower)

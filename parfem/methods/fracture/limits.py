@@ -50,9 +50,9 @@ def _lies_along_a_pulled_face(solution: FractureSolution) -> bool:
     cells, facets = space.forest.facets_labelled(is_loaded | boundary.labels_of(solution.problem.supports))
     is_broken = np.isin(cells, faces.rows) & (solution.cell_damage[cells] > _BROKEN)
     for batch in facet_batches(space, 1, cells[is_broken], facets[is_broken]):
-        normals, across = batch.normals[:, 0], faces.across[np.searchsorted(faces.rows, batch.cells)]
+        cosines = (batch.normals[:, 0] * faces.normals[np.searchsorted(faces.rows, batch.cells)]).sum(axis=1)
         is_pulled = (
             is_loaded[boundary.labels(batch)] | (batch.interpolate(1.0 * is_moved[batch.nodes, None]) > 0.999)[:, 0, 0]
         )
-        count += (is_pulled & (np.einsum("ci,cij,cj->c", normals, across, normals) > _PARALLEL)).sum()
+        count += (is_pulled & (cosines**2 > _PARALLEL)).sum()
     return reductions.count(space.comm, count) > 0

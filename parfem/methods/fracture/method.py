@@ -86,7 +86,7 @@ class FractureMethod(HistoryMethod):
         assert self.length is not None
         band = Band(Cells(self.problem, boundary.space, self.intact), self.length, self.length / self.cells_per_length)
         kind = PressedBody if self.problem.is_assembly else WeakenedBody
-        self._on_mesh = Integrals(band), kind(self.problem, boundary)
+        self._on_mesh = Integrals(band), kind(self.problem, boundary, band.cells)
         return self._on_mesh
 
 

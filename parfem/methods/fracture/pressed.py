@@ -8,6 +8,7 @@ from parfem.conditions.applied import AppliedConditions
 from parfem.methods.contact.assembly import Assembly
 from parfem.methods.contact.equilibrium import equilibrium
 from parfem.methods.fracture.body import ROUGHLY, WeakenedBody
+from parfem.methods.fracture.cells import Cells
 from parfem.methods.linearised import Linearised
 from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
@@ -22,8 +23,8 @@ class PressedBody(WeakenedBody):
 
     is_proportional = False
 
-    def __init__(self, problem: Problem, boundary: AppliedConditions) -> None:
-        super().__init__(problem, boundary)
+    def __init__(self, problem: Problem, boundary: AppliedConditions, cells: Cells) -> None:
+        super().__init__(problem, boundary, cells)
         self._linearised = Linearised(problem, boundary, Stopwatch(), Tolerance(), is_cracking=True)
 
     def begin(self, boundary: AppliedConditions, start: State) -> None:

@@ -24,6 +24,7 @@ from parfem.parallel.errors import InputError, NumericalError
 from parfem.parallel.scatter import add_rows
 from parfem.parallel.stopwatch import Stopwatch
 from parfem.solvers.linear import Tolerance
+from parfem.solvers.newton import exact_line_search
 from parfem.solvers.staggered import Anderson, Staggered
 
 _LEAST_CHANGE = 1e-6  # in the damage, below which any step has converged
@@ -77,6 +78,7 @@ class Step(Staggered):
         is_unknown = (before.lost > 0) & ~before.openings.any(axis=(1, 2))
         self.openings = self._opened(before.openings, 2 * self.cells.modulus * before.lost * is_unknown)
         self.faces = Faces(self.cells, self.openings)
+        self._compliances = (self.cells.volumes / self.cells.modulus)[self.faces.rows]
 
     def _take(self, u: np.ndarray) -> None:
         self.u, self.stress = u, self.cells.sound_stress(self.space.expand(u))  # as if the leaves were sound
@@ -146,26 +148,35 @@ class Step(Staggered):
 
     def _equilibrate(self, d: np.ndarray, reduction: float = _FORCING) -> None:
         """By a semi-smooth Newton method for the cells that are shut."""
-        body, faces, self.d, omega = self.body, self.faces, d, self.field.degradations(d)
-        lacking = (1 - TOKEN_STIFFNESS) * (1 - omega[faces.rows])
-        for _ in range(_MOST_TRIES):
-            is_shut = faces.pressures(self.stress) > 0
-            self.shut = lacking * is_shut
+        body, self.d, omega = self.body, d, self.field.degradations(d)
+        self._lacking = (1 - TOKEN_STIFFNESS) * (1 - omega)
+        for count in range(_MOST_TRIES):
             with self.settings.stopwatch("assemble"):
-                body.weaken(omega, faces, self.shut)
-            energy = self.space.free.dot(self.u, body.times(self.u))
-            self._take(
-                body.motion(
-                    self.u, self.scale, Tolerance(self.rtol, _LAST_SOLVE * math.sqrt(max(energy, 0)), reduction)
-                )
-            )
-            pressures = faces.pressures(self.stress)
-            densities = lacking * pressures**2 * (is_shut != (pressures > 0))
-            if (
-                reductions.total(self.comm, densities * (self.cells.volumes / self.cells.modulus)[faces.rows])
-                <= _MISTAKEN * energy
-            ):
+                body.weaken(omega, self.faces.shut(self.stress, self._lacking))
+            energy, (u, stress) = max(self.space.free.dot(self.u, body.times(self.u)), 0), (self.u, self.stress)
+            self._take(body.motion(u, self.scale, Tolerance(self.rtol, _LAST_SOLVE * math.sqrt(energy), reduction)))
+            misses = self._missed(self.stress)
+            if reductions.total(self.comm, (misses**2).sum(axis=(1, 2)) @ self._compliances) <= _MISTAKEN * energy:
                 return
+            if count:  # the first solve may have moved the supports
+                self._take(u + self._distance(self.u - u, stress) * (self.u - u))
+
+    def _missed(self, stress: np.ndarray) -> np.ndarray:
+        """In the rows of the faces: the stress that they add to a sound one, less what the body's matrix has."""
+        return self.faces.stress(self.faces.shut(stress, self._lacking), stress) - self.faces.stress(
+            self.body.shut, stress
+        )
+
+    def _distance(self, change: np.ndarray, stress: np.ndarray) -> float:
+        """Along the last solve's `change`, from the sound `stress` before it, to the least energy."""
+        rows, curvature = self.faces.rows, self.space.free.dot(change, self.body.times(change))
+        strains = self.cells.gradient(self.space.expand(change))[rows, 0] * self.cells.volumes[rows, None, None]
+
+        def slope(distance: float) -> float:
+            misses = self._missed(stress + distance * (self.stress - stress))
+            return (distance - 1) * curvature + reductions.total(self.comm, np.vdot(misses, strains))
+
+        return min(exact_line_search(slope, 1.0), 1.0)
 
     def _reach_the_strength(self) -> None:
         """Scale the loads until the first cell does, unless one has before."""
@@ -218,6 +229,8 @@ class Step(Staggered):
             "linear_iterations": body.iterations,
         }
         demand = reductions.largest(self.comm, scale * self.tension / cells.strength)
+        closing = np.zeros_like(stress)
+        closing[self.faces.rows] = self.faces.stress(body.shut, stress)
         solution = FractureSolution(
             body.problem,
             boundary,
@@ -234,7 +247,7 @@ class Step(Staggered):
             cell_damage=cell_damage,
             omega=body.omega,
             faces=self.faces,
-            closing=self.faces.stress(stress, self.shut),
+            closing=closing,
             dual=partial(self._dual, weakening),
             again=replace(before, damage_rate=rate, last_solved=motion / scale),
             after=History(t, damage, motion, self.widths, lost, rate, motion, openings, {}),

@@ -137,11 +137,14 @@ def test_compression_cracks_nothing(mpi):
     assert "does not fail in compression" in mpi(2, refusal, specimens.bar(), "boundary.2.force=['-t', 0]")
 
 
-def stiffness_when_shut(mpi, ranks, case, support, axis):
-    """In the last step, over that in the first; and the same for the step before, in which the crack is open."""
-    cycles = mpi(ranks, cycles_of, case, timeout=600)
-    secants = [cycle["reactions"][support][axis] / cycle["probes"]["motion"] for cycle in cycles]
-    return secants[-1] / secants[0], secants[-2] / secants[0]
+def stiffness_when_shut(comm, case, support, axis):
+    """In the last step, and in the one before, when the crack is open. Both are over the sound one on the same mesh."""
+    result = parfem.run(case, comm=comm)
+    study = parfem.Study(case | {"material": [case["material"][0] | {"strength": 1e6, "fracture_energy": 1e12}]}, comm)
+    sound = study.solve(result.solution.forest)
+    secants = [cycle["reactions"][support][axis] / cycle["probes"]["motion"] for cycle in result.summary["cycles"]]
+    shut = result.solution.reactions[support][axis] / sound.reactions[support][axis]
+    return shut, shut * secants[-2] / secants[-1]
 
 
 def test_a_broken_strip_is_whole_again_under_compression(mpi):
@@ -150,8 +153,8 @@ def test_a_broken_strip_is_whole_again_under_compression(mpi):
         30,
         probe=[{"name": "motion", "at": STRIP["mesh"]["box"]["upper"], "field": "ux"}],
     )
-    shut, opened = stiffness_when_shut(mpi, 2, case, "xmax", 0)
-    assert opened < 0.2 and 0.97 < shut < 1.01
+    shut, opened = mpi(2, stiffness_when_shut, case, "xmax", 0)
+    assert opened < 0.2 and 0.95 < shut <= 1
 
 
 @pytest.mark.verify
@@ -159,7 +162,7 @@ def test_a_broken_strip_is_whole_again_under_compression(mpi):
 def test_a_cracked_panel_is_pushed_shut(mpi, published, ranks):
     case = specimens.panel() | {"steps": {"count": 40}, "probe": [{"name": "motion", "at": [470, 250], "field": "uy"}]}
     case["boundary"][1] = {"name": "jack", "where": case["boundary"][1]["where"], "uy": "where(t < 0.99, 0.8*t, -0.05)"}
-    shut, opened = stiffness_when_shut(mpi, ranks, case, "jack", 1)
+    shut, opened = mpi(ranks, stiffness_when_shut, case, "jack", 1)
     name = "L-panel, cracked and pushed shut: stiffness over the sound one"
     published("Fracture", name, "at least 0.95", shut, within=(0.95, 1.01), source=sources.TARGET)
     assert opened < 0.1
@@ -167,6 +170,7 @@ def test_a_cracked_panel_is_pushed_shut(mpi, published, ranks):
 
 def test_a_crack_along_a_pulled_face_is_warned_of(mpi):
     case = specimens.bar(length=50, pulled_by="displacement", strength="3 - 0.002*x") | {"steps": {"count": 12}}
+    case["boundary"][:2] = [{"on": "xmin", "displacement": [0, 0]}]
     (warning,) = (each for each in mpi(2, summary_of, case)["warnings"] if each["code"] == "crack-at-support")
     assert "along a face that is pulled" in warning["message"]
 
@@ -222,9 +226,9 @@ def iterations_sound_and_broken(comm, case):
     solution, counts = parfem.run(parfem.Case.from_dict(case), comm=comm).solution, []
     problem, boundary = solution.problem, solution.boundary
     for shares in (np.ones_like(solution.omega), solution.omega):
-        body = WeakenedBody(problem, boundary)
+        body = WeakenedBody(problem, boundary, solution.band.cells)
         body.begin(boundary, State())
-        body.weaken(shares, solution.faces, np.zeros(len(solution.faces.rows)))
+        body.weaken(shares, body.shut)
         body.motion(0 * body.load, 1, Tolerance())
         counts.append(body.iterations)
         assert body._solver.kind == "single precision"
