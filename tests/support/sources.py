@@ -78,6 +78,38 @@ PERSSON = Source(
     Kind.CLOSED_FORM,
     "A. Persson, *On the stress distribution of cylindrical elastic bodies in contact*, 1964",
 )
+UNSTABLE_LENGTH = Source(
+    "Unstable length",
+    Kind.CALIBRATION,
+    "A hand estimate: Kirsch's stress, averaged over the length at which a softening crack is unstable. The seed of a "
+    "band was chosen on this case",
+)
+BRITTLE_SWEEP = Source(
+    "Brittle parts",
+    Kind.CALIBRATION,
+    "Bars, cracks, beams and discs from `tests/methods/fracture/failure_loads.py`. The extrapolation's weight and the "
+    "margins were chosen on its cracks in 2D, and not on the rest",
+)
+CHALLENGE = Source(
+    "Gypsum beams",
+    Kind.EXPERIMENT,
+    "The mean of four tests each in the Damage Mechanics Challenge of Jiang, Yoon, Pyrak-Nolte, Bobet and Morris, "
+    "doi:10.4231/QF39-Q924, at second hand. The fracture energy is fitted on beam HC alone, for each assumed strength",
+)
+GARCIA = Source(
+    "Concrete beam",
+    Kind.EXPERIMENT,
+    "Garcia-Alvarez, Gettu and Carol, 2012, as the project pypd has digitised it. Whether its material's values were "
+    "fitted is not known",
+)
+RETHORE = Source(
+    "PMMA plate",
+    Kind.EXPERIMENT,
+    "Rethore, 2018, doi:10.5281/zenodo.1473126, as the project gcrack has copied it. The strength is an assumed 20 MPa",
+)
+SHARP_CRACK = Source(
+    "Sharp crack", Kind.PROTOTYPE, "A separate solver with a real slit, cohesive tractions and K_II = 0"
+)
 INGLIS = Source(
     "Inglis",
     Kind.CLOSED_FORM,

@@ -9,6 +9,7 @@ import parfem
 from parfem.parallel import reductions
 from tests.methods.contact import assemblies
 from tests.methods.contact.assemblies import STEEL, E, solved
+from tests.methods.fracture.specimens import lug_on_its_pin
 from tests.study import runs
 from tests.support.cases import SHAPES, randomly_refined, unit_box
 
@@ -120,3 +121,11 @@ def test_a_stopped_run_resumes_on_other_ranks(mpi, tmp_path):
     resumed = mpi(2, runs.resume, tmp_path / "cut")
     runs.assert_same_run(tmp_path / "cut", tmp_path / "whole", 1e-4)
     assert resumed["cycles"][-1]["bolts"]["m10"] == pytest.approx(whole["cycles"][-1]["bolts"]["m10"], rel=1e-5)
+
+
+def test_a_pin_with_friction_settles_from_rest_on_a_fine_mesh(mpi, tmp_path):
+    """Renewing the bounds of friction in every Newton step goes round in circles there."""
+    case = lug_on_its_pin(tmp_path, friction=0.2) | {"material": [{"E": 100e3, "nu": 0.26}, {"region": "pin", "E": E}]}
+    del case["mesh"]["size"]
+    last = mpi(1, solved, case, "physics.model=elasticity", "mesh.refine=1")["last"]
+    assert last["iterations"] < 100 and last["joints"]["bore"]["force"] == pytest.approx([1000, 781], rel=2e-3)

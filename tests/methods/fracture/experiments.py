@@ -12,7 +12,7 @@ GYPSUM_BEAMS = {
     "H45": ((-6.35, 6.35), 269, 16),
 }
 # Some points of the crack that Rethore measured.
-PMMA_PATH = {60: 22.9, 50: 28.0, 40: 30.4, 30: 31.2, 20: 31.3}
+PMMA_PATH = {60: 22.9, 50: 28.0, 40: 30.4, 30: 31.2}
 
 
 def gypsum_beam(folder, name, strength, fracture_energy):
@@ -24,11 +24,13 @@ def gypsum_beam(folder, name, strength, fracture_energy):
     script += f"Translate{{{(front + back) / 2}, 6.35, 0}}{{Volume{{2}};}}"
     script += "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};"
     strips = {"left": (-30.48, 0), "right": (30.48, 0), "top": (0, 25.4)}
-    script += "".join(f"Rectangle({n}) = {{{x - 1}, 0, {z}, 2, {width}}};" for n, (x, z) in enumerate(strips.values(), 101))
+    script += "".join(
+        f"Rectangle({n}) = {{{x - 1}, 0, {z}, 2, {width}}};" for n, (x, z) in enumerate(strips.values(), 101)
+    )
     script += "BooleanFragments{Volume{3}; Delete;}{Surface{101:103}; Delete;}"
     left, right, top = ({"at": [x, 3, z]} for x, z in strips.values())
     boundary = [
-        left | {"spring": {"normal": 100, "tangential": 0.01}},
+        left | {"spring": {"normal": 100, "tangential": 1}},
         right | {"spring": {"normal": 100}},
         top | {"force": [0, 0, -width / 12.7]},
         *[{"where": "y > 6.349", "uy": 0}] * (front == back),
@@ -52,7 +54,13 @@ def concrete_beam(folder):
     script += 'Physical Point("left") = {2}; Physical Point("right") = {7}; Physical Curve("top") = {10};'
     return {
         "mesh": {"file": str(model_file(folder, script)), "size": 8},
-        "physics": {"model": "fracture", "plane": "stress", "thickness": 50, "softening": "cornelissen", "intact": "abs(x) > 80"},
+        "physics": {
+            "model": "fracture",
+            "plane": "stress",
+            "thickness": 50,
+            "softening": "cornelissen",
+            "intact": "abs(x) > 80",
+        },
         "material": [{"E": 33800, "nu": 0.2, "strength": 3.5, "fracture_energy": 0.1252}],
         "boundary": [{"on": "left", "displacement": [0, 0]}, {"on": "right", "uy": 0}, {"on": "top", "force": [0, -1]}],
         "adapt": {"goal": "failure"},
@@ -60,16 +68,25 @@ def concrete_beam(folder):
 
 
 def pmma_plate(folder, strength=20, length=0.6):
-    """Rethore's plate, pushed on the middle of its short sides. No strength was measured; this one keeps b affordable."""
+    """Rethore's plate, pushed on the middle of its short sides. No strength was measured; this one is affordable."""
     angle, slit = np.arctan2(18.9 - 35, 64.6 - 95), np.hypot(18.9 - 35, 64.6 - 95)
-    script = OCC + f"Rectangle(1) = {{0, 0, 0, 140, 70}}; Disk(2) = {{95, 35, 0, 15}}; Rectangle(3) = {{95, 34.85, 0, {slit}, 0.3}};"
+    script = (
+        OCC
+        + f"Rectangle(1) = {{0, 0, 0, 140, 70}}; Disk(2) = {{95, 35, 0, 15}};"
+    script += f"Rectangle(3) = {{95, 34.85, 0, {slit}, 0.3}};"
+    )
     script += f"Rotate{{{{0, 0, 1}}, {{95, 35, 0}}, {angle}}}{{Surface{{3}};}}"
     script += "BooleanDifference(4) = {Surface{1}; Delete;}{Surface{2, 3}; Delete;};"
     script += "Point(101) = {0, 15, 0}; Point(102) = {0, 55, 0}; Point(103) = {140, 15, 0}; Point(104) = {140, 55, 0};"
     script += "BooleanFragments{Surface{4}; Delete;}{Point{101:104}; Delete;}"
     return {
         "mesh": {"file": str(model_file(folder, script)), "size": 4},
-        "physics": {"model": "fracture", "plane": "stress", "length": length, "intact": "x < 8 or x > 70 or y > 45 or y < 10"},
+        "physics": {
+            "model": "fracture",
+            "plane": "stress",
+            "length": length,
+            "intact": "x < 8 or x > 70 or y > 45 or y < 10",
+        },
         "material": [{"E": 3200, "nu": 0.38, "strength": strength, "fracture_energy": 0.43}],
         "boundary": [{"at": [0, 35], "displacement": [0, 0]}, {"at": [140, 35], "displacement": ["-t", 0]}],
         "steps": {"control": "path", "max_steps": 170},

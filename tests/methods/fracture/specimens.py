@@ -230,3 +230,24 @@ def broken(comm, case, *overrides):
     rows = np.column_stack([solution.forest.centres, solution.band.cells.volumes, solution.cell_damage])
     assert reductions.count(comm, len(rows)) == result.summary["cycles"][-1]["cells"]
     return result.summary, np.concatenate(comm.allgather(rows[solution.cell_damage > 0.5]))
+
+
+def lug_on_its_pin(folder, clearance=0.0, **joint):
+    """Half of a cast-iron lug in plane stress, which only its pin holds."""
+    script = OCC + (
+        "Rectangle(1) = {-60, 0, 0, 60, 25}; Disk(2) = {0, 0, 0, 25}; Rectangle(3) = {-30, 0, 0, 60, 30};"
+        "BooleanIntersection(4) = {Surface{2}; Delete;}{Surface{3};};"
+        "BooleanUnion(5) = {Surface{1}; Delete;}{Surface{4}; Delete;}; Disk(20) = {0, 0, 0, 12.5};"
+        "BooleanDifference(21) = {Surface{5}; Delete;}{Surface{20}; Delete;};"
+        f"Disk(22) = {{0, 0, 0, {12.5 - clearance}}};"
+        "BooleanIntersection(23) = {Surface{22}; Delete;}{Surface{3}; Delete;};"
+        'Physical Surface("lug") = {21}; Physical Surface("pin") = {23};'
+    )
+    iron = {"E": 100e3, "nu": 0.26, "strength": 200, "fracture_energy": 2.7}
+    return {
+        "mesh": {"file": str(model_file(folder, script)), "size": 5},
+        "physics": {"model": "fracture", "plane": "stress"},
+        "material": [iron, {"region": "pin", "E": 210e3, "strength": 2000, "fracture_energy": 300}],
+        "joint": [{"name": "bore", "between": ["lug", "pin"]} | joint],
+        "boundary": [{"where": "y < 1e-6", "uy": 0}, {"at": [0, 0], "ux": 0}, {"at": [-60, 10], "force": [-1000, 0]}],
+    }
