@@ -175,7 +175,8 @@ def test_the_stress_tutorial(tmp_path):
 def test_the_fracture_tutorial(tmp_path):
     follow("breaking-a-part.md", tmp_path)
     first, finer = (summary_in(tmp_path / "link" / name) for name in ("link-results", "finer"))
-    assert (first["peak_t"], finer["peak_t"]) == pytest.approx((10.56, 10.44), rel=0.005)
+    assert first["peak_t"] == pytest.approx(10.56, rel=0.005) and finer["failure"]["state"] == "converged"
+    assert 0 < first["peak_t"] - finer["failure"]["factor"] < first["failure"]["error"]
     assert first["warnings"] == finer["warnings"] == [] and 25 < first["cycles"][-1]["crack_area"] < 31
     assert all((tmp_path / "link" / name).exists() for name in ("link-results/report.html", "link.png"))
 

@@ -70,11 +70,8 @@ def concrete_beam(folder):
 def pmma_plate(folder, strength=20, length=0.6):
     """Rethore's plate, pushed on the middle of its short sides. No strength was measured; this one is affordable."""
     angle, slit = np.arctan2(18.9 - 35, 64.6 - 95), np.hypot(18.9 - 35, 64.6 - 95)
-    script = (
-        OCC
-        + f"Rectangle(1) = {{0, 0, 0, 140, 70}}; Disk(2) = {{95, 35, 0, 15}};"
+    script = OCC + "Rectangle(1) = {0, 0, 0, 140, 70}; Disk(2) = {95, 35, 0, 15};"
     script += f"Rectangle(3) = {{95, 34.85, 0, {slit}, 0.3}};"
-    )
     script += f"Rotate{{{{0, 0, 1}}, {{95, 35, 0}}, {angle}}}{{Surface{{3}};}}"
     script += "BooleanDifference(4) = {Surface{1}; Delete;}{Surface{2, 3}; Delete;};"
     script += "Point(101) = {0, 15, 0}; Point(102) = {0, 55, 0}; Point(103) = {140, 15, 0}; Point(104) = {140, 55, 0};"

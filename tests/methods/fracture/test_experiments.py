@@ -9,7 +9,7 @@ from tests.support.cases import summary_of
 
 pytestmark = pytest.mark.verify
 TOPIC = "Fracture against experiments"
-FITS = {3.74: 0.1, 5: 0.058}  # for each assumed strength, the fracture energy that gives HC its measured peak
+FITS = {3.74: 0.1, 3.1: 0.13}  # for each assumed strength, the fracture energy that gives HC its measured peak
 
 
 @pytest.mark.parametrize("strength", FITS)
