@@ -161,9 +161,9 @@ SECTIONS = {
             Check(
                 "Peak force, N",
                 peak_reaction("bore", 0),
-                0.378,
-                0.3,
-                "A rough hand estimate: 131 mm² between the windows, yielding in shear",
+                0.289,
+                0.04,
+                own_result("extrapolated from one, two and three levels"),
             ),
             is_long=True,
         ),

@@ -71,11 +71,12 @@ def test_a_curved_band_dissipates_the_fracture_energy(mpi, published, tmp_path, 
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("levels", [0, pytest.param(2, marks=VERIFY)])
-def test_the_bearing_block_shears_off(mpi, levels):
-    cycles = mpi(2, cycles_of, example("bearing_block"), f"adapt.max_level={levels}", f"steps.count={15 + 10 * levels}")
+@pytest.mark.parametrize("size", [0.004, 0.007])
+def test_the_bearing_block_shears_off_alike_from_two_first_meshes(mpi, size):
+    """The values are those of three levels, whose peak is 0.299 and which dissipate 9.85e-6."""
+    changes = "adapt.max_level=2", "steps.count=40", f"mesh.size={size}"
+    cycles = mpi(2, cycles_of, example("bearing_block"), *changes)
     forces = [cycle["reactions"]["bore"][0] for cycle in cycles]
-    # The four ligaments between the windows have 131 square millimetres, and yield in shear at strength / sqrt(3).
-    assert max(forces) == pytest.approx(131e-6 * 5e3 / 3**0.5, rel=0.3)
-    assert forces[-1] < 0.4 * max(forces)
+    assert 1.05 < max(forces) / 0.299 < 1.08 and cycles[-1]["dissipation"] == pytest.approx(9.85e-6, rel=0.02)
+    assert 0.2 < forces[-1] / max(forces) < 0.33
     assert cycles[-1]["reactions"]["foot"][0] == pytest.approx(-forces[-1], rel=0.01)
