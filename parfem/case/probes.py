@@ -54,7 +54,7 @@ def check_probes(probes: Sequence[Probe], problem: Problem, space: Space, resume
                 region = _cell_set(probe.region, space.forest)
             if not reductions.count(space.comm, len(PointValue(probe.at, "", None, region).cells(space))):
                 raise InputError(f'{key}.at: {probe.at} is not in the region "{probe.region}"; correct one of them')
-        if probe.field in FIELDS and not resumed:
+        if problem.contacts and probe.field in FIELDS and not resumed:
             _require_on_contact(key, point_value(probe, problem, space.forest), problem, space)
 
 

@@ -17,8 +17,9 @@ import pytest
 from petsc4py import PETSc
 
 import parfem
-from parfem.study import load_curve, path_following, recorder
+from parfem.study import path_following, recorder
 from parfem.study.progress import Progress
+from parfem.verdict import load_curve
 from tests.clusters import cases
 from tests.study import runs
 

@@ -107,3 +107,9 @@ def test_a_crack_resumes_on_its_path(mpi, tmp_path):
     first = summary["cycles"][-summary["new"]]
     assert first["dissipation"] - first["step_dissipation"] == pytest.approx(before["dissipation"], rel=1e-12)
     assert before["max_damage"] > 0.02 and summary["cycles"][-1]["work"] == pytest.approx(0.12 * 10, rel=0.02)
+
+
+def test_a_bolted_joint_resumes_with_its_bolt_locked(mpi, tmp_path):
+    summary = mpi(2, runs.resume, copied("contact", tmp_path, 3))
+    forces = [cycle["bolts"]["m10"]["force"] for cycle in summary["cycles"]]
+    assert summary["new"] == 2 and forces[0] == pytest.approx(20e3, rel=0.01) and forces[2] == pytest.approx(30e3)

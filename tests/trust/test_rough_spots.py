@@ -86,7 +86,8 @@ def test_two_regions_of_one_material_make_no_corner(mpi, tmp_path, ranks):
     )
     boundary = [{"at": [0, 25], "ux": 0}, {"at": [[50, 0], [150, 0]], "uy": 0}, {"at": [200, 25], "traction": [100, 0]}]
     case = case_of(tmp_path, script, boundary, 0.01) | {
-        "material": [STEEL | {"region": f"surface_{n}"} for n in (1, 2)]
+        "material": [STEEL | {"region": f"surface_{n}"} for n in (1, 2)],
+        "joint": [{"kind": "bonded"}],
     }
     last = last_of(mpi(ranks, summary_of, case, "mesh.size=20"))
     assert not last["singular_spots"]

@@ -143,6 +143,7 @@ def test_reactions_balance_at_a_contrast_of_a_billion(mpi, tmp_path, ranks, meth
         "mesh": {"file": str(model_file(tmp_path, OCC + text)), "size": 0.4, "refine": 2},
         "physics": {"model": "elasticity", "method": method},
         "material": [{"E": 1, "nu": 0}, {"region": "surface_2", "E": 1e9}],
+        "joint": [{"kind": "bonded"}],
         "boundary": [{"at": [0, 0.5], "displacement": [0, 0], "name": "l"}, {"at": [1, 0.5], "ux": 1, "name": "r"}],
     }
     reactions = last_of(mpi, ranks, case)["reactions"]

@@ -154,7 +154,7 @@ def test_a_broken_strip_is_whole_again_under_compression(mpi):
         probe=[{"name": "motion", "at": STRIP["mesh"]["box"]["upper"], "field": "ux"}],
     )
     shut, opened = mpi(2, stiffness_when_shut, case, "xmax", 0)
-    assert opened < 0.2 and 0.95 < shut <= 1
+    assert opened < 0.01 and 0.94 < shut <= 1  # the wide band's stiffness along the crack stays lost
 
 
 @pytest.mark.verify
