@@ -46,6 +46,7 @@ class MethodRecord:
     failure_class: str = ""  # the method for `goal = "failure"`
     fails_on_a_path: bool = False  # which that method follows
     contact_class: str = ""  # and for contacts and bolts, if that is another
+    orthotropic_class: str = ""  # the model for such materials
     marking: str = "dorfler"
     tolerances: tuple[float, float] | None = None  # its own defaults in 2D and 3D, which hold without [adapt] too
     default_if_incompressible: bool = False
@@ -85,6 +86,7 @@ METHODS = (
         ("zz", "residual", "erm", "goal", "srm", "equilibrated"),
         confirmers=_BY_RESIDUAL_OR_RECOVERY,
         takes_own_models=True,
+        orthotropic_class="models.orthotropy.OrthotropicConduction",
         takes=("convection", "axisymmetric"),
     ),
     MethodRecord(
@@ -105,6 +107,7 @@ METHODS = (
         "methods.galerkin.Galerkin",
         ("zz", "residual", "erm", "goal", "srm"),
         confirmers=_BY_RESIDUAL_OR_RECOVERY,
+        orthotropic_class="models.orthotropy.OrthotropicElasticity",
         contact_class="methods.contact.elastic.ElasticContact",
         takes_own_models=True,
         takes=("spring", "sliding", "contact", "temperature", "axisymmetric"),

@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from parfem.case.assembly import bolts_of, contacts_of
 from parfem.case.body_loads import accelerations
 from parfem.case.forest import cut_selections
 from parfem.case.messages import suggestion
+from parfem.case.orthotropy import spelled_out
 from parfem.case.sections import BoundaryTable, Case, Voxels, named_file
 from parfem.case.selections import selection_name
 from parfem.conditions import KINDS
 from parfem.conditions.condition import Condition, FacetTerm, OnAxis, Sliding
 from parfem.conditions.contact import Contact
 from parfem.conditions.kind import Entry
-from parfem.formulas import Parameters, parse, parse_vector
+from parfem.formulas import Expression, Parameters, parse, parse_vector
 from parfem.formulas.exact import ExactSolution
 from parfem.io.voxels import read_voxels
 from parfem.mesh.forest import Forest
@@ -24,9 +26,13 @@ from parfem.models.inelastic import InelasticSolid
 from parfem.models.kinematics import Kinematics, ThermalStrain
 from parfem.models.materials import MaterialEntry, Materials
 from parfem.models.model import Model
-from parfem.models.properties import DENSITY, EXPANSION
+from parfem.models.orthotropy import AXES
+from parfem.models.properties import DENSITY, EXPANSION, Property
 from parfem.models.solid import Solid
 from parfem.parallel.errors import InputError, about, warn
+
+_OF_METALS = ["yield_stress", "hardening", "kinematic"]
+_YIELD = Property("yield_stress", lambda values: values >= 0)
 
 
 def state_problem(case: Case, forest: Forest, model: Model, parameters: Parameters) -> Problem:
@@ -84,31 +90,53 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
 def _materials(case: Case, forest: Forest, model: Model, parameters: Parameters) -> Materials:
     physics, properties = case.physics, {wanted.name: wanted for wanted in model.properties}
     # A material may list these whether or not the case needs them.
-    spare = {DENSITY.name: DENSITY, EXPANSION.name: EXPANSION} if isinstance(model, Solid) else {}
+    spare = [DENSITY.name, EXPANSION.name] * isinstance(model, Solid) + _OF_METALS * (physics.model == "elasticity")
     needed = [DENSITY] * bool(physics.gravity or physics.spin) + [EXPANSION] * (physics.temperature is not None)
-    names, properties = [*(properties | spare)], {wanted.name: wanted for wanted in needed} | properties
-    entries = []
+    names, properties = [*dict.fromkeys([*properties, *spare])], {wanted.name: wanted for wanted in needed} | properties
+    is_orthotropic, entries = AXES[0] in model.properties, []
     for number, material in enumerate(case.material):
-        key, values = f"material[{number}]", {}
+        key, given = (
+            f"material[{number}]",
+            {name: (name, value) for name, value in (material.model_extra or {}).items()},
+        )
         with about(f"{key}.region"):
             for region in material.region or ():
                 forest.sets.require(region, [forest.dim], "cells")
-        for name, value in (material.model_extra or {}).items():
-            if name not in names:
-                raise InputError(f"{key}.{name}: unknown key for this model; {suggestion(name, [*names, 'region'])}")
-            if name not in properties:
-                continue
-            if isinstance(value, Voxels):
-                path = named_file(case, value.file)
-                values[name] = read_voxels(forest, path, value.dataset, value.lower, value.upper, f"{key}.{name}")
-            elif isinstance(value, list):
-                if not properties[name].may_be_table:
-                    raise InputError(f"{key}.{name}: must be a number, or a formula in quotes")
-                values[name] = replace(parse(0, f"{key}.{name}"), rows=tuple(map(tuple, value)))
-            else:
-                values[name] = parse(value, f"{key}.{name}", parameters)
+        if is_orthotropic:
+            given = spelled_out(case, number, forest.dim)
+        elif material.axes:
+            raise InputError(f"{key}.axes: they go with an orthotropic material, and the case has none; remove them")
+        for written in (written for name, (written, _) in given.items() if name not in names):
+            raise InputError(f"{key}.{written}: unknown key for this model; {suggestion(written, [*names, 'region'])}")
+        values = {
+            name: _expression(case, forest, properties[name], f"{key}.{written}", value, parameters)
+            for name, (written, value) in given.items()
+            if name in properties
+        }
         entries.append(MaterialEntry(tuple(material.region or ()), values))
     return Materials(forest, sorted(properties.values(), key=lambda wanted: wanted in needed), entries)
+
+
+def yield_stresses(case: Case, forest: Forest, parameters: Parameters) -> Materials | None:
+    """Those of an elastic case, which make no regions of its own materials. They are 0 where none is given."""
+    entries = [MaterialEntry((), {_YIELD.name: parse(0, _YIELD.name)})]
+    for number, material in enumerate(case.material if case.physics.model == "elasticity" else ()):
+        if (value := (material.model_extra or {}).get(_YIELD.name)) is not None:
+            expression = _expression(case, forest, _YIELD, f"material[{number}].{_YIELD.name}", value, parameters)
+            entries.append(MaterialEntry(tuple(material.region or ()), {_YIELD.name: expression}))
+    return Materials(forest, [_YIELD], entries) if entries[1:] else None
+
+
+def _expression(
+    case: Case, forest: Forest, wanted: Property, key: str, value: Any, parameters: Parameters
+) -> Expression:
+    if isinstance(value, Voxels):
+        return read_voxels(forest, named_file(case, value.file), value.dataset, value.lower, value.upper, key)
+    if not isinstance(value, list):
+        return parse(value, key, parameters)
+    if not wanted.may_be_table:
+        raise InputError(f"{key}: must be a number, or a formula in quotes")
+    return replace(parse(0, key), rows=tuple(map(tuple, value)))
 
 
 def _conditions(

@@ -164,6 +164,7 @@ class MaterialTable(Section):
     section_of_other_keys: ClassVar[type[Section]] = Voxels
     __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(_formula_voxels_or_table)]]
     region: Names | None = None
+    axes: list[list[Formula]] | None = None
 
 
 @_with_registered_keys("boundary")

@@ -34,6 +34,11 @@ class HotSpots:
         self.summits = is_used & (self.values >= around * (1 - 1e-9)) & ~is_spoilt
         self.counted = is_used & ~zones.left_out | self.summits
 
+    def within(self, nodes: np.ndarray) -> HotSpots:
+        """Leave out all but the flagged `nodes`."""
+        self.summits, self.counted = self.summits & nodes, self.counted & nodes
+        return self
+
     def peak(self, among: np.ndarray | bool = True) -> Peak | None:
         """The largest value that counts; None if the zones cover the whole mesh."""
         zones, errors, counted = self.zones, self.stresses.node_errors, self.counted & among

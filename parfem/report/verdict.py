@@ -17,6 +17,7 @@ from parfem.verdict.formatting import (
     relative_estimate,
     rounded_forces,
     run_readings,
+    safety_readings,
     verdict,
 )
 from parfem.verdict.numbers import shown, with_error
@@ -90,6 +91,7 @@ def _without_noise(values: list[Any]) -> list[Any]:
 
 def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     last = summary["cycles"][-1]
+    yield from ((label[0].upper() + label[1:], value) for label, value in safety_readings(last))
     if (error := relative_estimate(last, "confirmed_estimate") or relative_estimate(last)) is not None:
         wanted = f", for a tolerance of {100 * summary['tolerance']:.3g}%" if summary.get("tolerance") else ""
         yield "Estimated error", f"{100 * error:.3g}% in the {'goal' if 'goal' in last else 'energy norm'}{wanted}"

@@ -43,7 +43,7 @@ class Loop:
                 break
         if self.last is not None:
             with self.stopwatch("estimate"):
-                conclude(self.study.case, self.last, self.progress.records)
+                conclude(self.study.case, self.last, self.progress.records, self.study.yield_stresses)
         return "limit" if self.progress.hit_limit else "converged"
 
     def _cycle(self) -> bool:

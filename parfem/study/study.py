@@ -12,8 +12,9 @@ from parfem.case import catalogue
 from parfem.case.choosing import method_record, options, with_defaults
 from parfem.case.cracks import check_cracks
 from parfem.case.forest import build_forest
+from parfem.case.orthotropy import orthotropic_class
 from parfem.case.probes import check_probes
-from parfem.case.problem import state_problem
+from parfem.case.problem import state_problem, yield_stresses
 from parfem.case.sections import GIVEN_MESH, Case
 from parfem.case.selections import grow
 from parfem.case.text import read_toml
@@ -106,6 +107,7 @@ class Study:
                 self._require_a_path()
             check_probes(case.probe, self.method.problem, self.method.space_on(self.forest), forest is not None)
             check_cracks(case, self.method.problem, self.method.space_on(self.forest))
+            self.yield_stresses = yield_stresses(case, self.forest, self.parameters)
             self.goal = goal_of(case, self.record, self.method, self.forest, estimator)
             self.estimator = self.goal.estimator
 
@@ -157,7 +159,7 @@ class Study:
         for key in record.keys:
             if key.is_formula and (name := key.path.rpartition(".")[2]) in arguments:
                 arguments[name] = parse(arguments[name], key.path, self.parameters)
-        model_class: Any = own_model or catalogue.load(record.model_class)
+        model_class: Any = own_model or catalogue.load(orthotropic_class(case, record) or record.model_class)
         for_model: list[Any] = [case.physics.plane or "strain"] if issubclass(model_class, Solid) else []
         for key in record.vector_keys:
             if (values := arguments.pop(key.path.rpartition(".")[2], None)) is None:

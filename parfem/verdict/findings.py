@@ -9,6 +9,7 @@ from parfem.estimators.stress_errors import Stresses
 from parfem.mesh.measures import diagonal
 from parfem.methods.magnitudes import norm_or_rounding, rounding
 from parfem.methods.plastic.limit import LimitSolution
+from parfem.models.materials import Materials
 from parfem.parallel import reductions
 from parfem.parallel.errors import warn
 from parfem.verdict.balance import warn_of_imbalance
@@ -19,12 +20,13 @@ from parfem.verdict.formatting import Record
 from parfem.verdict.goals import Assessment, StepGoal
 from parfem.verdict.joints import joint_checks, warn_of_pulling
 from parfem.verdict.probe_sides import with_sides
+from parfem.verdict.safety import safety_entries
 from parfem.verdict.shape_checks import warn_of_dents, warn_of_folds
 
 _WORTH_A_WARNING = 0.05
 
 
-def conclude(case: Case, assessment: Assessment, records: list[Record]) -> None:
+def conclude(case: Case, assessment: Assessment, records: list[Record], strengths: Materials | None) -> None:
     """Add what is known of the last solve's numbers to its record, and warn of what spoils them. Collective."""
     solution, estimate, is_linear = assessment.solution, assessment.best, not isinstance(assessment.goal, StepGoal)
     records[-1]["diagonal"] = diagonal(solution.forest)
@@ -54,7 +56,7 @@ def conclude(case: Case, assessment: Assessment, records: list[Record]) -> None:
     if of_reactions := checks.of_reactions():
         entries["reaction_checks"] = of_reactions
     if "von_mises" in solution.results:
-        entries |= extremes(checks)
+        entries |= extremes(checks) | (safety_entries(checks, strengths) if strengths else {})
     entries["singular_spots"] = [spot.entry for spot in checks.zones.highest_singular()]
     records[-1] |= _finite(entries)
 

@@ -71,6 +71,7 @@ def run_readings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def readings(record: Record) -> Iterator[tuple[str, str]]:
     """The values that the user has named or came for, with their labels."""
+    yield from safety_readings(record)
     for name, value in record.get("probes", {}).items():
         yield f"probe {printable(name)}", checked(value, record.get("probe_checks", {}).get(name))
     yield from _forces(record)
@@ -89,6 +90,19 @@ def readings(record: Record) -> Iterator[tuple[str, str]]:
             f"singular at {shown_point(spot['at'], record.get('diagonal', 0))}",
             f"{_roughly(spot['value'])} and without limit, at {spot['cause']}{cure}",
         )
+
+
+def safety_readings(record: Record) -> Iterator[tuple[str, str]]:
+    materials, extent = record.get("safety_factor", {}).get("materials", {}), record.get("diagonal", 0)
+    for name, entry in sorted(materials.items(), key=lambda each: each[1]["value"]):
+        place = f" at {shown_point(entry['at'], extent)}"
+        if spot := entry.get("spot"):
+            text = f"none; any load yields it at {spot['cause']} near {shown_point(spot['at'], extent)}"
+            if entry["error"] is not None:
+                text += f". Elsewhere it is {' ± '.join(with_error(entry['value'], entry['error']))}{place}"
+        else:
+            text = checked(entry["value"], entry, place)
+        yield "safety factor against yield" + f" of {name}" * (len(materials) > 1), text
 
 
 def joint_readings(record: Record) -> Iterator[tuple[str, str]]:
