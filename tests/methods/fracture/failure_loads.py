@@ -139,6 +139,5 @@ SWEEP = [
     *((beam, shape, size) for shape in PLANE for size in (0.05, 0.1)),
     *((disc, shape, size) for shape in PLANE for size in (0.1, 0.3)),
     *((centre_crack, shape, 0.7) for shape in SOLID),
-    (penny, "tetrahedron", 2),
-    (disc, "tetrahedron", 0.5),
+    *((disc, "tetrahedron", size) for size in (0.25, 0.5)),
 ]

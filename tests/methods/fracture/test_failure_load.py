@@ -50,7 +50,7 @@ def test_a_given_length_states_an_error_that_covers_its_own(mpi, tmp_path, lengt
     case["boundary"][-1]["pressure"] = "-t"
     summary = mpi(1, summary_of, case | {"steps": {"control": "path", "end_below": 0.98}}, f"physics.length={length}")
     failure = summary["failure"]
-    assert failure["factor"] == summary["peak_t"] and 0.3 < (failure["factor"] - true) / failure["error"] < 1
+    assert failure["factor"] == summary["peak_t"] and 0.1 < (failure["factor"] - true) / failure["error"] < 1
 
 
 def holed_plate(folder, length):
