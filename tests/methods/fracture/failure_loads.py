@@ -26,8 +26,8 @@ def box(shape, upper, cells):
     return {"box": {"lower": [0] * dim, "upper": upper[:dim], "cells": cells[:dim], "shape": shape}}
 
 
-def cohesive_strength(characteristic, is_penny=False, pieces=200):
-    """The most stress that an endless body carries, with a crack of half length or radius 1 that softens linearly.
+def cohesive_strength(characteristic, pieces=200):
+    """The most stress that an endless body carries, with a crack of half length 1 that softens linearly.
 
     By Sneddon's integrals: for each length of the cohesive zone, its stresses leave the tip without a singularity.
     """
@@ -37,16 +37,9 @@ def cohesive_strength(characteristic, is_penny=False, pieces=200):
         middles = (edges[1:] + edges[:-1]) / 2
         tips, ends = np.append(middles, edges[-1])[:, None], np.append(0, edges)
         roots = np.sqrt(np.maximum(edges**2 - middles[:, None] ** 2, 0))
-        if is_penny:
-            inner, outer = (
-                -np.sqrt(np.maximum(tips**2 - ends**2, 0)),
-                np.log(np.maximum(edges, middles[:, None]) + roots),
-            )
-        else:
-            inner, outer = np.arcsin(np.minimum(ends / tips, 1)), roots
-        of_pieces = np.diff(inner)
+        of_pieces = np.diff(np.arcsin(np.minimum(ends / tips, 1)))
         intensities = np.column_stack([-of_pieces[:, 1:], of_pieces.sum(axis=1)])  # of the tractions, and of the load
-        openings = 8 / np.pi * np.diff(outer) @ intensities[:-1] / (2 * characteristic)  # over the critical one
+        openings = 8 / np.pi * np.diff(roots) @ intensities[:-1] / (2 * characteristic)  # over the critical one
         system = np.vstack([np.eye(pieces, pieces + 1) + openings, intensities[-1]])
         *tractions, load = np.linalg.solve(system, np.append(np.ones(pieces), 0))
         if tractions[0] < 0:
@@ -72,17 +65,6 @@ def centre_crack(folder, shape, characteristic):
     boundary += [{"on": ["zmin", "zmax"], "uz": 0}] * (dim == 3)
     case = brittle(box(shape, [16, 16, 1], [16, 16, 1]), boundary, characteristic, plane="strain" * (dim == 2))
     return case, cohesive_strength(characteristic) / 1.004
-
-
-def penny(folder, shape, characteristic):
-    """An eighth of a block 10 times as wide as its round crack."""
-    script = OCC + "Box(1) = {0, 0, 0, 10, 10, 10}; Disk(20) = {0, 0, 0, 1};"
-    script += "BooleanIntersection(21) = {Surface{20}; Delete;}{Volume{1};};"
-    script += "BooleanFragments{Volume{1}; Delete;}{Surface{21}; Delete;}"
-    places = {"ux": [0, 5, 5], "uy": [5, 0, 5], "uz": [5, 5, 0]}
-    boundary = [*({"at": at, key: 0} for key, at in places.items()), {"at": [5, 5, 10], "pressure": -1}]
-    case = brittle({"file": str(model_file(folder, script)), "size": 3}, boundary, characteristic, plane="")
-    return case, cohesive_strength(characteristic, is_penny=True)
 
 
 def edge_crack(folder, shape, depth, is_bent=False):

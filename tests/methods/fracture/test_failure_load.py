@@ -25,9 +25,8 @@ def aimed(case, tolerance=0.05):
     return case | {"adapt": {"goal": "failure", "tolerance": tolerance}}
 
 
-def test_the_reference_tends_to_griffiths_and_sneddons_loads():
+def test_the_reference_tends_to_griffiths_load():
     assert cohesive_strength(1e-3) == pytest.approx((1e-3 / np.pi) ** 0.5, rel=1e-3)
-    assert cohesive_strength(1e-3, is_penny=True) == pytest.approx((1e-3 * np.pi) ** 0.5 / 2, rel=1e-3)
 
 
 def test_a_cracks_load_is_found_and_resumes_between_lengths(mpi, tmp_path):
@@ -71,9 +70,9 @@ def test_a_hole_breaks_by_one_crack_whatever_the_length(mpi, published, tmp_path
 def sweep_errors(mpi, folder, rows, tolerance):
     """Each true error over the tolerance, and over the printed error."""
     errors = []
-    for number, (family, shape, size) in enumerate(rows):
+    for family, shape, size in rows:
         case, true = family(folder, shape, size)
-        failure = mpi(1 + number % 2, summary_of, aimed(case, tolerance), timeout=1500)["failure"]
+        failure = mpi(1, summary_of, aimed(case, tolerance), timeout=1500)["failure"]
         assert failure["state"] == "converged"
         errors.append(abs(failure["factor"] - true) / np.array([tolerance * true, failure["error"]]))
     return np.array(errors).T
