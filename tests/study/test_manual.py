@@ -212,4 +212,4 @@ def test_the_plasticity_tutorial(tmp_path):
 def test_the_assembly_tutorial(tmp_path):
     assert follow("assemblies.md", tmp_path).count("Converged") == 2
     assert "Joint faces" in (tmp_path / "flange/bolted_flange-results/report.html").read_text()
-    assert summary_in(tmp_path / "lug/pinned_lug-results")["failure"]["factor"] == pytest.approx(0.826, abs=0.008)
+    assert summary_in(tmp_path / "pinned_lug-results")["failure"]["factor"] == pytest.approx(0.826, abs=0.008)

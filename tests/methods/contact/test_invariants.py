@@ -75,6 +75,7 @@ def test_the_side_named_first_only_turns_the_force(mpi, tmp_path):
     assert np.hstack([*second.values()]) == pytest.approx(np.hstack([*first.values()]) * [-1, -1, 1, 1, 1], rel=1e-8)
 
 
+@pytest.mark.verify
 def test_a_newton_step_costs_at_most_two_bonded_solves(mpi, tmp_path):
     case = assemblies.pinned_lug(tmp_path) | {"adapt": {"tolerance": 0, "max_cycles": 3}}
     bonded = mpi(2, solved, case)["last"]

@@ -55,13 +55,14 @@ def test_hertzs_ball_in_3d(mpi, published, tmp_path, ranks):
     assert_few_newton_steps(summary)
 
 
+@pytest.mark.verify
 @ranks
 @pytest.mark.parametrize(
     ("looseness", "angle", "pressure"),
     [
-        pytest.param(0, 84.83, 0.5996, marks=pytest.mark.verify),
+        (0, 84.83, 0.5996),
         (0.5, 69.74, 0.6508),
-        pytest.param(10, 27.14, 1.3838, marks=pytest.mark.verify),
+        (10, 27.14, 1.3838),
     ],
 )
 def test_perssons_pin(mpi, published, tmp_path, looseness, angle, pressure, ranks):

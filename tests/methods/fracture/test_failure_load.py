@@ -132,6 +132,7 @@ def test_a_part_that_is_too_large_gets_advice_that_holds_and_the_load_at_its_str
     assert summary["status"] == "limit" and "first reached at about t = 4." in summary["warnings"][0]["message"]
 
 
+@pytest.mark.verify
 def test_a_tolerance_out_of_reach_ends_the_search(mpi, tmp_path):
     case = aimed(failure_loads.edge_crack(tmp_path, "triangle", 0.5)[0], 0.02)
     summary = mpi(1, summary_of, case, "physics.cells_per_length=1")
