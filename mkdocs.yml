@@ -33,6 +33,7 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/stress-from-cad.md
+      - A design check: tutorials/design-check.md
       - tutorials/yielding-part.md
       - tutorials/assemblies.md
       - tutorials/breaking-a-part.md
@@ -50,6 +51,7 @@ nav:
       - reference/materials.md
       - reference/supports-and-loads.md
       - reference/joints.md
+      - reference/design-checks.md
       - reference/adapting.md
       - reference/trust.md
       - reference/warnings.md
@@ -65,6 +67,7 @@ nav:
       - methods/galerkin.md
       - methods/estimators.md
       - methods/goals.md
+      - methods/design-checks.md
       - methods/mixed.md
       - methods/plasticity.md
       - methods/contact.md
