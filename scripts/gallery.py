@@ -146,6 +146,15 @@ SECTIONS = {
             Check("Load factor at failure", lambda s: s["failure"]["factor"], 0.8221, 0.03, BY_CALCULIX),
             "plastic_strain",
         ),
+        "nozzle": Entry(
+            Check(
+                "Membrane plus bending in the shell",
+                last("sections", "shell", "all_bending"),
+                147.32,
+                0.02,
+                BY_CALCULIX,
+            )
+        ),
     },
     "Breaking": {
         "pad_eye": Entry(

@@ -9,7 +9,7 @@ from parfem.parallel.errors import InputError
 
 
 def contacts_of(case: Case, forest: Forest, parameters: Parameters) -> list[Contact]:
-    _require_distinct("joint", [entry.name for entry in case.joint])
+    require_distinct("joint", [entry.name for entry in case.joint])
     contacts = []
     for joint in (joint for joint in forest.joints if joint.kind == "contact" and joint.entry is not None):
         key, entry = f"joint[{joint.entry}]", case.joint[joint.entry or 0]
@@ -20,12 +20,12 @@ def contacts_of(case: Case, forest: Forest, parameters: Parameters) -> list[Cont
 
 
 def bolts_of(case: Case) -> list[Bolt]:
-    _require_distinct("bolt", [entry.name for entry in case.bolt])
+    require_distinct("bolt", [entry.name for entry in case.bolt])
     keys = [f"bolt[{number}]" for number in range(len(case.bolt))]
     return [Bolt(key, each.name or key, each.at, each.preload, each.axis) for key, each in zip(keys, case.bolt)]
 
 
-def _require_distinct(table: str, names: list[str | None]) -> None:
+def require_distinct(table: str, names: list[str | None]) -> None:
     for number, name in enumerate(names):
         if name is not None and name in names[:number]:
             raise InputError(f'{table}[{number}].name: "{name}" is used twice; give each {table} its own name')

@@ -16,7 +16,10 @@ from parfem.formulas.values import ANY_CASE, Count, Formula, Name, Positive, Who
 ALL_SHAPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 SIMPLICES = ("triangle", "tetrahedron")
 # What not every method takes.
-FEATURES = ("convection", "spring", "sliding", "contact", "temperature", "axisymmetric")
+FEATURES = (
+    *("convection", "spring", "sliding", "contact", "temperature", "axisymmetric"),
+    *("load_case", "section", "inertia_relief"),
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ _NONLINEAR = (
     Key("solver.nonlinear_rtol", Annotated[Positive, Field(lt=1)], 1e-3),
     Key("solver.nonlinear_iterations", Count, 300),
 )
+_OF_PARTS = ("spring", "sliding", "temperature", "axisymmetric", "load_case", "section")
 _FORM = Key("adapt.form", one_of("projection", "jump"))
 
 METHODS = (
@@ -87,7 +91,7 @@ METHODS = (
         confirmers=_BY_RESIDUAL_OR_RECOVERY,
         takes_own_models=True,
         orthotropic_class="models.orthotropy.OrthotropicConduction",
-        takes=("convection", "axisymmetric"),
+        takes=("convection", "axisymmetric", "load_case"),
     ),
     MethodRecord(
         "advection-diffusion",
@@ -110,7 +114,7 @@ METHODS = (
         orthotropic_class="models.orthotropy.OrthotropicElasticity",
         contact_class="methods.contact.elastic.ElasticContact",
         takes_own_models=True,
-        takes=("spring", "sliding", "contact", "temperature", "axisymmetric"),
+        takes=(*_OF_PARTS, "contact", "inertia_relief"),
     ),
     MethodRecord(
         "elasticity",
@@ -121,7 +125,7 @@ METHODS = (
         keys=(_STABILIZATION, _NORM),
         confirmers=("estimators.subscales.by_jumps",),
         default_if_incompressible=True,
-        takes=("spring", "sliding", "temperature", "axisymmetric"),
+        takes=(*_OF_PARTS, "inertia_relief"),
     ),
     MethodRecord(
         "elasticity",
@@ -131,7 +135,7 @@ METHODS = (
         ("zz",),
         confirmers=("estimators.erm.erm",),
         degrees=(1,),
-        takes=("sliding",),
+        takes=("sliding", "section"),
         keys=(Key("physics.recovery", one_of("fit", "mean")),),
     ),
     MethodRecord(
@@ -160,7 +164,7 @@ METHODS = (
         confirmers=("estimators.erm.erm",),
         failure_class="methods.plastic.limit.LimitAnalysis",
         takes_own_models=True,
-        takes=("spring", "sliding", "contact", "temperature", "axisymmetric"),
+        takes=(*_OF_PARTS, "contact"),
         no_closure="the plasticity model keeps a history in cells that it would replace",
     ),
     MethodRecord(

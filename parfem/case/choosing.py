@@ -46,6 +46,9 @@ def _require_taken(case: Case, record: MethodRecord) -> None:
     used = {
         "axisymmetric": 'physics.plane = "axisymmetric"' if case.physics.is_axisymmetric else None,
         "temperature": None if case.physics.temperature is None else "physics.temperature",
+        "inertia_relief": "physics.inertia_relief" if case.physics.inertia_relief else None,
+        "load_case": "load_case" if case.load_case else None,
+        "section": "section" if case.section else None,
     }
     for number, entry in enumerate(case.boundary):
         used |= {
@@ -61,7 +64,8 @@ def _require_taken(case: Case, record: MethodRecord) -> None:
     for feature, key in used.items():
         takers = [other for other in METHODS if feature in other.takes]
         # A key of another kind of model is refused later, with that model's own keys.
-        if key and record not in takers and (key.startswith("physics") or _is_solid(record) == _is_solid(takers[0])):
+        is_foreign = key and key.startswith("boundary") and _is_solid(record) != _is_solid(takers[0])
+        if key and record not in takers and not is_foreign:
             others = [other.method for other in takers if other.model == record.model]
             cure = f', or use method = "{others[0]}"' if others else ""
             raise InputError(f"{key}: {record.model} by the {record.method} method does not take it; remove it{cure}")

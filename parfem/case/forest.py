@@ -8,12 +8,12 @@ from mpi4py import MPI
 
 from parfem.case.catalogue import MethodRecord
 from parfem.case.sections import GIVEN_MESH, Box, Case, Curved, named_file
-from parfem.case.selections import Selector, cut_selection, refined_at_rims, selection_name, with_room_to_grow
+from parfem.case.selections import Selector, cut_selection, refined_at_rims, with_room_to_grow
 from parfem.case.true_shapes import with_axis, with_round_walls
 from parfem.conditions.condition import Selection
 from parfem.conditions.sliding import KIND as SLIDING
 from parfem.conditions.support import KIND as SUPPORT
-from parfem.formulas import Parameters, parse
+from parfem.formulas import Expression, Parameters, parse
 from parfem.io.mesh_description import listed_types
 from parfem.io.readers import convert_mesh, is_geometry, read_mesh, with_geometry
 from parfem.mesh.adapt import refine_uniformly
@@ -47,14 +47,20 @@ def _scattered(comm: MPI.Intracomm, read: Callable[[], RootMesh], place: object)
         return scatter(comm, mesh)
 
 
-def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, parameters: Parameters, given: Any) -> Forest:
-    """The forest of the first solve. Rank 0 may be `given` a script's `meshio.Mesh`. Collective."""
-    mesh = case.mesh
+def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, heat: Case | None, given: Any) -> Forest:
+    """The forest of the first solve, with the selections of a `heat` case too. Collective.
+
+    Rank 0 may be `given` a script's `meshio.Mesh`.
+    """
+    mesh, parameters = case.mesh, Parameters(case.parameters)
     if mesh.box and case.joint:
         raise InputError("joint: a box is one solid, and has no joint; give a CAD model or a mesh file with two")
     straight = case.physics.degree == 1 and not record.uses_curves_at_degree_1
     forest = _box_forest(comm, mesh.box, parameters) if mesh.box else _file_forest(comm, case, record, straight, given)
     forest = _with_picked_faces(forest, case)
+    if heat is not None:
+        with about(heat.path):
+            forest = _with_picked_faces(forest, heat)
     for number, surface in enumerate(mesh.curved):
         with about(f"mesh.curved[{number}]"):
             forest = with_surface(forest, _surface(forest, surface))
@@ -69,24 +75,30 @@ def build_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, paramete
             )
         require_room(comm, forest.cell_count << forest.dim * mesh.refine)
         forest = refine_uniformly(forest, mesh.refine)
-    selected = _with_selections(forest, case, parameters)
+    selected = _with_selections(forest, case)
+    if heat is not None:
+        with about(heat.path):
+            selected = _with_selections(selected, heat)
     forest = with_round_walls(selected, case, by_where=True)
     if forest is not selected:
         forest = curved(forest, forest.geometry_degree if straight else 2)
-    selections = cut_selections(case, forest, parameters)
-    forest = with_room_to_grow(forest, list(selections.values()))
-    holding = SUPPORT.keys.keys() | SLIDING.keys.keys() | {"contact"}
-    return refined_at_rims(forest, [selections[n] for n in selections if holding & case.boundary[n].model_fields_set])
+    holding, cut = SUPPORT.keys.keys() | SLIDING.keys.keys() | {"contact"}, list[tuple[Selection, bool]]()
+    for each in filter(None, [case, heat]):
+        selections = cut_selections(each, forest).items()
+        cut += [(selection, bool(holding & each.boundary[n].model_fields_set)) for n, selection in selections]
+    forest = with_room_to_grow(forest, [selection for selection, _ in cut])
+    return refined_at_rims(forest, [selection for selection, holds in cut if holds])
 
 
-def cut_selections(case: Case, forest: Forest, parameters: Parameters) -> dict[int, Selection]:
+def cut_selections(case: Case, forest: Forest) -> dict[int, Selection]:
     """By the number of their boundary entries."""
-    found = {
-        number: cut_selection(forest, number, parse(entry.where, f"boundary[{number}].where", parameters))
-        for number, entry in enumerate(case.boundary)
-        if entry.where is not None
-    }
+    found = {number: cut_selection(forest, case.selection(number), inside) for number, inside in _wheres(case).items()}
     return {number: selection for number, selection in found.items() if selection is not None}
+
+
+def _wheres(case: Case) -> dict[int, Expression]:
+    parameters, given = Parameters(case.parameters), enumerate(entry.where for entry in case.boundary)
+    return {n: parse(where, f"boundary[{n}].where", parameters) for n, where in given if where is not None}
 
 
 def _file_forest(comm: MPI.Intracomm, case: Case, record: MethodRecord, straight: bool, given: Any) -> Forest:
@@ -142,16 +154,15 @@ def _with_picked_faces(forest: Forest, case: Case) -> Forest:
                 raise InputError(
                     f"this mesh needs {forest.dim} coordinates, not {wrong[0]}; a decimal comma must be a point"
                 )
-            forest = picker.with_faces(forest, selection_name(number), points)
+            forest = picker.with_faces(forest, case.selection(number), points)
     return forest
 
 
-def _with_selections(forest: Forest, case: Case, parameters: Parameters) -> Forest:
-    texts = {number: entry.where for number, entry in enumerate(case.boundary) if entry.where is not None}
-    if texts:
+def _with_selections(forest: Forest, case: Case) -> Forest:
+    if wheres := _wheres(case):
         selector = Selector(forest)
-    for number, text in texts.items():
-        forest = selector.with_selection(forest, number, parse(text, f"boundary[{number}].where", parameters), text)
+    for number, inside in wheres.items():
+        forest = selector.with_selection(forest, case.selection(number), inside, case.boundary[number].where)
     return forest
 
 

@@ -25,7 +25,7 @@ def explain(error: ValidationError, root: type[BaseModel]) -> InputError:
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
     match problem["type"]:
         case "extra_forbidden":
-            message = f"unknown key; {suggestion(str(place[-1]), section_at(root, place[:-1]).model_fields)}"
+            message = f"unknown key; {suggestion(str(place[-1]), keys_of(section_at(root, place[:-1])))}"
         case "missing":
             message = "this key is missing; add it"
         case "literal_error":
@@ -35,12 +35,17 @@ def explain(error: ValidationError, root: type[BaseModel]) -> InputError:
         case "too_short" | "string_too_short":
             message = "must not be empty"
         case "model_type" | "dict_type":
-            message = f"must be a table with the keys {', '.join(section_at(root, place).model_fields)}"
+            message = f"must be a table with the keys {', '.join(keys_of(section_at(root, place)))}"
+            message = "must be a table of loads, as in { wind = 1.5 }" if place[-1:] == ("factors",) else message
         case "value_error":
             message = str(problem["ctx"]["error"])
         case _:
             message = f"{problem['msg'].replace('Input should', 'must')}, not {str(value)[:60]}"
     return InputError(f"{key}: {message}" if key else message)
+
+
+def keys_of(section: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 def section_at(root: type[BaseModel], place: tuple[int | str, ...]) -> type[BaseModel]:

@@ -14,6 +14,7 @@ from parfem.mesh.joints import title_of_solid
 from parfem.methods.contact.readings import FIELDS
 from parfem.methods.problem import Problem
 from parfem.methods.solution import Solution
+from parfem.models.kinematics import TEMPERATURE
 from parfem.models.solid import STRESS_COMPONENTS, Solid
 from parfem.parallel import reductions
 from parfem.parallel.errors import InputError, about
@@ -22,7 +23,10 @@ from parfem.parallel.errors import InputError, about
 def probe_fields(problem: Problem) -> dict[str, tuple[str, int | None]]:
     """Each name that a probe may ask for, with its result field and component."""
     model, of_contacts = problem.model, FIELDS if problem.contacts else ()
-    fields: dict[str, tuple[str, int | None]] = {name: (name, None) for name in (*model.field_names, *of_contacts)}
+    of_heat = [TEMPERATURE] * (problem.is_heated)
+    fields: dict[str, tuple[str, int | None]] = {
+        name: (name, None) for name in (*model.field_names, *of_contacts, *of_heat)
+    }
     if "displacement" in fields:
         fields |= {f"u{axis}": ("displacement", number) for number, axis in enumerate("xyz"[: model.dim])}
     if "stress" in fields:

@@ -9,8 +9,7 @@ from parfem.case.body_loads import accelerations
 from parfem.case.forest import cut_selections
 from parfem.case.messages import suggestion
 from parfem.case.orthotropy import spelled_out
-from parfem.case.sections import BoundaryTable, Case, Voxels, named_file
-from parfem.case.selections import selection_name
+from parfem.case.sections import Case, Heat, Voxels, named_file
 from parfem.conditions import KINDS
 from parfem.conditions.condition import Condition, FacetTerm, OnAxis, Sliding
 from parfem.conditions.contact import Contact
@@ -61,8 +60,10 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
     supports: list[Condition] = [*contacts_of(case, forest, parameters)]
     on_facets: list[Condition] = []
     materials, thermal = _materials(case, forest, model, parameters), None
+    is_heated = isinstance(physics.temperature, Heat)
     if physics.temperature is not None:
-        thermal = ThermalStrain(materials, parse(physics.temperature, "physics.temperature", parameters))
+        formula = 0 if isinstance(physics.temperature, Heat) else physics.temperature
+        thermal = ThermalStrain(materials, parse(formula, "physics.temperature", parameters))
     if physics.is_axisymmetric:
         kinematics: Kinematics = (AxisymmetricSolid if solid else Axisymmetric)(1.0, thermal, solid)
         supports += [OnAxis("physics.plane", (AXIS,), AXIS, {0: parse(0, "physics.plane")})] * solid
@@ -70,11 +71,13 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
         strains_across = thermal is not None or isinstance(model, InelasticSolid)
         holds_back = solid and forest.dim == 2 and strains_across and physics.plane != "stress"
         kinematics = Kinematics(physics.thickness, thermal, holds_back)
-    problem = Problem(model, materials, supports, Loads(on_facets, source, of_mass), exact, kinematics, bolts_of(case))
+    problem = Problem(
+        model, materials, supports, Loads(on_facets, source, of_mass), exact, kinematics, bolts_of(case), is_heated
+    )
     # A condition may ask the problem for its exact flux, so the lists of conditions are filled afterwards.
-    selections = cut_selections(case, forest, parameters)
-    for number, entry in enumerate(case.boundary):
-        for stated in _conditions(entry, number, forest, problem, parameters):
+    selections = cut_selections(case, forest)
+    for number in range(len(case.boundary)):
+        for stated in _conditions(case, number, forest, problem, parameters):
             (supports if stated.has_reaction else on_facets).append(replace(stated, selection=selections.get(number)))
     of_joints = {contact.name for contact in problem.contacts if not contact.is_counterface}
     for face in (each for each in problem.contacts if each.is_counterface and each.name in of_joints):
@@ -92,6 +95,8 @@ def _materials(case: Case, forest: Forest, model: Model, parameters: Parameters)
     # A material may list these whether or not the case needs them.
     spare = [DENSITY.name, EXPANSION.name] * isinstance(model, Solid) + _OF_METALS * (physics.model == "elasticity")
     needed = [DENSITY] * bool(physics.gravity or physics.spin) + [EXPANSION] * (physics.temperature is not None)
+    if physics.inertia_relief and DENSITY not in needed:
+        needed += [DENSITY if has_density(case) else replace(DENSITY, default=1.0)]
     names, properties = [*dict.fromkeys([*properties, *spare])], {wanted.name: wanted for wanted in needed} | properties
     is_orthotropic, entries = AXES[0] in model.properties, []
     for number, material in enumerate(case.material):
@@ -117,6 +122,10 @@ def _materials(case: Case, forest: Forest, model: Model, parameters: Parameters)
     return Materials(forest, sorted(properties.values(), key=lambda wanted: wanted in needed), entries)
 
 
+def has_density(case: Case) -> bool:
+    return any(DENSITY.name in (material.model_extra or {}) for material in case.material)
+
+
 def yield_stresses(case: Case, forest: Forest, parameters: Parameters) -> Materials | None:
     """Those of an elastic case, which make no regions of its own materials. They are 0 where none is given."""
     entries = [MaterialEntry((), {_YIELD.name: parse(0, _YIELD.name)})]
@@ -139,10 +148,8 @@ def _expression(
     return replace(parse(0, key), rows=tuple(map(tuple, value)))
 
 
-def _conditions(
-    table: BoundaryTable, number: int, forest: Forest, problem: Problem, parameters: Parameters
-) -> list[Condition]:
-    key, model = f"boundary[{number}]", problem.model
+def _conditions(case: Case, number: int, forest: Forest, problem: Problem, parameters: Parameters) -> list[Condition]:
+    key, table, model = f"boundary[{number}]", case.boundary[number], problem.model
     given = {name: value for kind in KINDS for name in kind.keys if (value := getattr(table, name)) is not None}
     offered = [kind.for_solids if isinstance(model, Solid) else kind.for_scalars for kind in KINDS]
     allowed = [name for keys in offered for name in keys if name != "uz" or forest.dim == 3]
@@ -156,7 +163,7 @@ def _conditions(
             )
     if not given:
         raise InputError(f"{key}: it prescribes nothing; add one of {', '.join(allowed)}")
-    on, name = tuple(table.on or [selection_name(number)]), table.name or ("+".join(table.on) if table.on else key)
+    on, name = tuple(table.on or [case.selection(number)]), table.name or ("+".join(table.on) if table.on else key)
     entry = Entry(key, on, name, given, model.components, parameters, problem.exact, partial(model.flux_of, problem))
     conditions = [condition for kind in KINDS if given.keys() & kind.keys for condition in kind.state(entry)]
     for name in table.on or ():

@@ -12,8 +12,13 @@ from parfem.methods.problem import Problem
 from parfem.parallel.errors import InputError
 
 
-def find_quantity(name: str | None, probes: Sequence[Probe], problem: Problem, forest: Forest) -> Quantity:
-    """A probe, a reaction, or a reaction's component such as "support.y". Without a name, the only probe."""
+def find_quantity(
+    name: str | None, probes: Sequence[Probe], problem: Problem, forest: Forest, others: Sequence[str] = ()
+) -> Quantity:
+    """A probe, a reaction, or a reaction's component such as "support.y". Without a name, the only probe.
+
+    `others` are the names of goals of other kinds.
+    """
     points = {probe.name: point_value(probe, problem, forest) for probe in probes}
     reactions: dict[str, Reaction] = {}
     for condition in (c for c in problem.conditions if c.has_reaction and getattr(c, "is_counterface", True)):
@@ -28,5 +33,7 @@ def find_quantity(name: str | None, probes: Sequence[Probe], problem: Problem, f
     if name in points and name in reactions:
         raise InputError(f'adapt.goal: "{name}" is both a probe and a reaction; rename one of them')
     if name not in choices:
-        raise InputError(f'adapt.goal: no probe or reaction is called "{name}"; {suggestion(name, choices)}')
+        raise InputError(
+            f'adapt.goal: no probe or reaction is called "{name}"; {suggestion(name, [*choices, *others])}'
+        )
     return choices[name]

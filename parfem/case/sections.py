@@ -5,7 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, cast
 
-from pydantic import ConfigDict, Field, PlainValidator, PrivateAttr, ValidationError, create_model, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    ValidationError,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from parfem.case.catalogue import ESTIMATOR_KEYS, ESTIMATORS, METHOD_KEYS, METHODS, Key
 from parfem.case.messages import explain
@@ -117,6 +126,25 @@ class Spin(Section):
     through: list[Number] | None = None
 
 
+class Heat(Section):
+    """`case` is a file's name or its tables. A run stores the tables, and then `file` says whose they were."""
+
+    case: str | dict[str, Any]
+    reference: Number = 0.0
+    file: str | None = None
+
+    @field_validator("case", mode="before")
+    @classmethod
+    def _names_a_case(cls, value: Any) -> Any:
+        if not isinstance(value, str | Mapping):
+            raise ValueError('must be the name of a case file in quotes, such as "heat.toml"')
+        return value
+
+
+def _formula_or_heat(value: Any) -> Any:
+    return Heat.model_validate(value) if isinstance(value, Mapping | Heat) else formula(value)
+
+
 @_with_registered_keys("physics")
 class Physics(Section):
     model: one_of(*dict.fromkeys(record.model for record in METHODS))  # type: ignore[valid-type]
@@ -128,7 +156,8 @@ class Physics(Section):
     source: Formula | None = None
     gravity: list[Formula] | None = None
     spin: Spin | None = None
-    temperature: Formula | None = None
+    temperature: Annotated[Heat | float | str, PlainValidator(_formula_or_heat)] | None = None
+    inertia_relief: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -257,6 +286,17 @@ class Probe(Section):
     region: Name | None = None
 
 
+class LoadCase(Section):
+    name: Name
+    factors: dict[str, Number]
+
+
+class SectionTable(Section):
+    name: Name
+    start: list[Number] = Field(alias="from")
+    to: list[Number]
+
+
 class Crack(Section):
     name: Name
     tip: list[Number]
@@ -282,16 +322,19 @@ class Case(Section):
     boundary: Annotated[list[BoundaryTable], LISTED] = []
     joint: Annotated[list[JointTable], LISTED] = []
     bolt: Annotated[list[BoltTable], LISTED] = []
+    load_case: Annotated[list[LoadCase], LISTED] = []
     exact: ExactTable | None = None
     adapt: Adapt | None = None
     mhm: MhmTable | None = None
     steps: Steps | None = None
     solver: Solver = Solver()
     probe: Annotated[list[Probe], LISTED] = []
+    section: Annotated[list[SectionTable], LISTED] = []
     crack: Annotated[list[Crack], LISTED] = []
     output: Output = Output()
     _path: Path = PrivateAttr(Path("case"))
     _read: dict[str, Any] = PrivateAttr({})
+    _role: str = PrivateAttr("")
     _written: dict[str, Any] = PrivateAttr({})
 
     @classmethod
@@ -346,12 +389,23 @@ class Case(Section):
         taken = [probe.name for probe in self.probe] + [
             entry.name or "+".join(entry.on or ()) for entry in self.boundary
         ]
+        taken += [section.name for section in self.section]
         return getattr(self.adapt, "goal", None) == "failure" and "failure" not in taken
 
     @property
     def path(self) -> Path:
         """The case file, beside which its other files are found."""
         return self._path
+
+    def selection(self, number: int) -> str:
+        """The set that the `where` or `at` of a boundary entry becomes."""
+        return f"({self._role}boundary[{number}])"
+
+    def serving(self, role: str) -> Self:
+        """This case as a part of another, on whose mesh its selections need names of their own."""
+        served = self.model_copy()
+        served._role = f"{role} "
+        return served
 
     def as_dict(self) -> dict[str, Any]:
         """The case's tables, with each value as it was written, unless that has been changed since."""

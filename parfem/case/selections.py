@@ -30,20 +30,14 @@ _POINTS = 200_000
 _COVERED, _MOST_LEVELS = 0.95, 5
 
 
-def selection_name(number: int) -> str:
-    """The set that the `where` or `at` of a boundary entry becomes. Not collective."""
-    return f"(boundary[{number}])"
+def _cut_name(name: str) -> str:
+    """The set of the facets that the rim of the selection of this `name` cuts across."""
+    return f"{name[:-1]} in part)"
 
 
-def _cut_name(number: int) -> str:
-    """The set of the facets that the rim of an entry's `where` cuts across."""
-    return f"(boundary[{number}] in part)"
-
-
-def cut_selection(forest: Forest, number: int, inside: Expression) -> Selection | None:
-    """The selection of a boundary entry, if its rim cuts across facets. Not collective."""
-    cut = _cut_name(number)
-    return Selection(selection_name(number), cut, inside) if forest.sets.dimensions(cut) else None
+def cut_selection(forest: Forest, name: str, inside: Expression) -> Selection | None:
+    """The selection of this name, if its rim cuts across facets. Not collective."""
+    return Selection(name, _cut_name(name), inside) if forest.sets.dimensions(_cut_name(name)) else None
 
 
 class Selector:
@@ -58,18 +52,18 @@ class Selector:
         self._samples: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
         self._strips: Strips | None = None
 
-    def with_selection(self, forest: Forest, number: int, inside: Expression, text: object) -> Forest:
+    def with_selection(self, forest: Forest, name: str, inside: Expression, text: object) -> Forest:
         comm, cells, facets = forest.comm, self.cells, self.facets
         with collective(comm):
             at_corners = inside(self.corners) != 0
         whole = at_corners.all(axis=1)
-        forest = with_facet_set(forest, [selection_name(number)], cells[whole], facets[whole])
+        forest = with_facet_set(forest, [name], cells[whole], facets[whole])
         cut = self._cut(inside, ~whole)
         if reductions.count(comm, cut) and reductions.count(comm, whole):
             self._strips = self._strips or Strips(self.space.forest, cells, facets)
             cut = self._without_strips(cut, self._strips.of(whole, cut | at_corners.any(axis=1)), inside.key, text)
         if reductions.count(comm, cut):
-            return with_facet_set(forest, [_cut_name(number)], cells[cut], facets[cut])
+            return with_facet_set(forest, [_cut_name(name)], cells[cut], facets[cut])
         if not reductions.count(comm, whole):
             raise InputError(
                 f'{inside.key}: no boundary facet has all its corners where "{text}"; '

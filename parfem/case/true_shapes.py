@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from parfem.case.sections import Case
-from parfem.case.selections import selection_name
 from parfem.conditions.walls import facet_normals
 from parfem.fem.space import Space
 from parfem.mesh.curved.recognition import recognised_surface
@@ -48,7 +47,7 @@ def with_round_walls(forest: Forest, case: Case, by_where: bool) -> Forest:
     The faces that are selected `by_where` exist only after the first refinements, and the others before.
     """
     walls = {
-        f"boundary[{number}].{key}": entry.on or [selection_name(number)]
+        f"boundary[{number}].{key}": entry.on or [case.selection(number)]
         for number, entry in enumerate(case.boundary)
         for key in ("sliding", "contact")
         if getattr(entry, key, None) and (entry.where is not None) == by_where

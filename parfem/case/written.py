@@ -12,7 +12,8 @@ def plain(value: Any) -> Any:
     """A copy made of dicts, lists, numbers and text. Keys that are None, or were never given, are left out."""
     match value:
         case BaseModel():
-            return plain({key: part for key, part in value if key in value.model_fields_set})
+            aliases = {key: field.alias for key, field in type(value).model_fields.items()}
+            return plain({aliases.get(key) or key: part for key, part in value if key in value.model_fields_set})
         case Mapping():
             return {key: plain(part) for key, part in value.items() if part is not None}
         case list() | tuple():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -34,7 +35,8 @@ class AppliedConditions:
 
     The sliding `walls` hold their nodes in whatever directions the `supports` do not.
     `elastic` are those of the facet `terms` that stiffen. A term on inner facets is shared between their two sides.
-    The `factor` multiplies the other terms. Building it and `reactions` are collective.
+    The `factor` multiplies the other terms, and `pins` flag more components to hold at 0.
+    Building it and `reactions` are collective.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class AppliedConditions:
         t: float,
         thickness: float = 1.0,
         factor: float = 1.0,
+        pins: np.ndarray | None = None,
     ) -> None:
         self.space, self.components, self.t = space, components, t
         self.supports = [c for c in conditions if isinstance(c, Support)]
@@ -67,6 +70,8 @@ class AppliedConditions:
             self._holds = holds = holds_of(space, self.walls, self._support, len(self.supports))
             self.constraints = holds.constraints(self.constraints.is_fixed)
             self.prescribed[holds.nodes] = holds.motion(self.prescribed[holds.nodes])
+        if pins is not None:
+            self.constraints = replace(self.constraints, is_fixed=self.constraints.is_fixed | pins)
         self._cut = self.cut_labels(self.terms)
         self.pieces_along = self._pieces_along()
         self._scales = [

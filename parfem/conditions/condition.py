@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -51,6 +51,9 @@ class Support(Condition):
 
     values: Mapping[int, Expression]
 
+    def times(self, factor: float) -> Support:
+        return replace(self, values={component: value.times(factor) for component, value in self.values.items()})
+
 
 class OnAxis(Support):
     """A ring's axis cannot move along the radius."""
@@ -72,6 +75,7 @@ class FacetTerm(Condition):
 
     stiffens: ClassVar[bool] = False
     is_resultant: ClassVar[bool] = False  # whether the case gives only its total, and leaves open how it is spread
+    places: ClassVar[tuple[str, ...]] = ()  # its formulas that say where it acts, and not how strongly
 
     @property
     def has_reaction(self) -> bool:
@@ -101,6 +105,14 @@ class FacetTerm(Condition):
     def is_rough(self) -> bool:
         """Whether its data vary along a facet, so that a quadrature rule could miss some."""
         return self.selection is not None or any(formula.varies_in_space for formula in self.formulas)
+
+    def times(self, factor: float) -> FacetTerm:
+        """That multiple of a load. Its formulas are scaled, since a pin that pulls bears on the other side."""
+        scaled: dict[str, Any] = {}
+        for name in {each.name for each in fields(self)} - set(self.places):
+            if isinstance(value := getattr(self, name), Expression | list):
+                scaled[name] = [v.times(factor) for v in value] if isinstance(value, list) else value.times(factor)
+        return replace(self, **scaled)
 
     def fitted(self, integrate: Integrate, t: float) -> FacetTerm:
         """The term on one mesh, if it must be adjusted to give exact totals there. Collective."""

@@ -29,7 +29,7 @@ class Couple(FacetTerm):
     through: list[Expression]
     centre: np.ndarray | None = None
     turn: np.ndarray | None = None
-    is_resultant = True
+    is_resultant, places = True, ("through",)
 
     def fitted(self, integrate: Integrate, t: float) -> Couple:
         centre = integrate(lambda batch: in_space(batch.x)) / integrate(lambda batch: np.ones(batch.size))

@@ -71,7 +71,7 @@ def missed_heat(solution: Solution) -> np.ndarray:
     """Each cell's squared error in the energy norm from a temperature that varies between its points. Collective."""
     space, problem, squares = solution.space, solution.problem, np.zeros(len(solution.space.forest))
     thermal = problem.kinematics.thermal
-    if thermal is None or not thermal.varies:
+    if thermal is None or not thermal.is_rough:
         return squares
     order, means = problem.source_order(space, space.forest.shapes[0]), np.zeros(len(squares))
     for sign, chosen in ((-1, cell_batches(space, order)), (1, dense_batches(space, order))):
@@ -93,7 +93,7 @@ def missed_stress(solution: Solution) -> np.ndarray:
     volume of the width w is carried by the stress f w.
     """
     space, problem, stresses = solution.space, solution.problem, np.zeros(len(solution.space.forest))
-    if (thermal := problem.kinematics.thermal) is not None and thermal.varies:
+    if (thermal := problem.kinematics.thermal) is not None and thermal.is_rough:
         stresses += _misfits(solution, lambda batch: (solution.modulus(batch) * thermal(batch, solution.t))[..., None])[
             0
         ]

@@ -1,4 +1,6 @@
-"""The error in one quantity where no dual problem is solved, as in contact: its own cells', and the pollution."""
+"""The error in one quantity without a dual problem, as in contact or heat: its own cells', and the pollution."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +14,14 @@ from parfem.fem.batch import by_cell
 from parfem.methods.contact.readings import MOTIONS
 from parfem.methods.magnitudes import spread
 from parfem.methods.solution import Solution
+from parfem.models.kinematics import TEMPERATURE
 from parfem.parallel import reductions
 
 
 def nearby(solution: Solution, goal: PointValue | Reaction) -> Estimate:
     """A cell of the size h at the distance d from the point adds its error times (h / (h + d))^2. Collective."""
+    if isinstance(goal, PointValue) and goal.field == TEMPERATURE and solution.heat:
+        return nearby(solution.heat, replace(goal, field=solution.heat.problem.model.unknown))
     comm, energy_errors = solution.space.comm, np.maximum(zz(solution).indicators, erm(solution).indicators)
     stresses, value = Stresses(solution, energy_errors), float(np.linalg.norm(goal.read(solution)))
     local, scale, reference, at = np.zeros(len(energy_errors)), value, value, None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from parfem.estimators.heat import held_back_errors
 from parfem.estimators.missed_data import missed_stress
 from parfem.fem.batch import cell_batches
 from parfem.mesh.measures import cell_sizes, diagonal, flat_cells, longest_edges
@@ -15,7 +16,7 @@ from parfem.parallel.kept import kept
 from parfem.parallel.scatter import add_rows
 
 _TOO_SMALL_FOR_A_WALL = 0.02  # of the part's diagonal
-_PACKED = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
+PACKED = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
 
 
 class Stresses:
@@ -42,7 +43,7 @@ class Stresses:
             # A node's value is fitted to dozens of cells. The worst of their patches is margin enough.
             self.errors, self.margin = np.minimum(self.errors, self._of_patches(self.errors)), 1
         if energy_errors is not None:
-            self.errors = np.maximum(self.errors, missed_stress(solution))
+            self.errors = np.maximum(self.errors, missed_stress(solution) + held_back_errors(solution))
         self.node_errors = self.margin * self.at_nodes(self.errors)
 
     @staticmethod
@@ -74,7 +75,7 @@ def flux_errors(solution: Solution) -> np.ndarray:
     space, fields, model = solution.space, solution.results, solution.problem.model
     dim = space.dim + solution.problem.kinematics.has_third_strain
     if "stress" in fields:
-        smooth = fields["stress"].take(np.array(_PACKED)[:dim, :dim], axis=1)
+        smooth = fields["stress"].take(np.array(PACKED)[:dim, :dim], axis=1)
     else:
         smooth = -fields["flux"].reshape(-1, model.components, dim)
     squares = np.zeros((2, len(space.forest)))

@@ -86,24 +86,36 @@ def _maps(space: Space, shape: Shape, cells: np.ndarray) -> np.ndarray:
     return space.forest.leaves.geometry[cells, :count] if places is None else places[space.cell_nodes[cells, :count]]
 
 
-def values_at_points(space: Space, on: Space, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """`value_at` for many `points (points, dim)` at once, with NaN outside the body. The same on all ranks."""
-    found, least = [], np.full(len(points), np.inf)
-    for shape, cells in space.forest.by_shape():
-        pairs, sizes = _in_boxes(space.forest.leaves.geometry[cells], points, 2 * _slack(space))
-        for part in np.array_split(np.arange(len(sizes)), len(sizes) // _PAIRS_AT_ONCE + 1) if len(sizes) else ():
-            leaves, rows = cells[pairs[0, part]], pairs[1, part]
-            reference, gaps = _nearest_points(shape, map_degree(space), _maps(space, shape, leaves), points[rows, None])
+class Points:
+    """Many `points (points, dim)`, the same on all ranks, with this rank's cells at them. Collective.
+
+    `cells` and `rows` are pairs of a leaf and a point. `counts` are of all ranks' leaves at each: 0 outside the body.
+    """
+
+    def __init__(self, space: Space, points: np.ndarray) -> None:
+        self._comm, found, least = space.comm, [], np.full(len(points), np.inf)
+        for shape, cells in space.forest.by_shape():
+            pairs, sizes = _in_boxes(space.forest.leaves.geometry[cells], points, 2 * _slack(space))
+            for part in np.array_split(np.arange(len(sizes)), len(sizes) // _PAIRS_AT_ONCE + 1) if len(sizes) else ():
+                leaves, rows = cells[pairs[0, part]], pairs[1, part]
+                maps = _maps(space, shape, leaves)
+                reference, gaps = _nearest_points(shape, map_degree(space), maps, points[rows, None])
+                found.append((shape, leaves, rows, reference, gaps, sizes[part]))
+                np.minimum.at(least, rows, np.where(gaps <= _slack(space) * sizes[part], gaps, np.inf))
+        least, self._parts = reductions.combine(space.comm, least, MPI.MIN), []
+        for shape, leaves, rows, reference, gaps, sizes in found:
+            nearest = gaps <= np.minimum(least[rows] + _TIE * sizes, _slack(space) * sizes)
+            self._parts += [(shape, leaves[nearest], rows[nearest], reference[nearest])] * bool(nearest.any())
+        self.cells, self.rows = (np.concatenate([np.empty(0, int), *(p[i] for p in self._parts)]) for i in (1, 2))
+        self.counts = reductions.combine(space.comm, np.bincount(self.rows, minlength=len(points)))
+
+    def read(self, on: Space, values: np.ndarray) -> np.ndarray:
+        """As `value_at`, with NaN outside the body."""
+        sums = np.zeros((len(self.counts), values.shape[1]))
+        for shape, leaves, rows, reference in self._parts:
             basis = shape.tabulate(on.degree, reference)[0]
-            read = np.einsum("pa,pac->pc", basis, values[on.cell_nodes[leaves, : basis.shape[1]]])
-            found.append((rows, gaps, sizes[part], read))
-            np.minimum.at(least, rows, np.where(gaps <= _slack(space) * sizes[part], gaps, np.inf))
-    least, sums = reductions.combine(space.comm, least, MPI.MIN), np.zeros((len(points), values.shape[1] + 1))
-    for rows, gaps, sizes, read in found:
-        nearest = gaps <= np.minimum(least[rows] + _TIE * sizes, _slack(space) * sizes)
-        np.add.at(sums, rows[nearest], np.insert(read[nearest], 0, 1, axis=1))
-    sums = reductions.combine(space.comm, sums)
-    return sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.nan)
+            np.add.at(sums, rows, np.einsum("pa,pac->pc", basis, values[on.cell_nodes[leaves, : basis.shape[1]]]))
+        return reductions.combine(self._comm, sums) / np.where(self.counts > 0, self.counts, np.nan)[:, None]
 
 
 def _in_boxes(geometry: np.ndarray, points: np.ndarray, margin: float) -> tuple[np.ndarray, np.ndarray]:
@@ -112,8 +124,10 @@ def _in_boxes(geometry: np.ndarray, points: np.ndarray, margin: float) -> tuple[
 
     low, high = geometry.min(axis=1), geometry.max(axis=1)
     centres, sizes = (low + high) / 2, (high - low).max(axis=1)
-    near = cKDTree(points).query_ball_point(centres, (0.5 + margin) * sizes, p=np.inf)
-    cells = np.repeat(np.arange(len(near)), np.fromiter(map(len, near), np.int64))
+    first, last = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
+    around = np.flatnonzero(np.maximum(first - high, low - last).max(axis=1) <= margin * sizes)
+    near = cKDTree(points).query_ball_point(centres[around], (0.5 + margin) * sizes[around], p=np.inf)
+    cells = np.repeat(around, np.fromiter(map(len, near), np.int64))
     rows = np.fromiter(chain.from_iterable(near), np.int64)
     within = (abs(points[rows] - centres[cells]) <= (high - low)[cells] / 2 + margin * sizes[cells, None]).all(axis=1)
     return np.stack([cells, rows])[:, within], sizes[cells[within]]

@@ -40,6 +40,9 @@ class Expression:
         """The values `(...)` at the points `x (..., dim)`."""
         return evaluate_all([self], x, t)[..., 0]
 
+    def times(self, factor: float) -> Expression:
+        return Expression(term("Mult", term(float(factor)), self.root) if factor else term(0.0), self.key)
+
     def derivative(self, axis: int) -> Expression:
         if VARIABLES[axis] not in self.root.variables:
             return Expression(term(0.0), self.key)

@@ -25,9 +25,7 @@ def force_through(solution: Solution, joint: Joint) -> np.ndarray:
     (cells, facets), force = forest.facets_labelled(others), np.zeros(boundary.components)
     with collective(space.comm):
         for batch in cell_batches(space, 2 * space.degree, np.flatnonzero(is_near)):
-            work = np.einsum(
-                "cq,cqai->cai", batch.weights, problem.kinematics.work_on_basis(solution.flux(batch), batch)
-            )
+            work = problem.kinematics.nodal_forces(solution.flux(batch), batch)
             force += np.einsum(
                 "ca,cai->i", moved[batch.nodes], work - batch.moments(problem.source_at(batch, solution.t))
             )

@@ -5,18 +5,17 @@ from __future__ import annotations
 from parfem.fem.space import Space
 from parfem.mesh.closure import Closure
 from parfem.mesh.forest import Forest
-from parfem.methods.method import Method
+from parfem.methods.method import Method, Wrapper
 from parfem.methods.solution import Solution
 from parfem.methods.state import State, degree_of
 from parfem.solvers.linear import Tolerance
 
 
-class OnClosure(Method):
+class OnClosure(Wrapper):
     """Any `method` without history, on the closure of each forest. States stay on the leaves, which alone adapt."""
 
     def __init__(self, method: Method) -> None:
-        super().__init__(method.problem, method.degree)
-        self.method, self.stopwatch = method, method.stopwatch
+        super().__init__(method)
         self._closure: Closure | None = None
 
     def _closure_of(self, forest: Forest) -> Closure:

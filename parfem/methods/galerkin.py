@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,8 +19,8 @@ from parfem.fem.space import Space
 from parfem.mesh.forest import Forest
 from parfem.methods.datum import datum
 from parfem.methods.magnitudes import energy_in_cells, rounding_of_matrix
-from parfem.methods.method import Method
-from parfem.methods.problem import Loads, Problem
+from parfem.methods.method import Method, Starts
+from parfem.methods.problem import Problem
 from parfem.methods.slender import HARMLESS, polished
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
@@ -32,6 +31,7 @@ from parfem.parallel.errors import collective
 from parfem.solvers.cycle import LARGE
 from parfem.solvers.linear import LinearSolver, Tolerance, may_choose_preconditioner
 from parfem.solvers.operator import Operator, Unassembled
+from parfem.solvers.recycling import Recycling
 
 # The models whose law the operator without a matrix knows. A subclass may have another.
 _MODULI: dict[type, Callable[[Any, Material], tuple[np.ndarray, np.ndarray]]] = {
@@ -46,30 +46,32 @@ class Galerkin(Method):
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> Solution:
-        return self.solve_under([self.problem.loads], forest, start, t, tolerance or Tolerance())[0]
+        return self.solve_each([self.problem], forest, [start], t, tolerance or Tolerance())[0]
 
-    def solve_under(
-        self, cases: Sequence[Loads], forest: Forest, start: State | None, t: float, tolerance: Tolerance
+    def solve_each(
+        self, problems: Sequence[Problem], forest: Forest, starts: Starts, t: float, tolerance: Tolerance
     ) -> list[Solution]:
-        """The solutions under several sets of loads, by one matrix and one solver. `start` serves the first."""
+        """By one matrix and one solver."""
         solutions: list[Solution] = []
-        boundary, guess = self._opening(forest, start, t, problem := replace(self.problem, loads=cases[0]))
+        boundary, guess = self._opening(forest, starts[0], t, problems[0])
         with self.stopwatch("assemble"):
-            matrix, load = operator_and_load(problem, boundary)
-        with self.stopwatch("solve"), linear_solver(problem, boundary, matrix, tolerance.effort) as solver:
-            for loads in cases:
+            matrix, load = operator_and_load(problems[0], boundary)
+        with self.stopwatch("solve"), linear_solver(problems[0], boundary, matrix, tolerance.effort) as solver:
+            solve = Recycling(solver).solve if len(problems) > 1 else solver.solve
+            for problem, start in zip(problems, starts):
                 if solutions:
-                    boundary = (problem := replace(problem, loads=loads)).boundary(boundary.space, t)
-                    load, guess = problem.load_vector(boundary), None
-                values, iterations = solver.solve(load, boundary.prescribed, guess, tolerance, datum(problem, boundary))
+                    boundary, guess = self._opening(forest, start, t, problem)
+                    with self.stopwatch("assemble"):
+                        load = problem.load_vector(boundary)
+                values, iterations = solve(load, boundary.prescribed, guess, tolerance, datum(problem, boundary))
                 solution = _solution(problem, boundary, values, solver.times(values), load, iterations)
                 if _may_be_rounded(solution):
-                    solution = _solution(
-                        problem, boundary, *polished(problem, boundary, solver, values, load), load, iterations
-                    )
-                solutions.append(replace(solution, effort=solver.effort))
+                    better = polished(problem, boundary, solver, values, load)
+                    solution = _solution(problem, boundary, *better, load, iterations)
+                solution.effort = solver.effort
                 if problem.kinematics.thermal:  # free expansion stores nothing
-                    solutions[-1].energy = energy_in_cells(solutions[-1]) + boundary.stored_in_facets(solution.u)
+                    solution.energy = energy_in_cells(solution) + boundary.stored_in_facets(solution.u)
+                solutions.append(solution)
         return solutions
 
 

@@ -37,7 +37,11 @@ def rounding(solution: Solution) -> Rounding:
         for batch in cell_batches(space, 1, some):
             moduli, slopes = solution.modulus(batch)[:, 0], size / batch.diameters
             energy += batch.integrate((moduli * slopes**2)[:, None]).sum() * cells / len(some)
-            flux = max(flux, (moduli * slopes).max())
+            # What a solver leaves is smooth, so only the last bits grow as the first cells are refined.
+            smoothness = np.maximum(
+                0.5 ** space.forest.leaves.level[batch.cells], _ROUNDING / _relative_rounding(solution)
+            )
+            flux = max(flux, (moduli * slopes * smoothness).max())
     return Rounding(math.sqrt(reductions.total(space.comm, energy)), reductions.largest(space.comm, flux))
 
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -16,6 +19,8 @@ from parfem.methods.state import State
 from parfem.methods.well_posed import require_still_held, require_well_posed
 from parfem.parallel.stopwatch import Stopwatch
 from parfem.solvers.linear import Tolerance
+
+Starts = Sequence[State | None]
 
 
 class Method(ABC):
@@ -38,6 +43,12 @@ class Method(ABC):
         """Take another method's space as that of its forest."""
         self._space = space
 
+    def under(self, problem: Problem) -> Self:
+        """This method for other loads on the same body. Not collective."""
+        other = copy.copy(self)
+        other.problem = problem
+        return other
+
     def _opening(
         self, forest: Forest, start: State | None, t: float, problem: Problem | None = None
     ) -> tuple[AppliedConditions, np.ndarray | None]:
@@ -59,8 +70,41 @@ class Method(ABC):
     ) -> Solution:
         """The solution at load factor `t`. `start` is an earlier solution's state, transferred to this forest."""
 
+    def solve_each(
+        self, problems: Sequence[Problem], forest: Forest, starts: Starts, t: float, tolerance: Tolerance
+    ) -> list[Solution]:
+        """The solutions of `problems` that differ from its own in their loads alone."""
+        self.space_on(forest)
+        return [self.under(problem).solve(forest, start, t, tolerance) for problem, start in zip(problems, starts)]
+
     def warn_of_limits(self, solution: Solution) -> None:  # noqa: B027  (most models have none)
         """Warn where an accepted step has left its model's range."""
+
+
+class Wrapper(Method):
+    """Another `method`, whose problems it prepares on each mesh."""
+
+    def __init__(self, method: Method) -> None:
+        super().__init__(method.problem, method.degree)
+        self.method, self.stopwatch = method, method.stopwatch
+
+    def space_on(self, forest: Forest) -> Space:
+        return self.method.space_on(forest)
+
+    def check(self, forest: Forest) -> None:
+        self.method.check(forest)
+
+    def solve(
+        self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
+    ) -> Solution:
+        return self.solve_each([self.problem], forest, [start], t, tolerance or Tolerance())[0]
+
+    def warn_of_limits(self, solution: Solution) -> None:
+        self.method.warn_of_limits(solution)
+
+
+def unwrapped(method: Method) -> Method:
+    return unwrapped(method.method) if isinstance(method, Wrapper) else method
 
 
 class HistoryMethod(Method):

@@ -63,6 +63,8 @@ class Problem(Manufactured):
     exact: ExactSolution | None = None
     kinematics: Kinematics = field(default_factory=Kinematics)
     bolts: Sequence[Bolt] = ()
+    is_heated: bool = False  # whether its temperature is computed, so that a formula only stands in until then
+    pins: np.ndarray | None = None  # flags `(free nodes, components)` on one space, which keep a free body in place
 
     @property
     def contacts(self) -> list[Contact]:
@@ -90,7 +92,7 @@ class Problem(Manufactured):
     def boundary(self, space: Space, t: float) -> AppliedConditions:
         """Collective."""
         scales = self.kinematics.thickness, self.loads.factor_at(t)
-        return AppliedConditions(self.conditions, space, self.model.components, t, *scales)
+        return AppliedConditions(self.conditions, space, self.model.components, t, *scales, self.pins)
 
     @property
     def source_varies(self) -> bool:
@@ -140,8 +142,11 @@ class Problem(Manufactured):
 
     def source_order(self, space: Space, shape: Shape) -> int:
         """The order of rule that the source needs."""
-        if self.source_varies or self.kinematics.varies_in_cells:
+        thermal = self.kinematics.thermal
+        if self.source_varies or self.kinematics.measure_degree or (thermal and thermal.is_rough):
             return 2 * space.degree + 3
+        if thermal:
+            return 2 * space.degree + 3 * self.materials.variable + (not shape.simplex)
         return space.degree + space.dim * (map_degree(space) - 1) + (space.dim - 1) * (not shape.simplex)
 
     def add_source(self, loads: np.ndarray, batch: Batch, t: float) -> None:
@@ -150,5 +155,4 @@ class Problem(Manufactured):
         # With a pressure of its own, the swelling loads that equation.
         if self.kinematics.thermal is not None and not isinstance(self.model, SolidWithPressure):
             flux = self.model.flux(self.kinematics.stress_free(batch, t), self.materials.at(batch, t))
-            work = self.kinematics.work_on_basis(flux, batch)
-            add_rows(loads, batch.nodes, np.einsum("cq,cqai->cai", batch.weights, work))
+            add_rows(loads, batch.nodes, self.kinematics.nodal_forces(flux, batch))

@@ -9,6 +9,7 @@ import numpy as np
 
 from parfem.fem.batch import node_batches, single_node_batches
 from parfem.fem.recovery import patch_recovery
+from parfem.models.kinematics import TEMPERATURE
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 from parfem.parallel.kept import kept
@@ -31,11 +32,12 @@ def nodal_results(solution: Solution) -> dict[str, np.ndarray]:
     # One cell of each node is enough, but only whole cells show whether a material's jump touches them.
     in_all_cells = solution.problem.materials.jump or len(space.forest.shapes) > 1
     fields: dict[str, np.ndarray] = {}
-    of_contacts = solution.pressing.fields() if solution.pressing and solution.boundary.contacts else {}
+    others = solution.pressing.fields() if solution.pressing and solution.boundary.contacts else {}
+    others |= {TEMPERATURE: solution.heat.u} if solution.heat else {}
     with collective(space.comm):
         for batch in node_batches(space) if in_all_cells else single_node_batches(space, *target.one_use()):
             nodes = target.cell_nodes[batch.cells[:, None], batch.views[:, None] + np.arange(batch.size[1])]
-            more = {name: field.at(batch) for name, field in of_contacts.items()}
+            more = {name: field.at(batch) for name, field in others.items()}
             for name, values in (solution.results_at(batch, recovered[nodes]) | more).items():
                 if name not in fields:
                     fields[name] = np.zeros((target.size, values.shape[2]))

@@ -53,7 +53,6 @@ def _forces(problem: Problem, boundary: AppliedConditions, values: np.ndarray) -
     with collective(space.comm):
         for batch in cell_batches(space, stiffness_order(space, problem.materials.variable)):
             flux = problem.model.flux(kinematics.strain_of(u, batch), problem.materials.at(batch, boundary.t))
-            work = kinematics.work_on_basis(flux, batch)
-            add_rows(forces, batch.nodes, np.einsum("cq,cqai->cai", batch.weights, work))
+            add_rows(forces, batch.nodes, kinematics.nodal_forces(flux, batch))
         forces += boundary.spring_forces(u)
     return space.accumulate(forces)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Solution:
     energy: float
     reactions: dict[str, np.ndarray]
     iterations: int
-    extras: dict[str, float] = field(default_factory=dict)  # further entries of the summary
+    extras: dict[str, Any] = field(default_factory=dict)  # further entries of the summary
     # If the space's cells are parts of the leaves that adapt: that forest, and the leaf of each cell, on the same rank.
     subdivides: tuple[Forest, np.ndarray] | None = None
     # Then also: from values at the cells' nodes of a degree to those at the leaves'.
@@ -57,6 +57,11 @@ class Solution:
     has_bounded_stress: bool = False  # so that no corner makes it singular
     wishes: MeshWishes = field(default_factory=MeshWishes)
     pressing: Pressing | None = None  # what its contacts and bolts carry
+    heat: Solution | None = None  # that of its temperature, if that is computed
+
+    def by_load_case(self) -> dict[str, Solution]:
+        """Without load cases, itself under an empty name."""
+        return {"": self}
 
     @property
     def space(self) -> Space:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -23,6 +24,22 @@ class State:
         arrays = {entry.name: getattr(history, entry.name) for entry in fields(history)}
         nodal = {name: arrays.pop(name) for name in nodal_names}
         return cls(nodal, arrays)
+
+    @classmethod
+    def joined(cls, states: Sequence[State]) -> State:
+        """Those of several load cases as one."""
+        return cls(
+            {f"{number} {name}": array for number, each in enumerate(states) for name, array in each.nodal.items()},
+            {f"{number} {name}": array for number, each in enumerate(states) for name, array in each.cellwise.items()},
+        )
+
+    def part(self, number: int) -> State:
+        """One of those that were `joined`."""
+        prefix = f"{number} "
+        return State(
+            {name.removeprefix(prefix): array for name, array in self.nodal.items() if name.startswith(prefix)},
+            {name.removeprefix(prefix): array for name, array in self.cellwise.items() if name.startswith(prefix)},
+        )
 
     def transferred(self, transfer: Transfer) -> State:
         """Collective."""

@@ -152,8 +152,18 @@ def _require_held(problem: Problem, boundary: AppliedConditions) -> None:
             )
         cure = f"it can {_free_motion(gram[loose], space.dim)}; prescribe more displacement components"
         if firmness[loose] <= (_FREE_ON_WALLS if boundary.walls else _FREE):
-            raise InputError(f"boundary: {which} is not held against rigid motion: {cure}")
+            relief = ", or if it is free, set physics.inertia_relief = true" * (bodies == 1)
+            raise InputError(f"boundary: {which} is not held against rigid motion: {cure}{relief}")
         warn("near-mechanism", f"boundary: {which} is barely held, as its supports lie almost on one line: {cure}")
+
+
+def unheld_motions(problem: Problem, boundary: AppliedConditions, middle: np.ndarray, size: float) -> np.ndarray:
+    """The combinations `(modes, free ones)` of a body's rigid modes of (x - middle) / size that nothing holds."""
+    _, x, holding = _held_points(boundary, boundary.space.forest.leaves.body)
+    modes = holding @ problem.rigid_modes((x - middle) / size)
+    gram = reductions.combine(boundary.space.comm, np.einsum("pim,pin->mn", modes, modes))
+    strengths, motions = np.linalg.eigh(gram)
+    return motions[:, strengths <= (_FREE_ON_WALLS if boundary.walls else _FREE) * strengths[-1]]
 
 
 def _free_motion(gram: np.ndarray, dim: int) -> str:

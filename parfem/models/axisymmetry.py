@@ -58,6 +58,9 @@ class AxisymmetricSolid(Axisymmetric):
     def work_on_basis(self, flux: np.ndarray, batch: Batch) -> np.ndarray:
         return super().work_on_basis(flux, batch) + (flux[..., 2, 2, None] * _hoop_strains(batch))[..., None] * [1, 0]
 
+    def nodal_forces(self, flux: np.ndarray, batch: Batch) -> np.ndarray:
+        return np.einsum("cq,cqai->cai", batch.weights, self.work_on_basis(flux, batch))
+
     def basis_divergences(self, batch: Batch) -> np.ndarray:
         return batch.basis_gradients + _hoop_strains(batch)[..., None] * [1, 0]
 

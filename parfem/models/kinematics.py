@@ -19,6 +19,7 @@ from parfem.models.materials import Materials
 from parfem.models.model import Model
 from parfem.models.properties import Material
 
+TEMPERATURE = "temperature"  # the result field, where it is computed
 Amount = TypeVar("Amount", float, np.ndarray)
 Values = Callable[[], np.ndarray]  # a field's at a batch's points, should they be needed
 
@@ -29,16 +30,18 @@ class ThermalStrain:
 
     materials: Materials
     temperature: Expression | Field
+    factor: float = 1.0  # a load case's
 
     @property
-    def varies(self) -> bool:
-        return isinstance(self.temperature, Field) or self.temperature.varies_in_space
+    def is_rough(self) -> bool:
+        """Whether it may vary within a cell in ways that a quadrature rule could miss."""
+        return isinstance(self.temperature, Expression) and self.temperature.varies_in_space
 
     def __call__(self, batch: Batch, t: float) -> np.ndarray:
         """`(cells, points)`."""
         given = self.temperature
         values = given.at(batch)[..., 0] if isinstance(given, Field) else given(batch.x_inside, t)
-        return self.materials.at(batch, t)["expansion"] * values
+        return self.factor * self.materials.at(batch, t)["expansion"] * values
 
     def slope(self, batch: Batch, t: float, axis: int) -> np.ndarray:
         """For an exact solution, which goes with a formula."""
@@ -126,6 +129,10 @@ class Kinematics:
     def work_on_basis(self, flux: np.ndarray, batch: Batch) -> np.ndarray:
         """The `flux` times what the law sees of each shape function, `(cells, points, nodes, components)`."""
         return np.einsum("cqik,cqak->cqai", batch.in_plane(flux), batch.basis_gradients)
+
+    def nodal_forces(self, flux: np.ndarray, batch: Batch) -> np.ndarray:
+        """The integral of that over each cell, `(cells, nodes, components)`."""
+        return batch.gradient_moments(batch.in_plane(flux))
 
     def basis_divergences(self, batch: Batch) -> np.ndarray:
         """div(N_a e_j), `(cells, points, nodes, j)`."""

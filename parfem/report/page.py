@@ -75,7 +75,11 @@ def _part(folder: Folder, case: Case, records: Sequence[Record]) -> tuple[str, l
         frame = read_frame(paths[solve := max(paths)])
     except InputError as error:
         return f"<h2>The part</h2><p>{text(error)}</p>", []
-    heading = "The part" + f" in solve {solve} of {len(records)}" * (solve < len(records))
+    heading = (
+        "The part"
+        + f" in {text(records[solve - 1].get('load_case'))}" * bool(case.load_case)
+        + f" in solve {solve} of {len(records)}" * (solve < len(records))
+    )
     shown = viewer.viewer(result_scene(frame, case, records[solve - 1]), _stills(frame, records[solve - 1]))
     return f"<h2>{heading}</h2>{shown}{_contacts(frame, records[solve - 1])}", viewer.scripts("results.js")
 
@@ -100,6 +104,8 @@ def _stills(frame: Frame, record: Record) -> Iterator[str]:
 
 def _plots(case: Case, summary: dict[str, Any]) -> Iterator[str]:
     records = paths_in(summary["cycles"])[-1]
+    if name := records[-1].get("load_case"):
+        records = [record | record["load_cases"][name] for record in records]
     wanted: dict[str, Callable[..., bool]] = {
         "Force against displacement": plots.force,
         **{f"Probe {name}": partial(plots.probe, name=name) for name in records[-1]["probes"]},

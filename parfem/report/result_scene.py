@@ -24,6 +24,7 @@ FIELDS = {
     "plastic_strain": "Plastic strain",
     "von_mises": "Von Mises stress",
     "displacement": "Displacement",
+    "temperature": "Temperature",
     "u": "Solution",
     "principal_max": "Largest principal stress",
     "principal_min": "Smallest principal stress",

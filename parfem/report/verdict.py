@@ -10,14 +10,17 @@ from parfem.parallel.errors import shown_point
 from parfem.report.document import table, text, warning
 from parfem.verdict.formatting import (
     Record,
+    checked,
     extremes,
     failure_readings,
     joint_readings,
+    motion_readings,
     readings,
     relative_estimate,
     rounded_forces,
     run_readings,
     safety_readings,
+    section_readings,
     verdict,
 )
 from parfem.verdict.numbers import shown, with_error
@@ -40,18 +43,42 @@ def verdict_parts(case: Case, summary: dict[str, Any]) -> Iterator[str]:
     last = summary["cycles"][-1]
     if facts := list(_facts(summary)):
         yield table(facts)
+    if "load_cases" in last:
+        yield from _load_cases(last)
     if values := list(_values(case, summary)):
-        yield table(
-            values, ["in the last step" if case.steps else "", "value", "estimated error", "", "at"], "facts values"
-        )
+        heading = " ".join(filter(None, [last.get("load_case"), "in the last step" * bool(case.steps)]))
+        yield table(values, [heading, "value", "estimated error", "", "at"], "facts values")
     if spots := last.get("singular_spots"):
         yield _singular_spots(spots)
     if last["reactions"] or last.get("loads"):
         yield from _balance(case, last)
 
 
+def _load_cases(last: Record) -> Iterator[str]:
+    """Side by side, without the places."""
+    columns = {name: dict(_compared(entry)) for name, entry in last["load_cases"].items()}
+    labels = list(dict.fromkeys(label for column in columns.values() for label in column))
+    rows = (
+        [name + " (governs)" * (name == last["load_case"]), *map(each.get, labels)] for name, each in columns.items()
+    )
+    yield table(rows, ["load case", *labels], "facts balance")
+
+
+def _compared(entry: Record) -> Iterator[tuple[str, str]]:
+    if failure := entry.get("failure"):
+        yield "load factor at failure", checked(failure["factor"], failure)
+    for label, key in {"safety factor": "safety_factor", "peak von Mises stress": "peak"}.items():
+        if found := entry.get(key):
+            yield label, "singular" if "spot" in found else checked(found["value"], found)
+    for name, section in entry.get("sections", {}).items():
+        yield f"{name}: membrane plus bending", checked(section["membrane_plus_bending"], section)
+    for name, value in entry["probes"].items():
+        yield f"probe {name}", checked(value, entry.get("probe_checks", {}).get(name))
+
+
 def _values(case: Case, summary: dict[str, Any]) -> Iterator[list[Any]]:
     last = summary["cycles"][-1]
+    last = last | last.get("load_cases", {}).get(last.get("load_case"), {})
 
     def row(label: str, value: Any, check: dict[str, Any] | None, at: list[float] | None) -> list[Any]:
         error, state = "not known", ""
@@ -106,6 +133,8 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for label, value in (
         *reversed([*failure_readings(last)]),
         *of_peak_load,
+        *section_readings(last),
+        *motion_readings(last),
         *readings(of_cracks),
         *joint_readings(last),
     ):
@@ -127,7 +156,8 @@ def _balance(case: Case, record: Record) -> Iterator[str]:
     columns = {heading: _without_noise(values) for heading, values in columns.items()}
     if loads:
         columns["area"] = [*(load["area"] for load in loads.values()), *[""] * (len(names) - len(loads))]
-    yield f"<h2>Loads against reactions{' at t = ' + shown(record['t']) if case.steps else ''}</h2>"
+    when = f" at t = {shown(record['t'])}" * bool(case.steps) + f" in {record.get('load_case')}" * bool(case.load_case)
+    yield f"<h2>Loads against reactions{text(when)}</h2>"
     yield table(zip(names, *columns.values()), ["", *columns], "facts balance")
     yield f"<p>{_meaning_of_the_sum(case, record)}</p>"
 
@@ -137,7 +167,11 @@ def _meaning_of_the_sum(case: Case, record: Record) -> str:
     if "loads" not in record:
         return "This run did not store its loads."
     is_manufactured = case.exact is not None and physics.source is None and physics.body_force is None
-    given = [key for key in ("body_force", "gravity", "spin", "source", "velocity") if getattr(physics, key, None)]
+    given = [
+        key
+        for key in ("body_force", "gravity", "spin", "source", "velocity", "inertia_relief")
+        if getattr(physics, key, None)
+    ]
     others = [f"physics.{key}" for key in given] + ["the source that [exact] needs"] * is_manufactured
     words = (
         f"The sum balances what is not listed: {', '.join(others)}." if others else "In equilibrium the sum is zero."

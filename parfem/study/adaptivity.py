@@ -1,12 +1,12 @@
 """What [adapt] asks for: when a step is accurate enough, and which leaves to refine and coarsen."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from parfem.case.sections import Adapt, Case
-from parfem.estimators.estimate import Estimate
 from parfem.estimators.marking import mark, mark_small
 from parfem.mesh.forest import Forest
 from parfem.mesh.leaves import deepest_level
@@ -44,7 +44,17 @@ class Adaptivity:
             return not self.enabled or self.settings.max_cycles == 1
         return assessment.goal.is_met(assessment.solution, assessment.best)
 
-    def mark(self, assessment: Assessment, cycle: int) -> Marking:
+    def mark(self, assessments: Sequence[Assessment], cycle: int) -> Marking:
+        """For all load cases."""
+        markings = [self._mark_for(each, cycle) for each in assessments]
+        wishes = [(each, marking.again) for each, marking in zip(assessments, markings) if marking.again is not None]
+        if len(wishes) < 2:
+            return max(markings, key=lambda marking: (marking.again is not None, marking.cap is not None))
+        relative = np.max([each.relative_error * _shares(each) for each, _ in wishes], axis=0)
+        marked = np.any([flags for _, flags in wishes], axis=0)
+        return Marking(self._within_budget(assessments[0].solution, relative, np.asarray(marked)))
+
+    def _mark_for(self, assessment: Assessment, cycle: int) -> Marking:
         if self.is_accurate(assessment):
             return Marking()
         forest, marked = assessment.solution.forest, self.to_refine(assessment, cycle)
@@ -146,13 +156,17 @@ class Adaptivity:
         # A band of damage grows into the cells around it, which must be fine by then.
         return forest.vertices.with_neighbours(marked) if self._marking == "mean" else marked
 
-    def to_coarsen(self, solution: Solution, estimate: Estimate | None) -> np.ndarray | None:
+    def to_coarsen(self, assessments: Sequence[Assessment]) -> np.ndarray | None:
         """Flags of the leaves to coarsen, or None if the case never coarsens. The first mesh is the coarsest."""
-        if not self.settings.coarsen or estimate is None:
+        estimated = [(each.solution, each.estimate) for each in assessments if each.estimate]
+        if not self.settings.coarsen or not estimated:
             return None
-        forest = solution.forest
-        small = mark_small(forest.comm, solution.on_leaves(estimate.indicators), self.settings.coarsen_below)
-        return small & solution.may_coarsen & (forest.leaves.level > self._first_level)
+        forest = estimated[0][0].forest
+        small = forest.leaves.level > self._first_level
+        for solution, estimate in estimated:
+            small &= mark_small(forest.comm, solution.on_leaves(estimate.indicators), self.settings.coarsen_below)
+            small &= solution.may_coarsen
+        return small
 
     def _may_split(self, forest: Forest) -> np.ndarray:
         deepest, settings = deepest_level(forest.dim), self.settings
@@ -161,3 +175,8 @@ class Adaptivity:
         return (
             allowed if settings.min_size is None else allowed & (cell_sizes(forest) > math.sqrt(2) * settings.min_size)
         )
+
+
+def _shares(assessment: Assessment) -> np.ndarray:
+    best = assessment.best
+    return np.ones(len(assessment.solution.forest)) if best is None else best.indicators / (best.total or 1)

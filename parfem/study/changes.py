@@ -51,6 +51,8 @@ def _fixed_parts(case: Case) -> dict[str, Any]:
         "boundary.at": {number: entry.at for number, entry in enumerate(case.boundary) if entry.at is not None},
         "joint": [(entry.name, entry.between, entry.at, entry.kind) for entry in case.joint],
         "bolt": case.bolt,
+        "load_case": [entry.name for entry in case.load_case],
+        "physics.temperature.case": getattr(case.physics.temperature, "case", None),
         "boundary.contact": [number for number, entry in enumerate(case.boundary) if getattr(entry, "contact", None)],
         **{key.path: value_of(case, key) for key in METHOD_KEYS.values() if key.shapes_the_state},
     }

@@ -18,12 +18,13 @@ from parfem.methods.state import State
 from parfem.parallel.errors import collective
 from parfem.study.folder import FORMAT, Folder
 from parfem.study.progress import Progress
-from parfem.study.results import frame_fields
+from parfem.study.results import Fields, fields_of_load_cases, frame_fields
 from parfem.study.study import Study
 from parfem.study.summary import describe, history_csv
 from parfem.verdict.breaking import breaking_entries
 from parfem.verdict.formatting import Record
-from parfem.verdict.goals import Assessment
+from parfem.verdict.goals import Assessment, Assessments
+from parfem.verdict.load_cases import joined, leading
 from parfem.verdict.load_curve import peak_entries
 
 # However few solves it has made, a run that keeps checkpoints writes one after this long.
@@ -66,11 +67,12 @@ class Recorder:
             "cycles": progress.records,
         }
 
-    def record(self, progress: Progress, assessment: Assessment) -> None:
+    def record(self, progress: Progress, assessments: Assessments) -> None:
+        lead = leading(assessments)
         with self.stopwatch("output"):
-            record = describe(self.case, progress.step, assessment)
+            record = joined({name: describe(self.case, progress.step, a) for name, a in assessments.items()}, lead)
             if self.case.output.fields == "all" and self._has_room_for_a_frame(progress):
-                self.frame(progress, len(progress.records) + 1, assessment)
+                self.frame(progress, len(progress.records) + 1, assessments[lead])
         progress.records.append(record | {"seconds": self.stopwatch.take(self.comm)})
         with self.stopwatch("output"):
             new, late = len(progress.records) - self._published, time.monotonic() > self._time_to_publish
@@ -88,13 +90,22 @@ class Recorder:
         self._bytes += self.comm.bcast(self.comm.rank == 0 and sum(p.stat().st_size for p in paths if p.exists()))
         return self._bytes < _UNASKED_BYTES or len(progress.records) + 1 >= _THINNING * progress.frames[-1]
 
-    def frame(self, progress: Progress, number: int, assessment: Assessment) -> None:
+    def frame(self, progress: Progress, number: int, assessment: Assessment, others: Fields | None = None) -> None:
+        """`others` are more fields at its nodes."""
         if self.folder is None:
             return
         solution, path = assessment.solution, frame_path(self.folder.path, number)
-        fields = frame_fields(solution, assessment.estimate)
-        write_frame(path, solution.region_space, *fields, json.dumps(marks_of(solution.boundary)))
-        progress.frames.append(number)
+        places, nodes, cells = frame_fields(solution, assessment.estimate)
+        marks = json.dumps(marks_of(solution.boundary))
+        write_frame(path, solution.region_space, places, nodes | (others or {}), cells, marks)
+        progress.frames += [number] * (number not in progress.frames)
+
+    def last_frame(self, progress: Progress, assessments: Assessments) -> None:
+        """That of the load case which governs, with the main fields of each."""
+        number, name = len(progress.records), progress.records[-1].get("load_case", "")
+        if self.folder is not None and self.case.output.fields != "none" and (name or number not in progress.frames):
+            solutions = {each: assessment.solution for each, assessment in assessments.items() if each}
+            self.frame(progress, number, assessments[name], fields_of_load_cases(solutions))
 
     def publish(self, progress: Progress, status: str, message: str | None = None) -> None:
         """Bring the series, the history and, last of all, the summary up to date."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,10 +15,11 @@ from parfem.case.messages import suggestion
 from parfem.case.probes import probe_fields
 from parfem.estimators.estimate import Estimate
 from parfem.fem.field import Field
-from parfem.fem.locating import values_at_points
+from parfem.fem.locating import Points
 from parfem.io.xdmf import gathered_mesh
 from parfem.methods.solution import Solution
 from parfem.parallel.errors import InputError
+from parfem.verdict.goals import Assessments
 
 if TYPE_CHECKING:
     import meshio
@@ -31,6 +34,7 @@ class Result:
     summary: dict[str, Any]
     solution: Solution | None = None
     estimate: Estimate | None = None
+    load_cases: dict[str, Result] = dataclasses.field(default_factory=dict)  # by name. Its own is the one that governs
 
     @cached_property
     def fields(self) -> dict[str, Field]:
@@ -51,7 +55,7 @@ class Result:
             raise InputError(f"points: give each as {space.dim} finite numbers; their shape is {points.shape}")
         name, component = fields[field]
         read = solution.u if name == model.unknown else self.fields[name]
-        values = values_at_points(space, read.space, read.values, points.reshape(-1, space.dim))
+        values = Points(space, points.reshape(-1, space.dim)).read(read.space, read.values)
         values = values.reshape(*points.shape[:-1], values.shape[1])
         return values if component is None and values.shape[-1] > 1 else values[..., component or 0]
 
@@ -65,6 +69,23 @@ class Result:
                 "this run has ended without a solve to read; see its frames, with parfem.io.pictures.read_frame"
             )
         return self.solution
+
+
+def result_of(summary: dict[str, Any], last: Assessments) -> Result:
+    each = {name: Result(summary, assessment.solution, assessment.estimate) for name, assessment in last.items()}
+    if not each or "" in each:
+        return each.get("", Result(summary))
+    return dataclasses.replace(each[summary["cycles"][-1]["load_case"]], load_cases=each)
+
+
+def fields_of_load_cases(solutions: dict[str, Solution]) -> Fields:
+    """Named as "von_mises 2 lifting", by each one's number and its name in plain letters. Collective."""
+    return {
+        f"{field} {number} {re.sub('[^0-9A-Za-z]+', '_', name)}": values
+        for number, (name, solution) in enumerate(solutions.items(), 1)
+        for field, values in solution.results.items()
+        if field in (solution.problem.model.unknown, "von_mises")
+    }
 
 
 def frame_fields(solution: Solution, estimate: Estimate | None) -> tuple[np.ndarray, Fields, Fields]:

@@ -27,7 +27,7 @@ from parfem.study.folder import Folder
 from parfem.study.loop import Loop
 from parfem.study.progress import Progress
 from parfem.study.recorder import Recorder
-from parfem.study.results import Result
+from parfem.study.results import Result, result_of
 from parfem.study.stop_requests import StopRequests
 from parfem.study.study import AnyCase, Study, load_case
 from parfem.verdict.formatting import Record
@@ -145,15 +145,14 @@ def _continue(
         if case.mesh.file == GIVEN_MESH and not progress.records:
             loop.checkpoint()  # no file has the mesh
         status = loop.run(stops)
-    if (last := loop.last) is not None and status != "stopped":
+    if loop.last and status != "stopped":
         with study.method.stopwatch("output"):
-            if case.output.fields != "none" and len(progress.records) not in progress.frames:
-                recorder.frame(progress, len(progress.records), last)
+            recorder.last_frame(progress, loop.last)
         for phase, seconds in study.method.stopwatch.take(comm).items():
             progress.records[-1]["seconds"][phase] += seconds
     progress.warnings[:] = comm.bcast(progress.warnings)
     recorder.publish(progress, status)
-    return Result(recorder.summary(progress, status), *((last.solution, last.estimate) if last else ()))
+    return result_of(recorder.summary(progress, status), loop.last)
 
 
 @contextmanager

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
-from parfem.case import catalogue
-from parfem.case.choosing import method_record, options, with_defaults
+from parfem.case.choosing import method_record, with_defaults
 from parfem.case.cracks import check_cracks
-from parfem.case.forest import build_forest
-from parfem.case.orthotropy import orthotropic_class
+from parfem.case.forest import build_forest, cut_selections
+from parfem.case.heat import heat_case, with_heat_tables
+from parfem.case.method import method_of
 from parfem.case.probes import check_probes
-from parfem.case.problem import state_problem, yield_stresses
+from parfem.case.problem import yield_stresses
+from parfem.case.section_lines import check_sections
 from parfem.case.sections import GIVEN_MESH, Case
 from parfem.case.selections import grow
 from parfem.case.text import read_toml
@@ -22,17 +23,15 @@ from parfem.case.true_shapes import revolved
 from parfem.case.written import plain
 from parfem.estimators.estimate import Estimator
 from parfem.fem.batch import cell_batches
-from parfem.formulas import Parameters, parse, parse_vector
+from parfem.formulas import Parameters
 from parfem.mesh.forest import Forest
-from parfem.methods.conforming import OnClosure
-from parfem.methods.method import HistoryMethod, Method
+from parfem.methods.method import HistoryMethod
 from parfem.methods.path import require_proportional_loads
 from parfem.methods.solution import Solution
 from parfem.methods.state import State
 from parfem.models.checking import require_linear_and_symmetric
 from parfem.models.inelastic import InelasticSolid
 from parfem.models.model import Model
-from parfem.models.solid import Solid
 from parfem.parallel.errors import InputError, about, collective, warn
 from parfem.solvers.linear import Tolerance
 from parfem.solvers.options import require_real_petsc
@@ -59,7 +58,7 @@ def load_case(comm: MPI.Intracomm, case: AnyCase, overrides: Sequence[str] = (),
         data = comm.bcast(data)
     if has_mesh and isinstance(table := data.get("mesh", {}), dict):
         data["mesh"] = table | dict.fromkeys(["box", "size", "order"]) | {"file": GIVEN_MESH}
-    return Case.from_dict(data, path, overrides)
+    return with_heat_tables(comm, Case.from_dict(data, path, overrides))
 
 
 class Study:
@@ -91,14 +90,13 @@ class Study:
                     f"adapt.tolerance = {tolerance:g} allows an error of {tolerance:.0%}; for {tolerance:g} percent "
                     f'write {tolerance / 100:g} or "{tolerance:g}%"',
                 )
-            first = build_forest(comm, case, self.record, self.parameters, mesh) if forest is None else forest
+            heat = heat_case(case)
+            first = build_forest(comm, case, self.record, heat, mesh) if forest is None else forest
             self.forest = revolved(first, case)
             self.case = case = with_defaults(case, self.record, self.forest.dim)
-            self.method_name, shapes = self.record.method, [shape.name for shape in self.forest.shapes]
-            closed = case.adapt is not None and case.adapt.closure
-            if closed:
-                self._require_closable(shapes)
-            self.method = OnClosure(self._method(model)) if closed else self._method(model)
+            self.method_name, self.method = self.record.method, method_of(case, heat, self.record, self.forest, model)
+            wheres = (cut_selections(each, self.forest).values() for each in filter(None, [case, heat]))
+            self._selections = [selection for each in wheres for selection in each]
             if model is not None and not issubclass(model, InelasticSolid):
                 problem = self.method.problem
                 require_linear_and_symmetric(problem.model, problem.materials, self.method.space_on(self.forest))
@@ -106,6 +104,7 @@ class Study:
             if case.follows_path:
                 self._require_a_path()
             check_probes(case.probe, self.method.problem, self.method.space_on(self.forest), forest is not None)
+            check_sections(case, self.method.problem, self.method.space_on(self.forest), forest is not None)
             check_cracks(case, self.method.problem, self.method.space_on(self.forest))
             self.yield_stresses = yield_stresses(case, self.forest, self.parameters)
             self.goal = goal_of(case, self.record, self.method, self.forest, estimator)
@@ -122,7 +121,7 @@ class Study:
 
     def select(self, forest: Forest) -> None:
         """Bring the `where` selections up to date on a forest that has been refined."""
-        grow(forest, list(dict.fromkeys(c.selection for c in self.method.problem.conditions if c.selection)))
+        grow(forest, self._selections)
 
     def check_data(self) -> dict[str, Any]:
         """Evaluate the materials and loads on the first forest, which a run does only as it solves.
@@ -142,39 +141,6 @@ class Study:
         """Hand over the first forest, so that its memory is freed once it has been adapted."""
         return self.__dict__.pop("forest")
 
-    def _method(self, own_model: type[Model] | None) -> Method:
-        case, record = self.case, self.record
-        what = f"{record.model} by the {record.method} method"
-        if own_model is not None and not record.takes_own_models:
-            takers = " or ".join(other.model for other in catalogue.METHODS if other.takes_own_models)
-            raise InputError(
-                f'physics: a model of your own does not go with {what}; it needs "galerkin", with {takers}'
-            )
-        if own_model is not None and issubclass(own_model, InelasticSolid) != (record.model == "plasticity"):
-            raise InputError(
-                'physics.model: "plasticity" goes with a subclass of InelasticSolid, and no other model does; '
-                f"change it, or derive {own_model.__name__} from another class"
-            )
-        arguments = options(case, (*record.keys, *record.vector_keys), catalogue.METHOD_KEYS, what)
-        for key in record.keys:
-            if key.is_formula and (name := key.path.rpartition(".")[2]) in arguments:
-                arguments[name] = parse(arguments[name], key.path, self.parameters)
-        model_class: Any = own_model or catalogue.load(orthotropic_class(case, record) or record.model_class)
-        for_model: list[Any] = [case.physics.plane or "strain"] if issubclass(model_class, Solid) else []
-        for key in record.vector_keys:
-            if (values := arguments.pop(key.path.rpartition(".")[2], None)) is None:
-                raise InputError(f'{key.path}: it goes with model = "{record.model}"; add it')
-            for_model.append(parse_vector(values, self.forest.dim, key.path, self.parameters))
-        problem = state_problem(case, self.forest, model_class(self.forest.dim, *for_model), self.parameters)
-        if own_model and not issubclass(own_model, InelasticSolid) and problem.kinematics.has_third_strain:
-            raise InputError(
-                "physics: a 2D solid of your own has no law across its plane, so it takes neither "
-                'plane = "axisymmetric" nor a temperature in plane strain; model the part in 3D'
-            )
-        method_class = (problem.is_assembly and record.contact_class) or record.method_class
-        method_class = record.failure_class if case.aims_at_failure else method_class
-        return catalogue.load(method_class)(problem, case.physics.degree, **arguments)
-
     def _require_a_path(self) -> None:
         if not isinstance(self.method, HistoryMethod):
             raise InputError(
@@ -182,11 +148,3 @@ class Study:
                 "remove it, and give steps.count"
             )
         require_proportional_loads(self.method.problem, self.method.space_on(self.forest))
-
-    def _require_closable(self, shapes: list[str]) -> None:
-        if shapes != ["triangle"]:
-            raise InputError(f"adapt.closure: it is for triangles alone, not {' and '.join(shapes)} cells; remove it")
-        if self.case.joint or self.case.bolt or any(getattr(entry, "contact", None) for entry in self.case.boundary):
-            raise InputError("adapt.closure: it takes no joints, contact or bolts; remove it")
-        if self.record.no_closure:
-            raise InputError(f"adapt.closure: {self.record.no_closure}; remove it")

@@ -88,7 +88,7 @@ def history_csv(records: Sequence[Record]) -> str:
 
     def rows() -> Iterator[dict[str, Any]]:
         for number, record in enumerate(records, 1):
-            yield {"cycle": number, **dict(_flattened("", {k: v for k, v in record.items() if k != "singular_spots"}))}
+            yield {"cycle": number, **dict(_flattened("", record))}
 
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(column for row in rows() for column in row)), lineterminator="\n")
@@ -98,6 +98,8 @@ def history_csv(records: Sequence[Record]) -> str:
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if name.endswith("load_case") and isinstance(value, str):
+        value = f"case {value}"
     if isinstance(value, list):
         names = STRESS_COMPONENTS if len(value) == 6 else "xyz" if len(value) <= 3 else map(str, range(len(value)))
         value = dict(zip(names, value))
@@ -105,6 +107,7 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         for key, part in value.items():
             # A probe named "a.x" must not take the column of a component of "a".
             column = f'"{key}"' if key.rpartition(".")[0] in value else key
-            yield from _flattened(f"{name}.{column}" if name else column, part)
+            if key != "singular_spots" or name.endswith("probes"):
+                yield from _flattened(f"{name}.{column}" if name else column, part)
     else:
         yield name, value

@@ -6,6 +6,7 @@ import numpy as np
 
 from parfem.case.probes import point_value
 from parfem.case.sections import Probe
+from parfem.estimators.heat import heat_pollution, temperature_errors
 from parfem.estimators.peak import POLLUTION, pollution_of
 from parfem.estimators.spots.causes import CURES, IN_WORDS, Cause
 from parfem.estimators.spots.zones import Zones
@@ -15,6 +16,7 @@ from parfem.fem.batch import Batch, by_cell
 from parfem.methods.contact.readings import MOTIONS
 from parfem.methods.magnitudes import norm_or_rounding, rounding, spread
 from parfem.methods.solution import Solution
+from parfem.models.kinematics import TEMPERATURE
 from parfem.parallel import reductions
 from parfem.parallel.errors import warn
 from parfem.verdict.goals import Goal
@@ -31,20 +33,23 @@ class Checks:
         self.solution, self.comm, self.goal, self.goal_error = solution, solution.space.comm, goal, error
         self.stresses, self.tolerance = Stresses(solution, energy_errors), goal.tolerance or float(np.finfo(float).eps)
         self.zones = Zones(self.stresses, self.tolerance)
-        self._energy_errors = errors = zz(solution).indicators if energy_errors is None else energy_errors
+        self.energy_errors = errors = zz(solution).indicators if energy_errors is None else energy_errors
         self.pollution = POLLUTION * reductions.total(self.comm, errors**2) / (norm_or_rounding(solution) ** 2 or 1)
+        # What comes from the load steps and the heat, and not from these cells.
+        self.inherited = solution.step_error + reductions.total(self.comm, heat_pollution(solution))
         if solution.step_error:
             # Where the work is dissipated and not stored, no minimum makes the error's effect of second order.
             dissipated = max(1 - solution.energy / norm_or_rounding(solution) ** 2, 0)
-            self.pollution += solution.step_error + dissipated * self.pollution**0.5
+            self.pollution += dissipated * self.pollution**0.5
+        self.pollution += self.inherited
 
     def _check(self, is_goal: bool, scale: float, error: float) -> Check:
         error = self.goal_error if is_goal else error
         return {"state": "converged" if error <= self.tolerance * scale else "unconverged", "error": float(error)}
 
     def of_stress(self, value: float, at: list[float], local_error: float, is_goal: bool = False) -> Check:
-        pollution = reductions.total(self.comm, pollution_of(self.stresses, value, self._energy_errors, at))
-        pollution += self.solution.step_error * abs(value)
+        pollution = reductions.total(self.comm, pollution_of(self.stresses, value, self.energy_errors, at))
+        pollution += self.inherited * abs(value)
         return self._check(is_goal, abs(value) + rounding(self.solution).flux / self.tolerance, local_error + pollution)
 
     def of_unknown(self, value: float, cells: np.ndarray, is_goal: bool = False) -> Check:
@@ -56,12 +61,22 @@ class Checks:
         scale = min(value, spread(solution)) + 1e-9 * value / self.tolerance
         return self._check(is_goal, scale, local + self.pollution * spread(solution))
 
+    def of_temperature(self, cells: np.ndarray, is_goal: bool = False) -> Check:
+        """For a computed one, at a point of this rank's `cells`."""
+        assert self.solution.heat is not None
+        (local, fractions), size = temperature_errors(self.solution.heat), spread(self.solution.heat)
+        error = reductions.largest(self.comm, local[cells]) + size * reductions.total(self.comm, fractions)
+        level = reductions.largest(self.comm, abs(self.solution.heat.u.values))
+        return self._check(is_goal, size + 1e-8 * level / self.tolerance, error)
+
     def of_probe(self, probe: Probe) -> Check:
         solution, is_goal = self.solution, probe.name == self.goal.name
         point = point_value(probe, solution.problem, solution.forest)
         value, batches = float(np.linalg.norm(point.read(solution))), point.cells(solution.space)
         if point.field in (solution.problem.model.unknown, *MOTIONS):
             return self.of_unknown(value, np.array([batch.cells[0] for batch in batches], np.int64), is_goal)
+        if point.field == TEMPERATURE and solution.heat:
+            return self.of_temperature(np.array([batch.cells[0] for batch in batches], np.int64), is_goal)
         if point.field in getattr(solution.problem.model, "scalars", ()):
             return dict(UNKNOWN)
         if (cause := self.zones.cause_at(batches)) != Cause.NONE:

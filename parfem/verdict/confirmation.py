@@ -7,6 +7,7 @@ import numpy as np
 from parfem.estimators.contact import missed_overlaps
 from parfem.estimators.cut_cells import cut_cell_errors
 from parfem.estimators.estimate import Estimate, Estimator
+from parfem.estimators.heat import heat_pollution, held_back_squares
 from parfem.estimators.missed_data import missed_heat, missed_loads, missed_values
 from parfem.methods.magnitudes import rounding
 from parfem.methods.solution import Solution
@@ -31,7 +32,8 @@ class SecondOpinion:
     @kept
     def within_cells(self) -> np.ndarray:
         """The squared errors from materials, temperatures and gaps that vary between the cells' points."""
-        return cut_cell_errors(self.solution) + missed_heat(self.solution) + missed_overlaps(self.solution)
+        kinds = cut_cell_errors, missed_heat, held_back_squares, missed_overlaps
+        return np.asarray(sum(kind(self.solution) for kind in kinds))
 
     def energy_errors(self) -> np.ndarray | None:
         """In each cell, the larger of the opinions on its error in the energy norm."""
@@ -39,7 +41,7 @@ class SecondOpinion:
         return np.max(both, axis=0) if both else None
 
     def most_cautious(self, checks: list[Estimate], scale: float) -> Estimate:
-        """The worst of the first estimate and the `checks`, plus the `scale` times the fraction of the loads missed."""
+        """The worst of the first estimate and the `checks`, plus the `scale` times what loads and heat have missed."""
         solution, first, opinions = self.solution, self.first, [self.first, *checks]
         fraction, parts = missed_loads(solution)
         if solution.pressing and solution.norm <= rounding(solution).norm:
@@ -50,6 +52,8 @@ class SecondOpinion:
             # All that deforms the body was missed, so no goal or norm gives a scale yet.
             total = 2 * rounding(solution).norm + fraction
             return Estimate(total * np.sqrt(parts), total)
+        if of_heat := reductions.total(self._comm, polluting := heat_pollution(solution)):
+            fraction, parts = fraction + of_heat, (fraction * parts + polluting) / (fraction + of_heat)
         missed = fraction * scale
         worst = max(opinions, key=lambda opinion: opinion.total)
         indicators = np.sqrt(parts) if missed > worst.total else worst.indicators

@@ -9,6 +9,7 @@ from parfem.estimators.hot_spots import HotSpots, Peak
 from parfem.estimators.spots.causes import CURES, IN_WORDS
 from parfem.estimators.spots.finding import suspects_of
 from parfem.estimators.spots.nearest import gathered, nearest
+from parfem.models.kinematics import TEMPERATURE
 from parfem.parallel import reductions
 from parfem.parallel.errors import shown_point, warn
 from parfem.verdict.checks import Checks
@@ -41,7 +42,8 @@ def highest(checks: Checks, spots: HotSpots, is_goal: bool = False) -> Entry:
         warn(
             "singular-peak",
             f"the highest stress is at {IN_WORDS[spot.cause]} near {shown_point(spot.at)}, where it grows without "
-            f"limit as the mesh is refined; {CURES[spot.cause]}, or put a probe where the stress matters",
+            f"limit as the mesh is refined; {CURES[spot.cause]}, or put a probe where the stress matters. A "
+            '[[section]] through the wall there is finite, and plasticity with goal = "failure" gives the limit load',
         )
     entry = {"value": peak.value, "at": peak.at, "state": "singular", "error": None, "spot": spot.entry}
     summit = spots.peak(spots.summits & ~zones.layers)
@@ -82,8 +84,19 @@ def _spreading(checks: Checks, spots: HotSpots, peak: Peak, term: FacetTerm) -> 
 
 
 def _largest_displacement(checks: Checks) -> Entry:
-    stresses = checks.stresses
     motions = np.linalg.norm(checks.solution.results[checks.solution.problem.model.unknown], axis=1)
-    used = np.unique(stresses.nodes)
-    value, at = reductions.largest_with(checks.comm, motions[used], stresses.places[used])
-    return {"value": value, "at": at} | checks.of_unknown(value, np.flatnonzero(stresses.in_cells(motions) >= value))
+    value, at, cells = _largest(checks, motions)
+    return {"value": value, "at": at} | checks.of_unknown(value, cells)
+
+
+def highest_temperature(checks: Checks) -> Entry:
+    value, at, cells = _largest(checks, checks.solution.results[TEMPERATURE][:, 0])
+    return {"value": value, "at": at} | checks.of_temperature(cells)
+
+
+def _largest(checks: Checks, values: np.ndarray) -> tuple[float, list[float], np.ndarray]:
+    """Of `values` at the nodes, with its place and this rank's cells there."""
+    stresses = checks.stresses
+    used = np.flatnonzero(np.bincount(stresses.nodes.ravel()))
+    value, at = reductions.largest_with(checks.comm, values[used], stresses.places[used])
+    return value, at, np.flatnonzero(stresses.in_cells(values >= value))

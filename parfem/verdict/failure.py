@@ -18,9 +18,10 @@ from parfem.parallel.errors import warn
 from parfem.solvers.linear import Tolerance
 from parfem.verdict.checks import UNKNOWN
 from parfem.verdict.confirmation import SecondOpinion
-from parfem.verdict.first_yield import first_yield
+from parfem.verdict.first_yield import elastic_checks, elastic_solution, first_yield
 from parfem.verdict.goals import Assessment, Earlier, Goal, QuantityGoal
 from parfem.verdict.numbers import with_error
+from parfem.verdict.sections import section_entries
 
 _LEFT_BY_REFINING = 0.25, 2.0  # the least and the most error that is left, over the change that refining has made
 _LEFT_BY_A_MESH, _ON_A_COARSE_MESH = 0.5, 0.03  # of the error on the one before; and an accuracy
@@ -91,7 +92,8 @@ def failure_entries(case: Case, assessment: Assessment) -> dict[str, Any]:
         )
     unscaled = UNKNOWN | {"note": "in the mechanism, whose motions have no scale and whose error is not known"}
     entries = {"failure": failure, "probe_checks": {probe.name: unscaled for probe in case.probe}}
-    is_linear = not solution.problem.is_assembly
-    return entries | (
-        {} if solution.is_premature or not is_linear else {"first_yield": first_yield(solution, assessment.goal)}
-    )
+    if solution.is_premature or solution.problem.is_assembly:
+        return entries
+    if case.section:
+        entries |= section_entries(case, elastic_checks(elastic_solution(solution, 1.0), assessment.goal))
+    return entries | {"first_yield": first_yield(solution, assessment.goal)}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from parfem.case.sections import Case
+from parfem.estimators.erm import erm
 from parfem.estimators.stress_errors import Stresses
 from parfem.mesh.measures import diagonal
 from parfem.methods.magnitudes import norm_or_rounding, rounding
@@ -14,13 +15,14 @@ from parfem.parallel import reductions
 from parfem.parallel.errors import warn
 from parfem.verdict.balance import warn_of_imbalance
 from parfem.verdict.checks import Checks
-from parfem.verdict.extremes import extremes
+from parfem.verdict.extremes import extremes, highest_temperature
 from parfem.verdict.failure import failure_entries
 from parfem.verdict.formatting import Record
 from parfem.verdict.goals import Assessment, StepGoal
 from parfem.verdict.joints import joint_checks, warn_of_pulling
 from parfem.verdict.probe_sides import with_sides
 from parfem.verdict.safety import safety_entries
+from parfem.verdict.sections import section_entries
 from parfem.verdict.shape_checks import warn_of_dents, warn_of_folds
 
 _WORTH_A_WARNING = 0.05
@@ -40,6 +42,8 @@ def conclude(case: Case, assessment: Assessment, records: list[Record], strength
     if isinstance(solution, LimitSolution):
         records[-1] |= _finite(failure_entries(case, assessment))
         return
+    if estimate is None and case.section:
+        records[-1] |= _finite(section_entries(case, Checks(solution, erm(solution).indicators, assessment.goal, 0.0)))
     if estimate is None or assessment.opinion is None or not Stresses.apply_to(solution):
         return
     size, noise = norm_or_rounding(solution), rounding(solution).norm
@@ -52,7 +56,9 @@ def conclude(case: Case, assessment: Assessment, records: list[Record], strength
         )
     checks = Checks(solution, assessment.opinion.energy_errors(), assessment.goal, estimate.total)
     of_probes = {probe.name: with_sides(checks, probe, checks.of_probe(probe)) for probe in case.probe}
-    entries: dict[str, Any] = {"probe_checks": of_probes, **joint_checks(checks)}
+    entries: dict[str, Any] = {"probe_checks": of_probes, **joint_checks(checks), **section_entries(case, checks)}
+    if solution.heat:
+        entries["highest_temperature"] = highest_temperature(checks)
     if of_reactions := checks.of_reactions():
         entries["reaction_checks"] = of_reactions
     if "von_mises" in solution.results:

@@ -24,22 +24,15 @@ from parfem.verdict.goals import Goal
 
 def first_yield(limit: LimitSolution, goal: Goal) -> dict[str, Any]:
     """The least factor at which the elastic stress, dead + factor * live, reaches the yield stress at a node."""
-    method = Galerkin(problem := elastic(limit.given), limit.space.degree)
-    method.keep_space(limit.space)
-
-    def solved(factor: float) -> Solution:
-        loaded, t = limit.ray.loaded(problem, factor)
-        return method.solve_under([loaded.loads], limit.forest, None, t, Tolerance(1e-5, effort=limit.effort))[0]
-
-    whole, scale = solved(limit.factor), limit.factor
-    dead = _deviators(solved(0.0)) if _is_loaded(limit, 0.0) else 0.0
+    whole, scale = elastic_solution(limit, limit.factor), limit.factor
+    dead = _deviators(elastic_solution(limit, 0.0)) if _is_loaded(limit, 0.0) else 0.0
     live, strengths = (_deviators(whole) - dead) / scale, _yield_stresses(whole)
     a, b, c = (1.5 * (x * y).sum(axis=1) for x, y in [(live, live), (live, dead), (dead + 0 * live, dead)])
     room = np.maximum(strengths**2 - c, 1e-12 * strengths**2 + 1e-300)
     # As a stress, so that the errors of one apply: the yield stress times the scale over each node's factor.
     strongest = reductions.largest(limit.space.comm, strengths)
     values = strongest * scale * (b + np.sqrt(b**2 + a * room)) / room
-    checks = Checks(whole, erm(whole).indicators, Goal(goal.tolerance, None), 0.0)
+    checks = elastic_checks(whole, goal)
     entry = highest(checks, HotSpots(checks.zones, values))
     if "spot" in entry or not entry["value"] > 0:
         return {"factor": None, "error": None, "state": "singular", "at": entry["at"], "spot": entry.get("spot")}
@@ -48,6 +41,20 @@ def first_yield(limit: LimitSolution, goal: Goal) -> dict[str, Any]:
     error = factor * entry["error"] / entry["value"] * strongest / weakest
     state = "converged" if error <= goal.tolerance * factor else "unconverged"
     return {"factor": factor, "error": error, "state": state, "at": entry["at"]}
+
+
+def elastic_solution(limit: LimitSolution, factor: float) -> Solution:
+    """Under that load factor, if the part did not yield."""
+    problem, t = limit.ray.loaded(elastic(limit.given), factor)
+    method = Galerkin(problem, limit.space.degree)
+    method.keep_space(limit.space)
+    solution = method.solve(limit.forest, None, t, Tolerance(1e-5, effort=limit.effort))
+    solution.heat = limit.heat
+    return solution
+
+
+def elastic_checks(solution: Solution, goal: Goal) -> Checks:
+    return Checks(solution, erm(solution).indicators, Goal(goal.tolerance, None), 0.0)
 
 
 def _is_loaded(limit: LimitSolution, factor: float) -> bool:

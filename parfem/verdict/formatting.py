@@ -11,6 +11,7 @@ from parfem.verdict.numbers import beside, shown, with_error
 
 Record = dict[str, Any]  # an entry of the summary's cycles
 _MOST_SPOTS_SHOWN = 3
+_DETAILS = ("loads", "reaction_moments", "singular_spots", "largest_principal", "mass")
 VERDICTS = {
     "converged": "Converged.",
     "limit": "A cap in [adapt] came before the tolerance.",
@@ -50,6 +51,8 @@ def verdict(summary: dict[str, Any]) -> str:
         text = "It has no peak to converge to." if has_no_goal else text
         place = shown_point(spot["at"], summary["cycles"][-1].get("diagonal", 0))
         text = f"The highest stress is singular, at {spot['cause']} near {place}.\n{text}"
+    if summary["status"] in ("converged", "limit") and len((last or {}).get("load_cases", ())) > 1:
+        text = f'Load case "{printable(summary["cycles"][-1]["load_case"])}" governs.\n{text}'
     return f"{text[:-1]}, with {count} warning{'s' * (count > 1)}." if count else text
 
 
@@ -58,8 +61,15 @@ def _singular_peak(record: Record) -> dict[str, Any] | None:
 
 
 def run_readings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Those of the last solve, and then of the peak load."""
-    yield from readings(summary["cycles"][-1] if summary["cycles"] else {})
+    """Those of the last solve and of its load cases, and then of the peak load."""
+    last = summary["cycles"][-1] if summary["cycles"] else {}
+    if cases := last.get("load_cases"):
+        yield from safety_readings(last)
+        yield from (
+            (f"{printable(n)}: {label}", text) for n, each in cases.items() for label, text in readings(_brief(each))
+        )
+    else:
+        yield from readings(last)
     for peak in (record for record in summary["cycles"] if record["step"] == summary.get("peak_step")):
         loads = {f"force on {name}": load["force"] for name, load in peak.get("loads", {}).items()}
         forces = loads or {f"reaction of {name}": force for name, force in peak["reactions"].items()}
@@ -69,12 +79,19 @@ def run_readings(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield from failure_readings({"failure": summary.get("failure")})
 
 
+def _brief(entry: Record) -> Record:
+    """One of several load cases, without what only the summary has room for."""
+    return {key: entry[key] for key in entry if key not in _DETAILS}
+
+
 def readings(record: Record) -> Iterator[tuple[str, str]]:
     """The values that the user has named or came for, with their labels."""
     yield from safety_readings(record)
     for name, value in record.get("probes", {}).items():
         yield f"probe {printable(name)}", checked(value, record.get("probe_checks", {}).get(name))
+    yield from section_readings(record)
     yield from _forces(record)
+    yield from motion_readings(record)
     yield from joint_readings(record)
     for name, crack in record.get("cracks", {}).items():
         yield f"crack {printable(name)}", shown(_given(crack))
@@ -102,7 +119,36 @@ def safety_readings(record: Record) -> Iterator[tuple[str, str]]:
                 text += f". Elsewhere it is {' ± '.join(with_error(entry['value'], entry['error']))}{place}"
         else:
             text = checked(entry["value"], entry, place)
-        yield "safety factor against yield" + f" of {name}" * (len(materials) > 1), text
+        yield (
+            "safety factor against yield" + f" of {name}" * (len(materials) > 1),
+            text + _whose(record["safety_factor"]),
+        )
+
+
+def _whose(entry: dict[str, Any]) -> str:
+    return f', in load case "{printable(entry["load_case"])}"' if "load_case" in entry else ""
+
+
+def section_readings(record: Record) -> Iterator[tuple[str, str]]:
+    for name, entry in record.get("sections", {}).items():
+        membrane, both, in_wall = (
+            with_error(entry[key], entry["error"])[0]
+            for key in ("membrane", "membrane_plus_bending", "bending_in_wall")
+        )
+        text = f"membrane = {membrane}, membrane plus bending = {checked(entry['membrane_plus_bending'], entry)}"
+        text += f", or {in_wall} if only the stresses in the wall bend" * (in_wall != both)
+        yield f"section {printable(name)}", text + _whose(entry)
+
+
+def motion_readings(record: Record) -> Iterator[tuple[str, str]]:
+    """Of a free body."""
+    if "mass" in record:
+        yield "mass", f"{shown(record['mass'])} at {shown_point(record['centre_of_mass'], record.get('diagonal', 0))}"
+    if "acceleration" in record:
+        rates, length = (record["acceleration"], record["angular_acceleration"]), record.get("diagonal", 1)
+        largest = max(_largest([rates[0]]), length * _largest([rates[1]]))
+        yield "acceleration", shown(beside(rates[0], largest))
+        yield "angular acceleration", shown(beside(rates[1], largest / length))
 
 
 def joint_readings(record: Record) -> Iterator[tuple[str, str]]:
@@ -132,11 +178,13 @@ def failure_readings(record: Record) -> Iterator[tuple[str, str]]:
             text = checked(first["factor"], first, f" at {shown_point(first['at'], extent)}")
         yield "load factor at first yield", text
     if failure := record.get("failure"):
-        yield "load factor at failure", checked(failure["factor"], failure)
+        yield "load factor at failure", checked(failure["factor"], failure) + _whose(failure)
 
 
 def extremes(record: Record) -> Iterator[tuple[str, dict[str, Any]]]:
     """The entries of the largest values, with their labels."""
+    if "highest_temperature" in record:
+        yield "highest temperature", record["highest_temperature"]
     if "largest_displacement" in record:
         yield "largest displacement", record["largest_displacement"]
     # Once a part has begun to fail, its largest stress is where the damage ends, and says nothing.

@@ -8,9 +8,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from parfem.estimators.estimate import Estimate, Estimator
+from parfem.estimators.linearised import sections
 from parfem.estimators.marking import mark_to_remove
 from parfem.estimators.missed_data import missed_loads
 from parfem.estimators.peak import PeakEstimate, peak
+from parfem.fem.lines import Line
 from parfem.methods.magnitudes import rounding
 from parfem.methods.solution import Solution
 from parfem.parallel.errors import NumericalError
@@ -44,8 +46,17 @@ class Assessment:
     def best(self) -> Estimate | None:
         return self.confirmed or self.estimate
 
+    @property
+    def relative_error(self) -> float:
+        if self.best is None:
+            return 0.0
+        return self.best.total / ((self.solution.norm if self.best.reference is None else self.best.reference) or 1)
+
     def with_confirmation(self, earlier: Earlier) -> Assessment:
         return replace(self, confirmed=self.goal.confirmed(self.opinion, earlier)) if self.opinion else self
+
+
+Assessments = dict[str, Assessment]  # by load case; or the only one, under an empty name
 
 
 @dataclass(frozen=True)
@@ -168,9 +179,27 @@ class PeakGoal(QuantityGoal):
         return replace(worst, is_singular=False) if isinstance(worst, PeakEstimate) else worst
 
     def solver_tolerance(self, given: Tolerance, earlier: Earlier) -> Tolerance:
-        # A hot spot holds next to no energy, so the solve is measured against what the new mesh changes.
-        by_change = replace(given, energy=_NO_ENERGY, reduction=_OF_THE_CHANGE / _slowness(given))
-        return given if earlier.value is None else by_change
+        return _by_change(given, earlier)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SectionGoal(QuantityGoal):
+    """The membrane plus bending stress of each of these `lines`."""
+
+    lines: dict[str, Line]
+
+    def confirmed(self, opinion: SecondOpinion, earlier: Earlier) -> Estimate:
+        by_residual = sections(opinion.solution, [*self.lines.values()], self.tolerance, opinion.second_estimate())
+        return opinion.most_cautious([*self._checks(opinion, earlier), by_residual], by_residual.reference or 0)
+
+    def solver_tolerance(self, given: Tolerance, earlier: Earlier) -> Tolerance:
+        return _by_change(given, earlier)
+
+
+def _by_change(given: Tolerance, earlier: Earlier) -> Tolerance:
+    """A hot spot holds next to no energy, so the solve is measured against what the new mesh changes."""
+    by_change = replace(given, energy=_NO_ENERGY, reduction=_OF_THE_CHANGE / _slowness(given))
+    return given if earlier.value is None else by_change
 
 
 def _slowness(given: Tolerance) -> float:

@@ -148,8 +148,8 @@ def under_several_loads(comm):
     ]
     first, *_ = studies = [parfem.Study(case, comm) for case in cases]
     with mock.patch.object(galerkin, "LinearSolver", wraps=galerkin.LinearSolver) as made:
-        loads = [study.method.problem.loads for study in studies]
-        together = first.method.solve_under(loads, first.forest, None, 1.0, Tolerance())
+        problems = [study.method.problem for study in studies]
+        together = first.method.solve_each(problems, first.forest, [None] * 3, 1.0, Tolerance())
     alone = [study.solve(study.forest) for study in studies]
     return *([[*each.reactions["wall"], each.energy] for each in found] for found in (together, alone)), made.call_count
 

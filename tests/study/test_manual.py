@@ -26,8 +26,9 @@ def snippets(page, language):
 
 def schema_tables(section=parfem.Case, name=""):
     """The plain keys of each table of the schema."""
-    inner = {key: section_in(field.annotation) for key, field in section.model_fields.items()}
-    tables = {name or "Top level": {key: section.model_fields[key] for key in inner if inner[key] is None}}
+    fields = section.model_fields
+    inner = {key: section_in(field.annotation) for key, field in fields.items()}
+    tables = {name or "Top level": {field.alias or key: field for key, field in fields.items() if not inner[key]}}
     for key in filter(inner.get, inner):
         tables |= schema_tables(inner[key], f"{name}.{key}".lstrip("."))
     return tables
@@ -213,3 +214,9 @@ def test_the_assembly_tutorial(tmp_path):
     assert follow("assemblies.md", tmp_path).count("Converged") == 2
     assert "Joint faces" in (tmp_path / "flange/bolted_flange-results/report.html").read_text()
     assert summary_in(tmp_path / "pinned_lug-results")["failure"]["factor"] == pytest.approx(0.826, abs=0.008)
+
+
+@pytest.mark.verify
+def test_the_design_check_tutorial(tmp_path):
+    assert follow("design-check.md", tmp_path).count('Load case "test" governs') == 2
+    assert summary_in(tmp_path / "limit")["failure"]["factor"] == pytest.approx(4.64, abs=0.12)

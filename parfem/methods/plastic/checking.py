@@ -52,18 +52,24 @@ def _fault(problem: Problem, batch: Batch) -> str | None:
     return None
 
 
-def require_failure_loads(problem: Problem, space: Space) -> bool:
-    """Refuse loads that have no one factor. Returns whether any names t."""
-    if type(problem.model) is not Plasticity:
-        raise InputError(
-            'adapt.goal: "failure" is for von Mises plasticity, and not for a law of your own; take load steps instead'
-        )
-    loads, cold = problem.loads, replace(problem.kinematics, thermal=None)
+def loads_naming_t(problem: Problem) -> dict[str, Loads]:
+    """By their keys. Not collective."""
+    loads = problem.loads
     parts = {
         term.key: Loads([term]) for term in loads.on_facets if isinstance(term, FacetTerm) and term.depends_on_load
     }
     if loads.source and any(map(_names_t, [*loads.source, *(a for each in loads.accelerations for a in each)])):
         parts["physics.gravity, spin or body_force"] = replace(loads, on_facets=())
+    return parts
+
+
+def require_failure_loads(problem: Problem, space: Space) -> None:
+    """Refuse loads that have no one factor."""
+    if type(problem.model) is not Plasticity:
+        raise InputError(
+            'adapt.goal: "failure" is for von Mises plasticity, and not for a law of your own; take load steps instead'
+        )
+    parts, cold = loads_naming_t(problem), replace(problem.kinematics, thermal=None)
     for key, part in parts.items():
         alone = replace(problem, loads=part, kinematics=cold)
         dead, unit, *others = (alone.load_vector(alone.boundary(space, t)) for t in (0.0, 1.0, *_TRIAL_FACTORS))
@@ -81,7 +87,6 @@ def require_failure_loads(problem: Problem, space: Space) -> bool:
                 f'{support.key}: goal = "failure" multiplies forces, and a prescribed motion has no limit; load that '
                 "face by a force, or remove the goal and read its reaction over [steps]"
             )
-    return bool(parts)
 
 
 def _names_t(formula: Expression) -> bool:

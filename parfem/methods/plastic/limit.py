@@ -23,7 +23,7 @@ from parfem.methods.contact.rigid import Loose
 from parfem.methods.linearised import Linearised
 from parfem.methods.method import Method
 from parfem.methods.plastic.body import RUNAWAY, Body, Stage
-from parfem.methods.plastic.checking import require_failure_loads, require_plastic_body
+from parfem.methods.plastic.checking import loads_naming_t, require_failure_loads, require_plastic_body
 from parfem.methods.plastic.solution import PlasticSolution
 from parfem.methods.plastic.stability import elastic, warn_of_buckling
 from parfem.methods.problem import Problem
@@ -93,14 +93,13 @@ class LimitAnalysis(Method):
         require_plastic_body(self.problem, self.space_on(forest))
         super().check(forest)
         self.shanks = require_sound_assembly(self.problem, self.space_on(forest))
-        self._ray = Ray(0.0, 1.0, scales=not require_failure_loads(self.problem, self.space_on(forest)))
+        require_failure_loads(self.problem, self.space_on(forest))
 
     def solve(
         self, forest: Forest, start: State | None = None, t: float = 1.0, tolerance: Tolerance | None = None
     ) -> LimitSolution:
-        limit = limit_of(
-            self, forest, start or State(), self._ray, tolerance or Tolerance(), self.shanks, hardened=False
-        )
+        ray = Ray(0.0, 1.0, scales=not loads_naming_t(self.problem))
+        limit = limit_of(self, forest, start or State(), ray, tolerance or Tolerance(), self.shanks, hardened=False)
         if limit.factor <= 0:
             raise InputError(_DEAD_LOADS)
         return limit
