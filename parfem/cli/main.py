@@ -19,6 +19,7 @@ from parfem.parallel.errors import InputError, ParfemError
 
 # The variables in which launchers tell a process its rank.
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+_OF_ONE_RANK = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1"}
 _PETSC_EPILOG = "Words after -- go to PETSc, as in: -- -ksp_monitor"
 
 
@@ -152,8 +153,22 @@ def _own_process(command: str, first: bool) -> Iterator[None]:
     # What imports create lives to the end, so the garbage collector need never look at it.
     gc.disable()
     try:
-        yield
+        with _without_a_network():
+            yield
     except ImportError as error:
         raise InputError(f"the installation is incomplete: {error}; run parfem doctor") from None
     gc.freeze()
     gc.enable()
+
+
+@contextmanager
+def _without_a_network() -> Iterator[None]:
+    """Open MPI would spend a third of a second on a daemon and on looking for networks, which one rank never uses."""
+    is_alone = os.environ.get("OMPI_COMM_WORLD_SIZE") == "1" or not any(name in os.environ for name in _RANK_VARIABLES)
+    added = {name: value for name, value in _OF_ONE_RANK.items() if is_alone and name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]

@@ -1,12 +1,11 @@
 """The one way that kernels are compiled."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numba
 
-from parfem.parallel.kernel_cache import SharedCache
+from parfem.parallel.kernel_cache import LazyCache
 
 Axes = tuple[int, ...]  # from `fixed`
 
@@ -17,8 +16,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     The cache notices edits to the kernel's own file only, so a kernel calls no kernel of another file.
     """
     compiled: Any = numba.njit(error_model="numpy", fastmath={"contract", "reassoc", "arcp", "nsz"})(function)
-    with suppress(RuntimeError):  # no folder can be written
-        compiled._cache = SharedCache(function)
+    compiled._cache = LazyCache(function)
     return compiled
 
 

@@ -7,9 +7,12 @@ import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, cached_property, partial
 from typing import IO, Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from llvmlite import binding as llvm
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.runtime import rtsys
 
 
 class SharedCache(FunctionCache):
@@ -24,7 +27,7 @@ class SharedCache(FunctionCache):
         self._cache_file = _CheckedFiles(self.cache_path, name, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        compiled = super().load_overload(sig, target_context)
+        compiled = self._machine_code(sig, target_context) or super().load_overload(sig, target_context)
         if compiled is None and self._lock is None:
             with suppress(OSError):
                 os.makedirs(self.cache_path, exist_ok=True)
@@ -35,6 +38,20 @@ class SharedCache(FunctionCache):
                 self._unlock()
         return compiled
 
+    def _machine_code(self, sig: Any, context: Any) -> Any:
+        """The kernel without what only compiling needs: Numba's registries, and its own bitcode until another calls it.
+
+        Those are most of the time that loading takes. Should Numba's insides change, its own way takes over.
+        """
+        with suppress(Exception):
+            (name, kind, (code, bitcode)), described, *rest = self._cache_file.load(self._index_key(sig, context.codegen()))
+            rtsys.initialize(context)
+            context.codegen()._engine._defined_symbols.add(described.llvm_cpython_wrapper_name)
+            compiled = self._impl.rebuild(context, ((name, kind, (code, _no_bitcode())), described, *rest))
+            compiled.library._get_module_for_linking = cache(partial(llvm.parse_bitcode, bitcode))
+            return compiled
+        return None
+
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
             super().save_overload(sig, data)
@@ -44,6 +61,30 @@ class SharedCache(FunctionCache):
         if self._lock is not None:
             self._lock.close()
         self._lock = None
+
+
+class LazyCache(NullCache):
+    """A run uses few of the kernels that it imports, and finding the folder of each takes time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def _cache(self) -> Any:
+        with suppress(RuntimeError):  # no folder can be written
+            return SharedCache(self._function)
+        return NullCache()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        return self._cache.load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        self._cache.save_overload(sig, data)
+
+
+@cache
+def _no_bitcode() -> bytes:
+    return llvm.parse_assembly("").as_bitcode()
 
 
 class _CheckedFiles(IndexDataCacheFile):

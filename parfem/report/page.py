@@ -77,7 +77,7 @@ def _part(folder: Folder, case: Case, records: Sequence[Record]) -> tuple[str, l
         return f"<h2>The part</h2><p>{text(error)}</p>", []
     heading = (
         "The part"
-        + f" in {text(records[solve - 1].get('load_case'))}" * bool(case.load_case)
+        + f" in load case {text(records[solve - 1].get('load_case'))}" * bool(case.load_case)
         + f" in solve {solve} of {len(records)}" * (solve < len(records))
     )
     shown = viewer.viewer(result_scene(frame, case, records[solve - 1]), _stills(frame, records[solve - 1]))

@@ -6,7 +6,6 @@ Arrays are complete `(nodes, components)`. Every method is collective.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
 from parfem.mesh.combination import Combination
 from parfem.parallel.compiled import Axes, fixed, kernel
@@ -65,7 +64,8 @@ class Smoother:
         alpha, beta = np.array(steps), np.array(turns[1:])
         if not len(alpha) or not np.isfinite(alpha).all():
             return float(size + 1)
-        return float(eigvalsh_tridiagonal(1 / alpha + np.append(0, beta / alpha[:-1]), np.sqrt(beta) / alpha[:-1])[-1])
+        lanczos = np.diag(1 / alpha + np.append(0, beta / alpha[:-1])) + np.diag(np.sqrt(beta) / alpha[:-1], -1)
+        return float(np.linalg.eigvalsh(lanczos)[-1])
 
 
 def restricted(b: np.ndarray, image: np.ndarray, p: Combination, owned: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.conditions.condition import Condition
+from parfem.estimators.spots.nearest import nearest
 from parfem.fem.batch import facet_batches
 from parfem.mesh.measures import corners_of_facets
 from parfem.mesh.sets.table import EXTERIOR
@@ -47,11 +48,9 @@ def distances_to_features(boundary: AppliedConditions, points: np.ndarray) -> np
 
     In 3D they lie along edges, and the faces at which an edge ends are no part of its section.
     """
-    from scipy.spatial import cKDTree
-
     along = np.zeros_like(points)
     if boundary.space.dim == 3 and len(points) > 1:
-        along = points[cKDTree(points).query(points, 2)[1][:, 1]] - points
+        along = points[nearest(points, points, skip=1)[1]] - points
         along /= np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-300)
     space = boundary.space
     batches = list(facet_batches(space, 1, *space.forest.facets_in([EXTERIOR])))

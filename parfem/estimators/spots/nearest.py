@@ -6,6 +6,7 @@ from mpi4py import MPI
 from parfem.parallel import reductions
 
 _MOST_POINTS = 50_000  # on all ranks
+_FEW_PAIRS = 20_000  # comparing them all is quicker than importing a tree
 
 
 def gathered(comm: MPI.Intracomm, rows: np.ndarray, dim: int, spacing: np.ndarray) -> np.ndarray:
@@ -26,10 +27,19 @@ def _first_in_each_box(rows: np.ndarray, dim: int) -> np.ndarray:
     return rows[np.sort(np.unique(boxes, axis=0, return_index=True)[1])]
 
 
-def nearest(points: np.ndarray, x: np.ndarray, reach: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
-    """From each of `x`: the distance to the nearest of the `points`, and its row; or infinity and their count."""
-    from scipy.spatial import cKDTree
+def nearest(points: np.ndarray, x: np.ndarray, reach: float = np.inf, skip: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """From each of `x`: the distance to the nearest of the `points`, and its row; or infinity and their count.
 
-    if not len(points) or not len(x):
+    That many nearer ones may be skipped.
+    """
+    if len(points) <= skip or not len(x):
         return np.full(len(x), np.inf), np.full(len(x), len(points))
-    return cKDTree(points).query(x, distance_upper_bound=reach)
+    if len(points) * len(x) > _FEW_PAIRS:
+        from scipy.spatial import cKDTree
+
+        distances, rows = cKDTree(points).query(x, [1 + skip], distance_upper_bound=reach)
+        return distances[:, 0], rows[:, 0]
+    apart = np.linalg.norm(x[:, None] - points, axis=2)
+    rows = np.argsort(apart, axis=1, kind="stable")[:, skip]
+    distances = apart[np.arange(len(x)), rows]
+    return np.where(distances < reach, distances, np.inf), np.where(distances < reach, rows, len(points))

@@ -7,8 +7,8 @@ bore, balances each body exactly, and shows which body falls off.
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.linalg import eigh
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.field import Field
@@ -109,7 +109,7 @@ class RigidMotions:
                 unresisted - self._resisted(stresses, self._jumps),
                 self._resisted(abs(stresses), sizes),
             )
-            stiffness, motions = eigh(self._projected(touch.tangents(jump)) + self._springs, self._all_held)
+            stiffness, motions = scipy.linalg.eigh(self._projected(touch.tangents(jump)) + self._springs, self._all_held)
             works, is_held = motions.T @ residual, stiffness > _UNHELD
             is_loaded = abs(works) > abs(motions).T @ (_STRAY_LOAD * loads + _STRAY_PRESSURE * pressures)
             if is_loaded[~is_held].any():

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import eigh
 
 from parfem.fem.batch import by_cell, cell_batches
 from parfem.fem.field import Field
@@ -92,7 +91,7 @@ def buckling_factor(solution: Solution) -> float:
             modes.append(mode / np.sqrt(energy))
             stiff.append(image / np.sqrt(energy))
             soft.append(softening(modes[-1]))
-            values, vectors = eigh([[dot(each, image) for image in soft] for each in modes])
+            values, vectors = np.linalg.eigh([[dot(each, image) for image in soft] for each in modes])
             value = values[-1]
             force = np.tensordot(vectors[:, -1], np.array(soft) - value * np.array(stiff), 1)
     return 1 / value if value > 0 else np.inf
