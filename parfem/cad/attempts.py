@@ -4,7 +4,9 @@ import logging
 import math
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from itertools import compress
 from pathlib import Path
 
@@ -16,13 +18,13 @@ from parfem.cad.flaws import ALL_SOLIDS, CURE, Entity, Flaw, Flawed
 from parfem.cad.generating import OPTIMISING
 from parfem.cad.loading import refuse_if_unreadable
 from parfem.cad.mesher import Meshed
+from parfem.cad.requests import FIRST_ATTEMPT_SECONDS, meshing_request
 from parfem.cad.sizes import Sizing
 from parfem.mesh.roots.root_mesh import MeshWarning, RootMesh, solid_title
 from parfem.parallel.errors import InputError
 from parfem.readers.faults import machine_memory
 from parfem.readers.isolation import ChildFailed, call_in_child
 
-FIRST_ATTEMPT_SECONDS = 3600.0
 # Further attempts together get this long, or this many times as long as the first took.
 _RETRY_SECONDS, _RETRY_FACTOR = 80.0, 4
 _MOST_ATTEMPTS, _MOST_MESHES = 6, 3
@@ -63,8 +65,14 @@ def mesh_geometry(path: Path, size: float | None, order: int | None, merge: bool
 
 
 def _mesh_in_child(path: Path, closing: Closing, sizing: Sizing, order: int | None, clock: "_Clock") -> Meshed:
-    arguments = path, closing, sizing, order
-    return call_in_child("cad.mesher.mesh_once", arguments, clock.start(), machine_memory() // 2, clock.tick)
+    return call_in_child(*meshing_request(path, closing, sizing, order, clock.start()), clock.tick, _load_what_follows)
+
+
+def _load_what_follows() -> None:
+    """Curving the mesh needs these, and this process would only wait."""
+    for name in ("scipy.spatial", "scipy.sparse.csgraph", "gmsh"):
+        with suppress(ImportError, OSError):  # the child says what is missing
+            import_module(name)
 
 
 def _after_crash(sizing: Sizing, stage: object) -> Sizing:

@@ -142,11 +142,9 @@ def _written(gmsh: Any) -> bytes:
 
 def _stored_tags(model: Any, dim: int, marks: list[np.ndarray]) -> list[int]:
     """Reading renumbers the entities, so each is found again by the places at the same parameters."""
-    from scipy.spatial import cKDTree
-
     tags = [tag for _, tag in model.getEntities(dim) if dim == 2 or model.occ.getMass(dim, tag) > 0]
-    tree = cKDTree([_samples(model, dim, tag)[1].ravel() for tag in tags])
-    return [tags[tree.query(places.ravel())[1]] for places in marks]
+    stored = np.array([_samples(model, dim, tag)[1].ravel() for tag in tags])
+    return [tags[((stored - places.ravel()) ** 2).sum(axis=1).argmin()] for places in marks]
 
 
 def _kind_and_radius(model: Any, dim: int, tag: int, size: float) -> tuple[str, float | None]:

@@ -1,6 +1,5 @@
 """The case: every section and key of a case file. `docs/reference/case-file.md` explains them."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, cast
@@ -18,7 +17,7 @@ from pydantic import (
 
 from parfem.case.catalogue import ESTIMATOR_KEYS, ESTIMATORS, METHOD_KEYS, METHODS, Key
 from parfem.case.messages import explain
-from parfem.case.text import assign, overridden, read_toml
+from parfem.case.text import assign, file_beside, overridden, read_toml
 from parfem.case.written import as_written, plain
 from parfem.conditions import KINDS
 from parfem.formulas import Parameters
@@ -413,5 +412,4 @@ class Case(Section):
 
 
 def named_file(case: Case, name: str) -> Path:
-    """A file that a case names: from its own folder or from `~`, with slashes either way."""
-    return case.path.parent / os.path.expanduser(name.replace("\\", "/"))
+    return file_beside(case.path, name)

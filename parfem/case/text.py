@@ -3,6 +3,7 @@
 import codecs
 import copy
 import json
+import os
 import re
 import tomllib
 import warnings
@@ -98,6 +99,11 @@ def _utf8_or_windows(line: bytes) -> str:
         return line.decode()
     except UnicodeDecodeError:
         return line.decode("cp1252", errors="replace")
+
+
+def file_beside(case: Path, name: str) -> Path:
+    """A file that a case names: from its own folder or from `~`, with slashes either way."""
+    return case.parent / os.path.expanduser(name.replace("\\", "/"))
 
 
 def overridden(data: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, Any]:

@@ -10,10 +10,11 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import parfem
+from parfem.cli.head_start import head_start
 from parfem.io.files import discard_printing, heard_or_not, printable
 from parfem.parallel.errors import InputError, ParfemError
 
@@ -105,9 +106,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not first and options.module not in ("solving", "doctor"):
         return 0
     try:
-        with _own_process(options.command, first) if arguments is None else nullcontext():
-            module = importlib.import_module(f"parfem.cli.{options.module}")
-        return getattr(module, options.command)(options) or 0
+        with ExitStack() as early:
+            with _own_process(options.command, first) if arguments is None else nullcontext():
+                if first:
+                    early.enter_context(head_start(options))
+                module = importlib.import_module(f"parfem.cli.{options.module}")
+            return getattr(module, options.command)(options) or 0
     except ParfemError as error:
         print(f"error: {printable(error)}", file=sys.stderr)
         return error.exit_code

@@ -30,8 +30,10 @@ class Stresses:
         self.forest, self.nodes, fields = space.forest, solution.region_space.cell_nodes, solution.results
         self.values = fields["von_mises"][:, 0] if "von_mises" in fields else np.linalg.norm(fields["flux"], axis=1)
         self.highest, self.sizes = self.in_cells(self.values), cell_sizes(self.forest)
-        self.places = np.zeros((len(self.values), space.dim))
-        self.places[self.nodes] = space.coordinates[space.cell_nodes]
+        self.places = space.coordinates
+        if solution.region_space is not space:
+            self.places = np.zeros((len(self.values), space.dim))
+            self.places[self.nodes] = space.coordinates[space.cell_nodes]
         self.errors, of_energy = flux_errors(solution)
         if energy_errors is not None:
             # Alone in its local problem a flat cell bends like a plate, which only a large one may really do.
@@ -61,7 +63,7 @@ class Stresses:
 
     def in_cells(self, node_values: np.ndarray) -> np.ndarray:
         """The largest over each cell's nodes, or 0. Not collective."""
-        return node_values[self.nodes].max(axis=1, initial=0)
+        return _largest_in_cells(self.nodes, np.ascontiguousarray(node_values, float)).astype(node_values.dtype)
 
     def at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
         """The largest over the cells at each node, or 0."""
@@ -94,4 +96,15 @@ def _largest_at_nodes(size: int, nodes: np.ndarray, values: np.ndarray) -> np.nd
     for cell in range(len(nodes)):
         for node in nodes[cell]:
             result[node] = max(result[node], values[cell])
+    return result
+
+
+@kernel
+def _largest_in_cells(nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    result = np.empty(len(nodes))
+    for cell in range(len(nodes)):
+        largest = 0.0
+        for a in range(nodes.shape[1]):
+            largest = max(largest, values[np.uint32(nodes[cell, a])])
+        result[cell] = largest
     return result

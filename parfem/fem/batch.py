@@ -173,7 +173,11 @@ class Batch:
 
     def divergence(self, flux: np.ndarray) -> np.ndarray:
         """div of the `fit` of `flux (cells, points, ..., dim)`."""
-        return np.einsum("...ii->...", self.differentiate(self.fit(flux)))
+        derivatives, fit = self.rule.basis(self.space.degree)[1][0], self.rule.fit(self.space.degree)
+        slopes = np.einsum("ap,qak->pqk", fit, derivatives).reshape(self.size[1], -1)
+        rows = np.moveaxis(flux - flux[:, :1], 1, -1).reshape(-1, self.size[1]) @ slopes
+        rows = rows.reshape(len(self), -1, self.dim, self.size[1], self.dim)
+        return mapping.divergences(rows, self.inverse_jacobians, fixed(self.dim)).reshape(flux.shape[:-1])
 
     def in_plane(self, flux: np.ndarray) -> np.ndarray:
         """A flux or gradient without the third row and column that a 2D solid's may have."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+import scipy
 from numpy.polynomial import polynomial
-from scipy import sparse
 
 from parfem.fem import cell_products
 from parfem.fem.batch import Batch, batches
@@ -54,7 +54,7 @@ class CellOperator:
     space: Space
     components: int
     groups: list[Groups]
-    facets: sparse.csr_matrix | None = None
+    facets: scipy.sparse.csr_matrix | None = None
     dtype: type = np.float64
 
     def __matmul__(self, values: np.ndarray) -> np.ndarray:

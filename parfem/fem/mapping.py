@@ -152,8 +152,32 @@ def gradients(slopes: np.ndarray, inverse: np.ndarray, axes: Axes) -> np.ndarray
 
 
 @kernel
+def divergences(slopes: np.ndarray, inverse: np.ndarray, axes: Axes) -> np.ndarray:
+    """sum_ik dF_ci/dxi_k dxi_k/dx_i, from `slopes (cells, components, i, points, k)`."""
+    cells, components, _, points, _ = slopes.shape
+    result = np.empty((cells, points, components))
+    for cell in range(cells):
+        for c in range(components):
+            for q in range(points):
+                at, value = min(q, inverse.shape[1] - 1), 0.0
+                for i in range(len(axes)):
+                    for k in range(len(axes)):
+                        value += slopes[cell, c, i, q, k] * inverse[cell, at, k, i]
+                result[cell, q, c] = value
+    return result
+
+
 def moments(basis: np.ndarray, views: np.ndarray, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     """b_a = sum_q w_q N_a f."""
+    if len(basis) > 1 or values.shape[2] > _MOST_FOR_ONE_PRODUCT:
+        return _moments(basis, views, weights, values)
+    cells, points, components = values.shape
+    weighted = (weights[..., None] * values).reshape(cells, points * components)
+    return (weighted @ np.kron(basis[0], np.eye(components))).reshape(cells, basis.shape[2], components)
+
+
+@kernel
+def _moments(basis: np.ndarray, views: np.ndarray, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     result = np.zeros((len(views), basis.shape[2], values.shape[2]))
     for cell in range(len(views)):
         for q in range(basis.shape[1]):

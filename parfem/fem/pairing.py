@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from parfem.fem.batch import Batch, view_batches
 from parfem.fem.space import Space
@@ -55,19 +55,19 @@ class PairedSpace(Space):
         sums = add_rows(np.zeros((self._of_pieces.size, *values.shape[1:])), self._pieces, values)
         return self._of_pieces.reduce(sums)[self._pieces] - values
 
-    def jump(self, trace: sparse.csr_matrix, points: int) -> sparse.csr_matrix:
+    def jump(self, trace: scipy.sparse.csr_matrix, points: int) -> scipy.sparse.csr_matrix:
         """This side's value less the other's, from the free nodes' `trace` at each side's `points`. Collective."""
         order, within = np.argsort(self._pieces, kind="stable"), np.arange(points)
         twins = np.flatnonzero(np.diff(self._pieces[order]) == 0)
         here = np.concatenate([order[twins], order[twins + 1], self._remote])
         there = np.concatenate([order[twins + 1], order[twins]])
-        others = sparse.vstack(
+        others = scipy.sparse.vstack(
             [trace[(there[:, None] * points + within).ravel()], self._arrived(trace, points)]
         ).tocoo()
         rows = (here[:, None] * points + within).ravel()[others.row]
-        return trace - sparse.csr_matrix((others.data, (rows, others.col)), trace.shape)
+        return trace - scipy.sparse.csr_matrix((others.data, (rows, others.col)), trace.shape)
 
-    def _arrived(self, trace: sparse.csr_matrix, points: int) -> sparse.csr_matrix:
+    def _arrived(self, trace: scipy.sparse.csr_matrix, points: int) -> scipy.sparse.csr_matrix:
         """The rows of the sides across the `_remote` ones."""
         own, ranks = trace[(self._remote[:, None] * points + np.arange(points)).ravel()], self._of_pieces.ranks
         lengths, of_rows = np.diff(own.indptr), np.repeat(ranks, points)
@@ -76,7 +76,7 @@ class PairedSpace(Space):
         starts = np.concatenate([[0], np.cumsum(Route(self.comm, counts, counts).send(lengths))])
         order = np.argsort(self.free.numbers)
         columns = order[np.searchsorted(self.free.numbers, route.send(self.free.numbers[own.indices]), sorter=order)]
-        return sparse.csr_matrix((route.send(own.data), columns, starts), own.shape)
+        return scipy.sparse.csr_matrix((route.send(own.data), columns, starts), own.shape)
 
     def parents(self) -> np.ndarray:
         own = super().parents()
@@ -126,7 +126,7 @@ class PairedSpace(Space):
         self.curved_places = None if x is None else self.coordinates
 
 
-def trace_of(space: Space, batches: list[Batch], sides: int, points: int) -> sparse.csr_matrix:
+def trace_of(space: Space, batches: list[Batch], sides: int, points: int) -> scipy.sparse.csr_matrix:
     """From the free nodes of any space on the batches' leaves to the values at each side's points. Not collective."""
     width = space.cell_nodes.shape[1]
     columns, weights = np.zeros((sides, points, width), np.int32), np.zeros((sides, points, width))

@@ -11,20 +11,22 @@ from parfem.parallel.compiled import Axes, kernel
 
 @kernel
 def _monomials(
-    result: np.ndarray, x: np.ndarray, origin: np.ndarray, cell: int, point: int, corner: int, terms: int
+    result: np.ndarray, row: int, x: np.ndarray, origin: np.ndarray, cell: int, point: int, corner: int, of_terms: Axes
 ) -> None:
-    dim = x.shape[2]
-    result[0] = 1.0
-    for i in range(min(dim, terms - 1)):
-        result[1 + i] = x[cell, point, i] - origin[cell, corner, i]
+    """3 or 6 terms are those of 2D, and 4 or 10 those of 3D."""
+    terms = len(of_terms)
+    dim = 0 if terms == 1 else 2 if terms % 3 == 0 else 3
+    result[row, 0] = 1.0
+    for i in range(dim):
+        result[row, 1 + i] = x[cell, point, i] - origin[cell, corner, i]
     if terms > 1 + dim:
         term = 1 + dim
         for i in range(dim):
             for j in range(i):
-                result[term] = result[1 + i] * result[1 + j]
+                result[row, term] = result[row, 1 + i] * result[row, 1 + j]
                 term += 1
-        for i in range(terms - term):
-            result[term + i] = result[1 + i] ** 2
+        for i in range(dim):
+            result[row, term + i] = result[row, 1 + i] ** 2
 
 
 @kernel
@@ -37,21 +39,25 @@ def add_equations(
     values: np.ndarray,
     of_terms: Axes,
     of_components: Axes,
+    of_points: Axes,
 ) -> None:
-    terms, width = len(of_terms), len(of_terms) + len(of_components)
-    row, flat = np.empty(width), equations.reshape(-1)
+    terms, width, points = len(of_terms), len(of_terms) + len(of_components), len(of_points)
+    rows, flat = np.empty((points, width)), equations.reshape(-1)
     for cell in range(len(x)):
+        for q in range(points):
+            for c in range(len(of_components)):
+                rows[q, terms + c] = values[cell, q, c]
         for corner in range(vertices.shape[1]):
             if patches[cell, corner] >= 0:
                 start = np.uint64(patches[cell, corner] * terms * width)
-                for q in range(x.shape[1]):
-                    _monomials(row, x, vertices, cell, q, corner, terms)
-                    for c in range(len(of_components)):
-                        row[terms + c] = values[cell, q, c]
-                    for i in range(terms):
-                        factor = weights[cell, q] * row[i]
-                        for j in range(width):
-                            flat[start + np.uint64(i * width + j)] += factor * row[j]
+                for q in range(points):
+                    _monomials(rows, q, x, vertices, cell, q, corner, of_terms)
+                for i in range(terms):
+                    for j in range(i, width):  # M is symmetric, and `solve` mirrors it
+                        total = 0.0
+                        for q in range(points):
+                            total += weights[cell, q] * rows[q, i] * rows[q, j]
+                        flat[start + np.uint64(i * width + j)] += total
 
 
 @kernel
@@ -63,6 +69,8 @@ def solve(equations: np.ndarray) -> np.ndarray:
         rows = equations[patch]
         for i in range(terms):
             diagonal[i] = rows[i, i]
+            for j in range(i):
+                rows[i, j] = rows[j, i]
         for i in range(terms):
             pivot = rows[i, i]
             if not pivot > 1e-8 * diagonal[i]:
@@ -90,18 +98,19 @@ def add_fits(
     of_components: Axes,
 ) -> None:
     terms, components = len(of_terms), len(of_components)
-    monomials = np.empty(terms)
+    monomials = np.empty((1, terms))
     for cell in range(len(x)):
         for a in range(nodes.shape[1]):
             node = np.uint32(nodes[cell, a])
-            for corner in range(weights.shape[1]):
+            # Its own entity's patches are the same from all of its cells.
+            for corner in range(weights.shape[1] if sums[node, components] < 1 else 0):
                 patch, weight = patches[cell, corner], weights[a, corner]
                 if patch >= 0 and (weight == 1 or sums[node, components] < 1):
-                    _monomials(monomials, x, x, cell, a, corner, terms)
+                    _monomials(monomials, 0, x, x, cell, a, corner, of_terms)
                     for c in range(components):
                         value = 0.0
                         for i in range(terms):
-                            value += monomials[i] * fits[np.uint32(patch), i, terms + c]
+                            value += monomials[0, i] * fits[np.uint32(patch), i, terms + c]
                         sums[node, c] += weight * value
                     sums[node, components] += weight
 
@@ -110,11 +119,11 @@ def add_fits(
 def fits_at(patches: np.ndarray, fits: np.ndarray, vertices: np.ndarray, x: np.ndarray, of_terms: Axes) -> np.ndarray:
     """The values `(cells, points, corners)` of the first polynomial of each corner's patch."""
     terms = len(of_terms)
-    values, monomials = np.zeros((len(x), x.shape[1], vertices.shape[1])), np.empty(terms)
+    values, monomials = np.zeros((len(x), x.shape[1], vertices.shape[1])), np.empty((1, terms))
     for cell in range(len(x)):
         for q in range(x.shape[1]):
             for corner in range(vertices.shape[1]):
-                _monomials(monomials, x, vertices, cell, q, corner, terms)
+                _monomials(monomials, 0, x, vertices, cell, q, corner, of_terms)
                 for i in range(terms):
-                    values[cell, q, corner] += monomials[i] * fits[patches[cell, corner], i, terms]
+                    values[cell, q, corner] += monomials[0, i] * fits[patches[cell, corner], i, terms]
     return values

@@ -88,7 +88,7 @@ def _vertices(batch: Batch) -> np.ndarray:
 def _add_equations(
     equations: np.ndarray, patches: np.ndarray, batch: Batch, weights: np.ndarray, values: np.ndarray
 ) -> None:
-    sizes = fixed(equations.shape[1]), fixed(values.shape[2])
+    sizes = fixed(equations.shape[1]), fixed(values.shape[2]), fixed(batch.size[1])
     patch_fits.add_equations(
         equations, patches, _vertices(batch), batch.x, weights, np.ascontiguousarray(values), *sizes
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from parfem.parallel.compiled import kernel
 
@@ -29,7 +29,7 @@ class Combination:
         return cls(starts, columns[used].astype(np.int32), weights[used], width)
 
     @classmethod
-    def of_matrix(cls, matrix: sparse.csr_matrix) -> Combination:
+    def of_matrix(cls, matrix: scipy.sparse.csr_matrix) -> Combination:
         return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data, matrix.shape[1])
 
     def below_identity(self) -> Combination:
@@ -53,8 +53,8 @@ class Combination:
         starts = np.concatenate([[0], np.cumsum(counts[chosen])])
         return Combination(starts, self.columns[entries], self.weights[entries], self.width)
 
-    def as_matrix(self) -> sparse.csr_matrix:
-        return sparse.csr_matrix((self.weights, self.columns, self.starts), (len(self), self.width))
+    def as_matrix(self) -> scipy.sparse.csr_matrix:
+        return scipy.sparse.csr_matrix((self.weights, self.columns, self.starts), (len(self), self.width))
 
     def after(self, first: Combination, rows: int) -> Combination:
         """The first `rows` of this map applied to the result of another."""

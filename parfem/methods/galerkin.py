@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.assembly import MatrixSum, Sparsity
@@ -118,7 +118,7 @@ def operator_and_load(problem: Problem, boundary: AppliedConditions) -> tuple[Op
     return Unassembled(cells, assemble), problem.load_vector(boundary)
 
 
-def _facet_stiffness(boundary: AppliedConditions) -> sparse.csr_matrix | None:
+def _facet_stiffness(boundary: AppliedConditions) -> scipy.sparse.csr_matrix | None:
     """On all of this rank's nodes and components."""
     size, total = boundary.components, None
     with collective(boundary.space.comm):
@@ -126,7 +126,7 @@ def _facet_stiffness(boundary: AppliedConditions) -> sparse.csr_matrix | None:
             blocks = batch.products(batch.basis, batch.basis, boundary.stiffness(batch))
             cells, a, b, i, j = places = np.nonzero(blocks)
             entries = size * batch.nodes[cells, a] + i, size * batch.nodes[cells, b] + j
-            part = sparse.csr_matrix((blocks[places], entries), (size * boundary.space.size,) * 2)
+            part = scipy.sparse.csr_matrix((blocks[places], entries), (size * boundary.space.size,) * 2)
             total = part if total is None else total + part
     return total
 

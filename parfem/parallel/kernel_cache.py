@@ -44,7 +44,9 @@ class SharedCache(FunctionCache):
         Those are most of the time that loading takes. Should Numba's insides change, its own way takes over.
         """
         with suppress(Exception):
-            (name, kind, (code, bitcode)), described, *rest = self._cache_file.load(self._index_key(sig, context.codegen()))
+            (name, kind, (code, bitcode)), described, *rest = self._cache_file.load(
+                self._index_key(sig, context.codegen())
+            )
             rtsys.initialize(context)
             context.codegen()._engine._defined_symbols.add(described.llvm_cpython_wrapper_name)
             compiled = self._impl.rebuild(context, ((name, kind, (code, _no_bitcode())), described, *rest))

@@ -53,6 +53,7 @@ _OF_THE_CHILD = {
 }
 
 _to_parent: IO[bytes] | None = None
+_started_early: list[tuple[str, subprocess.Popen[bytes], ExitStack]] = []  # a request, its child, and what ends that
 
 
 class ChildFailed(InputError):
@@ -71,11 +72,33 @@ def read_in_child(reader: str, path: Path, *options: str) -> RawMesh:
         raise InputError(f"the library that reads this format {error}. {TRY_ANOTHER_FORMAT}") from None
 
 
+@contextmanager
+def started_early(function: str, arguments: tuple[Any, ...], seconds: float, memory: int) -> Iterator[None]:
+    """If the block's first `call_in_child` is this one, it finds its child at work already."""
+    with ExitStack() as owner:
+        request = function, arguments, seconds, memory
+        _started_early.append((repr(request), owner.enter_context(_child(request)), owner))
+        owner.callback(_started_early.clear)
+        yield
+
+
 def call_in_child(
-    function: str, arguments: tuple[Any, ...], seconds: float, memory: int, waiting: Callable[[], None] = lambda: None
+    function: str,
+    arguments: tuple[Any, ...],
+    seconds: float,
+    memory: int,
+    waiting: Callable[[], None] = lambda: None,
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> Any:
-    """Call a function of parfem, given as "package.module.name". `waiting` is called every second meanwhile."""
-    with _child((function, arguments, seconds, memory)) as child:
+    """Call a function of parfem, given as "package.module.name". It calls `meanwhile`, then `waiting` each second."""
+    request = function, arguments, seconds, memory
+    with ExitStack() as running:
+        started, child, owner = _started_early.pop() if _started_early else (None, None, ExitStack())
+        running.enter_context(owner)
+        if child is None or started != repr(request):
+            owner.close()
+            child = running.enter_context(_child(request))
+        meanwhile()
         while (reply := _reply_within_a_second(child)) is None:
             waiting()
     stream, last_stage = io.BytesIO(reply), None

@@ -33,7 +33,8 @@ _SINGULAR = "singular: it does not converge"
 def verdict_parts(case: Case, summary: dict[str, Any]) -> Iterator[str]:
     # A run that converged with warnings has not earned the colour of success.
     status = "doubted" if summary["status"] == "converged" and summary.get("warnings") else summary["status"]
-    yield f'<p class="status verdict {text(status)}">{text(' '.join(verdict(summary).splitlines()))} {text(summary.get("message", ""))}</p>'
+    words = " ".join([*verdict(summary).splitlines(), summary.get("message", "")])
+    yield f'<p class="status verdict {text(status)}">{text(words)}</p>'
     yield from (warning(each["message"]) for each in summary.get("warnings", ()))
     if "note" in summary:
         yield f"<p>{text(summary['note'])}</p>"
@@ -156,7 +157,9 @@ def _balance(case: Case, record: Record) -> Iterator[str]:
     columns = {heading: _without_noise(values) for heading, values in columns.items()}
     if loads:
         columns["area"] = [*(load["area"] for load in loads.values()), *[""] * (len(names) - len(loads))]
-    when = f" at t = {shown(record['t'])}" * bool(case.steps) + f" in load case {record.get('load_case')}" * bool(case.load_case)
+    when = f" at t = {shown(record['t'])}" * bool(case.steps) + f" in load case {record.get('load_case')}" * bool(
+        case.load_case
+    )
     yield f"<h2>Loads against reactions{text(when)}</h2>"
     yield table(zip(names, *columns.values()), ["", *columns], "facts balance")
     yield f"<p>{_meaning_of_the_sum(case, record)}</p>"

@@ -1,8 +1,10 @@
 """The linear step of Newton's method for a minimum, where the Hessian need not be positive."""
 
+from __future__ import annotations
+
 import numpy as np
+import scipy
 from petsc4py import PETSc
-from scipy import sparse
 
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.parallel.numbering import Numbering
@@ -13,7 +15,7 @@ from parfem.solvers.scalar_matrix import scalar_matrix
 _RTOL, _MOST_ITERATIONS = 1e-2, 200
 
 
-def descent_direction(nodes: Numbering, hessian: sparse.csr_matrix, force: np.ndarray) -> np.ndarray:
+def descent_direction(nodes: Numbering, hessian: scipy.sparse.csr_matrix, force: np.ndarray) -> np.ndarray:
     """H^-1 force, roughly, by conjugate gradients that stop at negative curvature.
 
     The `hessian` is this rank's share of H. Collective.

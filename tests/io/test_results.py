@@ -32,7 +32,9 @@ def write_exact_solution(comm, shape, degree, output):
     study = parfem.Study(parfem.Case.from_dict(case), comm, forest=forest)
     solution = study.solve(parfem.adapt(forest, forest.leaves.root % 3 == 0)[0])
     (output / "frames").mkdir(exist_ok=True)
-    Recorder(study, Folder(output), None, 0).record(Progress(), Assessment(study.goal, solution, parfem.zz(solution)))
+    Recorder(study, Folder(output), None, 0).record(
+        Progress(), {"": Assessment(study.goal, solution, parfem.zz(solution))}
+    )
     return solution.forest.cell_count
 
 

@@ -44,14 +44,12 @@ def test_commands_and_flags(released):
 
 
 def test_case_keys_with_their_defaults_and_choices(released):
-    now = interface.case_keys()
+    now, tables = interface.case_keys(), {key.rpartition(".")[0] for key in released["keys"]}
     for key, (default, *choices) in released["keys"].items():
         # A key that was required may become optional.
         assert default in (now[key][0], "required") and set(choices) <= set(now[key][1:]), key
     assert [
-        key
-        for key in now.keys() - released["keys"]
-        if now[key][0] == "required" and key.rpartition(".")[0] in {"", *released["keys"]}
+        key for key in now.keys() - released["keys"] if now[key][0] == "required" and key.rpartition(".")[0] in tables
     ] == []
 
 

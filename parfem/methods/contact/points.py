@@ -3,10 +3,12 @@
 Each side of a joint has points of its own with half of the weight, so neither is the master.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.batch import Batch
@@ -113,7 +115,7 @@ class ContactPoints:
         """This rank's share of J^T w C J. Its pattern is always the same. Not collective."""
         return BlockMatrix.of_diagonal(self.weights[:, None, None] * tangents).projected(self.jump)
 
-    def _fitting_weights(self) -> sparse.csr_matrix:
+    def _fitting_weights(self) -> scipy.sparse.csr_matrix:
         """At a vertex, the value of the plane that fits best by the weight of its hat: exact to second order."""
         hats, free = self.hats.tocoo(), self.vertices.free
         offsets, weights = self.x[hats.row] - self.vertices.coordinates[hats.col], hats.data * self.weights[hats.row]
@@ -128,7 +130,7 @@ class ContactPoints:
         slopes, used = np.zeros_like(centres), np.unique(hats.col)
         slopes[used] = np.einsum("vij,vj->vi", np.linalg.pinv(spreads[used], _FLAT, hermitian=True), centres[used])
         weights *= 1 - (offsets * slopes[hats.col]).sum(axis=1)
-        return sparse.csr_matrix((weights, (hats.col, hats.row)), hats.shape[::-1])
+        return scipy.sparse.csr_matrix((weights, (hats.col, hats.row)), hats.shape[::-1])
 
     def of_both_sides(self, stresses: np.ndarray) -> np.ndarray:
         """The mean of the two sides' pressures and shears. Their difference does no work, so nothing else fixes it."""

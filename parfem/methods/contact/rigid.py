@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 import scipy
-from scipy import sparse
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.field import Field
@@ -51,7 +50,7 @@ class RigidMotions:
         motions, self._is_free = (modes - self._held) @ directions[self._body], is_free
         self.free = self._as_columns(motions)
         self._springs = self._of_springs(boundary, motions)
-        self._jumps = sparse.kron(points.jump.as_matrix(), sparse.identity(space.dim), "csr") @ self.free
+        self._jumps = scipy.sparse.kron(points.jump.as_matrix(), scipy.sparse.identity(space.dim), "csr") @ self.free
         self._all_held = self._projected(points.penalties[:, None, None] * np.eye(space.dim)) + self._springs
         self._floats = is_free.any(axis=1)[space.forest.leaves.body[points.cells]]
         self.stray = np.zeros_like(points.x)  # stresses that hold what nothing else does, and hardly anything loads
@@ -60,12 +59,12 @@ class RigidMotions:
         owned, sums = self.space.free.owned, np.zeros((self._bodies, *values.shape[1:]))
         return reductions.combine(self.comm, add_rows(sums, self._body[:owned], values[:owned]))
 
-    def _as_columns(self, motions: np.ndarray) -> sparse.csr_matrix:
+    def _as_columns(self, motions: np.ndarray) -> scipy.sparse.csr_matrix:
         nodes, numbers = np.nonzero(self._is_free[self._body])
         dim, columns = self.space.dim, self._places[self._body[nodes], numbers]
         entries = (dim * nodes[:, None] + np.arange(dim)).ravel(), np.repeat(columns, dim)
         shape = (len(motions) * dim, len(self._body_of_motion))
-        return sparse.csr_matrix((motions[nodes, :, numbers].ravel(), entries), shape)
+        return scipy.sparse.csr_matrix((motions[nodes, :, numbers].ravel(), entries), shape)
 
     def _of_springs(self, boundary: AppliedConditions, motions: np.ndarray) -> np.ndarray:
         space, matrix = self.space, np.zeros((self.free.shape[1],) * 2)
@@ -75,17 +74,17 @@ class RigidMotions:
             matrix[rows, self._places[self._body_of_motion[rows], number]] = self._work(forces, self.free)[rows]
         return matrix
 
-    def _work(self, forces: np.ndarray, motions: sparse.csr_matrix) -> np.ndarray:
+    def _work(self, forces: np.ndarray, motions: scipy.sparse.csr_matrix) -> np.ndarray:
         owned = np.arange(len(forces))[:, None] < self.space.free.owned
         return reductions.combine(self.comm, motions.T @ (owned * forces).ravel())
 
     def _projected(self, tangents: np.ndarray) -> np.ndarray:
         count, size = len(tangents), self._jumps.shape[0]
         blocks = self.points.weights[:, None, None] * tangents
-        weighted = sparse.bsr_matrix((blocks, np.arange(count), np.arange(count + 1)), (size, size)).tocsr()
+        weighted = scipy.sparse.bsr_matrix((blocks, np.arange(count), np.arange(count + 1)), (size, size)).tocsr()
         return reductions.combine(self.comm, (self._jumps.T @ (weighted @ self._jumps)).toarray())
 
-    def _resisted(self, stresses: np.ndarray, jumps: sparse.csr_matrix) -> np.ndarray:
+    def _resisted(self, stresses: np.ndarray, jumps: scipy.sparse.csr_matrix) -> np.ndarray:
         return reductions.combine(self.comm, jumps.T @ (self.points.weights[:, None] * stresses).ravel())
 
     def bed(self) -> np.ndarray:
@@ -109,7 +108,9 @@ class RigidMotions:
                 unresisted - self._resisted(stresses, self._jumps),
                 self._resisted(abs(stresses), sizes),
             )
-            stiffness, motions = scipy.linalg.eigh(self._projected(touch.tangents(jump)) + self._springs, self._all_held)
+            stiffness, motions = scipy.linalg.eigh(
+                self._projected(touch.tangents(jump)) + self._springs, self._all_held
+            )
             works, is_held = motions.T @ residual, stiffness > _UNHELD
             is_loaded = abs(works) > abs(motions).T @ (_STRAY_LOAD * loads + _STRAY_PRESSURE * pressures)
             if is_loaded[~is_held].any():

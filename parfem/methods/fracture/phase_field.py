@@ -9,11 +9,13 @@ The damage d lives at the free nodes. Between its bounds, it minimises
 A broken cell adds its own width h to the band, for which G_h makes up.
 """
 
+from __future__ import annotations
+
 import math
 from functools import partial
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from parfem.fem.batch import cell_batches
 from parfem.methods.fracture.band import Band
@@ -46,17 +48,17 @@ class Integrals:
             self.matrices[batch.rows, :n, :n] = 2 / np.pi * (b * stiffness - mass / b)
         self.expansion = space.constraints.below_identity().as_matrix()
 
-    def by_cell(self, weights: np.ndarray) -> sparse.csr_matrix:
+    def by_cell(self, weights: np.ndarray) -> scipy.sparse.csr_matrix:
         """The matrix `(cells, free nodes)` that sums each cell's values with these `weights (cells, nodes)`."""
         starts = np.arange(len(self.cells) + 1) * self.nodes.shape[1]
         shape = (len(self.cells), self.expansion.shape[0])
-        return sparse.csr_matrix((weights.ravel(), self.nodes.ravel(), starts), shape) @ self.expansion
+        return scipy.sparse.csr_matrix((weights.ravel(), self.nodes.ravel(), starts), shape) @ self.expansion
 
-    def summed(self, factors: np.ndarray) -> sparse.csr_matrix:
+    def summed(self, factors: np.ndarray) -> scipy.sparse.csr_matrix:
         """This rank's share `(free nodes, free nodes)` of the cells' matrices, each times its factor."""
         count, size = self.nodes.shape[1], self.expansion.shape[0]
         places = np.repeat(self.nodes, count, axis=1).ravel(), np.tile(self.nodes, count).ravel()
-        matrix = sparse.csr_matrix(((self.matrices * factors[:, None, None]).ravel(), places), (size, size))
+        matrix = scipy.sparse.csr_matrix(((self.matrices * factors[:, None, None]).ravel(), places), (size, size))
         return (self.expansion.T @ matrix @ self.expansion).tocsr()
 
 
@@ -97,7 +99,7 @@ class PhaseField:
     def _response(self, curvature: np.ndarray, moving: np.ndarray, force: np.ndarray) -> np.ndarray:
         """H^-1 force on the `moving` nodes."""
         spreading = self._spreading[moving]
-        weighted = sparse.csr_matrix(
+        weighted = scipy.sparse.csr_matrix(
             (spreading.data * curvature[spreading.indices], spreading.indices, spreading.indptr), spreading.shape
         )
         result = np.zeros_like(force)

@@ -13,6 +13,7 @@ from parfem.methods.damage.history import History
 from parfem.models.damage import BAND_WIDTHS
 from parfem.solvers.staggered import Anderson
 from parfem.study.adaptivity import Adaptivity
+from parfem.verdict.goals import Assessment
 from tests.methods.damage.bands import MATERIAL, column
 from tests.study import runs
 from tests.support import sources
@@ -171,7 +172,9 @@ def levels_after_coarsening_all(comm):
     study = parfem.Study(case, comm)
     forest, _ = parfem.adapt(study.forest, np.ones(len(study.forest), bool))
     solution = study.solve(forest)
-    small = Adaptivity(case, "mean").to_coarsen(solution, parfem.Estimate(np.zeros(len(forest)), 0.0))
+    small = Adaptivity(case, "mean").to_coarsen(
+        [Assessment(study.goal, solution, parfem.Estimate(np.zeros(len(forest)), 0.0))]
+    )
     merged, transfer = parfem.adapt(forest, np.zeros(len(forest), bool), small)
     damaged, levels = (
         gathered(comm, transfer.cell_values(solution.after.damage) > 0),
