@@ -2,13 +2,13 @@
 
 import sys
 
-from benchmarks.measuring import medians, on_ranks, print_table, report_of
+from benchmarks.measuring import medians, print_headline, print_table, report_of, whole_process
 
 
 def ours():
-    report = on_ranks(1, "workload", "steel_bracket")
+    report = whole_process("steel_bracket")
     assert report["status"] == report["failure"]["state"] == "converged"
-    return {"time": report["wall"], "dofs": report["cycles"][-1]["dofs"], "limit": report["failure"]["factor"]}
+    return {"time": report["time"], "dofs": report["cycles"][-1]["dofs"], "limit": report["failure"]["factor"]}
 
 
 def calculix():
@@ -26,4 +26,8 @@ if __name__ == "__main__":
     print_table(
         ["Workload", "Load factor, parfem / CalculiX", "Unknowns at the end", "Seconds", "Lead"],
         [["`steel_bracket`", *both, f"**{other['time'] / own['time']:.1f}x**"]],
+    )
+    print_headline(
+        "From a bracket's CAD file to the load at which it collapses, within 3%",
+        f"{own['time']:.1f} s, where Gmsh and CalculiX take {other['time']:.1f} s on one mesh",
     )

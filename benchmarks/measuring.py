@@ -5,11 +5,13 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 REPOSITORY = Path(__file__).parents[1]
+HEADLINE = "README: "
 REPEATS = int(os.environ.get("REPEATS", "3"))
 ENVIRONMENT = os.environ | {
     "OMP_NUM_THREADS": "1",
@@ -41,6 +43,16 @@ def on_ranks(ranks, module, *arguments, **variables):
     return report_of([*launcher(ranks), sys.executable, "-m", f"benchmarks.{module}", *arguments], **variables)
 
 
+def whole_process(name, *overrides, package=REPOSITORY, ranks=1):
+    """The summary of the command `run` on a benchmark's case or an example, with its "time" from start to exit."""
+    case = next(p for p in (f"benchmarks/cases/{name}.toml", f"examples/{name}/{name}.toml") if Path(p).exists())
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*launcher(ranks), sys.executable, "-m", "parfem", "run", REPOSITORY / case, "-o", folder]
+        words, start = [*map(str, command), *(f"--set={each}" for each in overrides)], time.perf_counter()
+        subprocess.run(words, cwd=package, env=ENVIRONMENT, check=True, capture_output=True)
+        return {"time": time.perf_counter() - start} | json.loads(Path(folder, "summary.json").read_text())
+
+
 def twice_at_once(measure):
     """The report of one of two runs that share the machine."""
     with ThreadPoolExecutor(2) as pool:
@@ -59,6 +71,11 @@ def medians(*sides, repeats=REPEATS):
 def seconds_in(cycles, *phases):
     """The time that a summary's cycles spent in these phases, or in all."""
     return sum(cycle["seconds"][phase] for cycle in cycles for phase in phases or cycle["seconds"])
+
+
+def print_headline(job, result):
+    """A row of the README's table."""
+    print(f"{HEADLINE}| {job} | {result}")
 
 
 def print_table(header, rows):

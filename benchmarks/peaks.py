@@ -3,7 +3,7 @@
 import sys
 from functools import partial
 
-from benchmarks.measuring import REPEATS, REPOSITORY, medians, on_ranks, print_table, report_of
+from benchmarks.measuring import REPEATS, REPOSITORY, medians, print_headline, print_table, report_of, whole_process
 
 # The model, the cells to the circle of CalculiX's meshes, and the runs of each side.
 WORKLOADS = {
@@ -14,9 +14,9 @@ WORKLOADS = {
 
 
 def ours(name):
-    report = on_ranks(1, "workload", name)
+    report = whole_process(name)
     assert report["status"] == report["cycles"][-1]["peak"]["state"] == "converged"
-    return {"time": report["wall"], "dofs": report["cycles"][-1]["dofs"], "peak": report["cycles"][-1]["peak"]["value"]}
+    return {"time": report["time"], "dofs": report["cycles"][-1]["dofs"], "peak": report["cycles"][-1]["peak"]["value"]}
 
 
 def calculix(name, model, finenesses):
@@ -27,6 +27,7 @@ def calculix(name, model, finenesses):
 
 if __name__ == "__main__":
     rows = []
+    ours("shaft")  # compiles the kernels
     for name, (model, finenesses, repeats) in WORKLOADS.items():
         if model.exists():
             own, other = medians(partial(ours, name), partial(calculix, name, model, finenesses), repeats=repeats)
@@ -35,6 +36,8 @@ if __name__ == "__main__":
                 for key, form in [("peak", ".1f"), ("dofs", ","), ("time", ".1f")]
             )
             rows.append([f"`{name}`", *both, f"{other['change']:.1%}", f"**{other['time'] / own['time']:.2f}x**"])
+            times = f"{own['time']:.1f} s, where Gmsh and CalculiX take {other['time']:.1f} s on three meshes"
+            print_headline(f"From the CAD file of a {name} to its peak stress within 1%", times)
     print_table(
         ["Workload", "Peak, parfem / CalculiX", "Unknowns at the end", "Seconds", "CalculiX's last change", "Lead"],
         rows,

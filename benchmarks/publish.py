@@ -4,9 +4,17 @@ import re
 import subprocess
 import sys
 
-from benchmarks.measuring import ENVIRONMENT, REPOSITORY
+from benchmarks.measuring import ENVIRONMENT, HEADLINE, REPOSITORY
 
 PLACE = r"(<!-- measured: ({}) -->\n).*?(<!-- end -->)"
+
+
+def with_headlines_published(name, output):
+    """The `output` without its headlines, which replace the README's rows that end with the benchmark's name."""
+    readme, tag, lines = REPOSITORY / "README.md", f" <!-- {name} --> |\n", output.splitlines()
+    rows = "".join(line.removeprefix(HEADLINE) + tag for line in lines if line.startswith(HEADLINE))
+    readme.write_text(re.sub(f"(?m)(^.*{re.escape(tag)})+", lambda _: rows, readme.read_text()))
+    return "\n".join(line for line in lines if not line.startswith(HEADLINE))
 
 
 def main():
@@ -24,6 +32,7 @@ def main():
             command, stdout=subprocess.PIPE, text=True, check=True, cwd=REPOSITORY, env=ENVIRONMENT
         ).stdout
         print(tables, flush=True)
+        tables = with_headlines_published(name, tables)
         start, _, rest = pages[name].read_text().partition(marker := f"<!-- measured: {name} -->\n")
         pages[name].write_text(f"{start}{marker}{tables.strip()}\n{rest[rest.index('<!-- end -->') :]}")
 

@@ -20,7 +20,25 @@ BOXES = {
     "Block": {8: [6, 6, 6], 16: [12, 6, 6], 32: [12, 12, 6], 64: [12, 12, 12]},
     "Slab": {16: [12, 12, 3], 64: [24, 24, 3]},
 }
+# Two such slabs of quadratic hexahedra, one on the other.
+BOXES["Plastic assembly"] = {8: [8, 4, 4], 16: [8, 8, 4], 32: [16, 8, 4], 64: [16, 16, 4]}
 CYCLES = 3
+
+
+def elastic(cubes):
+    box = [f"mesh.box.cells={cubes}", f"mesh.box.upper={cubes}", "mesh.refine=2"]
+    return "benchmarks/cases/block.toml", [*box, 'boundary.0.on="zmin"', "solver.rtol=1e-6"], None
+
+
+def plastic_assembly(cubes):
+    import meshio
+
+    numbers = np.arange(np.prod(np.add(cubes, 1))).reshape(np.add(cubes, 1))
+    points, first = np.argwhere(numbers >= 0).astype(float), np.argwhere(np.ones(cubes))
+    corners = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]]
+    cells = numbers[tuple((first[:, None] + corners).T)].T
+    sets = {"lower": [np.flatnonzero(first[:, 2] < 2)], "upper": [np.flatnonzero(first[:, 2] >= 2)]}
+    return "benchmarks/cases/stack.toml", [], meshio.Mesh(points, [("hexahedron", cells)], cell_sets=sets)
 
 
 def measure(part):
@@ -30,14 +48,7 @@ def measure(part):
     from parfem.mesh.ghosts import Ghosts
 
     comm = MPI.COMM_WORLD
-    cubes = BOXES[part][comm.size]
-    box = [
-        f"mesh.box.cells={cubes}",
-        f"mesh.box.upper={cubes}",
-        "mesh.refine=2",
-        'boundary.0.on="zmin"',
-        "solver.rtol=1e-6",
-    ]
+    case, overrides, mesh = (plastic_assembly if "Plastic" in part else elastic)(BOXES[part][comm.size])
     adapt = f'adapt={{marking = "fraction", fraction = 0.05, tolerance = 0, max_cycles = {CYCLES}}}'
     ever = set()
 
@@ -45,7 +56,7 @@ def measure(part):
         ever.update(map(int, solution.space.sharing.ranks))
         return parfem.zz(solution)
 
-    result = parfem.run("benchmarks/cases/block.toml", overrides=[*box, adapt], estimator=noting_neighbours)
+    result = parfem.run(case, overrides=[*overrides, adapt], estimator=noting_neighbours, mesh=mesh)
     forest = result.solution.forest
     memory, neighbours = (
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
@@ -93,7 +104,7 @@ def main():
                 f"{memory[0]:.0f}",
                 *counts,
                 f"{ghosts.max():.0%}",
-                last["iterations"],
+                " / ".join(str(last[key]) for key in ("iterations", "linear_iterations") if key in last),
             ]
         )
     header = [

@@ -1,4 +1,4 @@
-"""parfem beside deal.II, DOLFINx and its own first release, on the same work: medians of alternating runs."""
+"""parfem beside deal.II and DOLFINx, on the same work: medians of alternating runs."""
 
 import subprocess
 import sys
@@ -12,6 +12,7 @@ from benchmarks.measuring import (
     launcher,
     medians,
     on_ranks,
+    print_headline,
     print_table,
     report_of,
     seconds_in,
@@ -19,10 +20,12 @@ from benchmarks.measuring import (
 )
 
 BUILD, PEERS = REPOSITORY / "build", REPOSITORY / "benchmarks/peers"
-RELEASE = "6ff096d"
 FICHERA_LIMIT, FICHERA_GOAL = 0.39797, 0.39793
 ON_HEXAHEDRA = ["mesh.box.shape=hexahedron", "adapt.max_cycles=8"]
-BRACKET = ["adapt.tolerance=0", "adapt.max_dofs=350000", "output.fields=none"]
+HEADLINES = {
+    "`cube`": "Assembly and solve of a refined elastic cube, 824,000 unknowns",
+    "`fichera`, hexahedra": "The adaptive loop of diffusion in 3D, to 1%",
+}
 # The fastest PETSc options that we know for DOLFINx.
 TUNING = {
     "block": "-pc_gamg_aggressive_square_graph false -pc_gamg_threshold 0.01",
@@ -63,14 +66,11 @@ def dealii(ranks, name, *arguments):
 
 
 def prepare():
-    """Mesh the part, unpack the release, and let every program compile what it needs."""
+    """Mesh the part, and let every program compile what it needs."""
     BUILD.mkdir(exist_ok=True)
     mesher = "import gmsh; gmsh.initialize(); gmsh.open('benchmarks/cases/part.geo'); gmsh.model.mesh.generate(3)"
     script = f"{mesher}; gmsh.write('build/part.msh')"
     subprocess.run([sys.executable, "-c", script], cwd=REPOSITORY, check=True, capture_output=True)
-    if not (BUILD / "release").exists():
-        unpack = f"git archive --prefix=release/ {RELEASE} parfem | tar -x -C build"
-        subprocess.run(unpack, shell=True, cwd=REPOSITORY, check=True)
     dolfinx(1, "block", 2), dolfinx(1, "part", BUILD / "part.msh", 2), dolfinx(1, "fichera", 2, 1.5e5)
 
 
@@ -106,6 +106,10 @@ def beside_peers():
                 assert np.isclose(own["energy"], other.get("energy") or other["compliance"], rtol=1e-7), "they differ"
             lead, memory = other["time"] / own["time"], f"{own['megabytes']:.0f} / {other['megabytes']:.0f}"
             rows.append([label, peer, ranks, f"{own['time']:.2f}", f"{other['time']:.2f}", f"**{lead:.1f}x**", memory])
+        if label in HEADLINES:
+            own, other = reports[:2]
+            times = f"{own['time']:.1f} s in {own['megabytes']:.0f} MB, where {peer} takes {other['time']:.1f} s"
+            print_headline(HEADLINES[label], f"{times} in {other['megabytes']:.0f} MB")
         speed_up, limit = reports[0]["time"] / reports[2]["time"], 2 * reports[0]["time"] / shared["time"]
         scaling.append([label, f"{speed_up:.2f}", f"{limit:.2f}", f"{speed_up / limit:.0%}"])
         if "history" in reports[0]:
@@ -115,23 +119,6 @@ def beside_peers():
     print_table(["Workload", "Speed-up on 2 ranks", "That of two separate runs", "Share"], scaling)
 
 
-def beside_the_release():
-    def bracket(package, *overrides):
-        report = report_of(
-            [sys.executable, "benchmarks/workload.py", "bracket", *BRACKET, *overrides], PYTHONPATH=str(package)
-        )
-        return report | {"time": seconds_in(report["cycles"])}
-
-    packages = {"Today": REPOSITORY, "Release 0.1.0": BUILD / "release"}
-    bases = [bracket(package, "adapt.max_cycles=1")["megabytes"] for package in packages.values()]
-    reports, rows = medians(*(partial(bracket, package) for package in packages.values())), []
-    for name, report, base in zip(packages, reports, bases):
-        unknowns = report["cycles"][-1]["dofs"]
-        rows.append([name, f"{unknowns:,}", f"{report['time']:.1f}", f"{report['megabytes'] - base:.0f}"])
-    print_table(["`bracket` on 1 rank", "Unknowns at the end", "Seconds", "MB above a run of two small solves"], rows)
-
-
 if __name__ == "__main__":
     prepare()
     beside_peers()
-    beside_the_release()

@@ -13,3 +13,5 @@ system_environment .venv
 install_into .venv --editable .
 install_if_offered .venv cad "CAD models and Gmsh scripts"
 install_if_offered .venv exodus "Exodus files"
+.venv/bin/python -m compileall -q parfem
+.venv/bin/parfem compile

@@ -29,6 +29,7 @@ from parfem.readers.isolation import ChildFailed, call_in_child
 _RETRY_SECONDS, _RETRY_FACTOR = 80.0, 4
 _MOST_ATTEMPTS, _MOST_MESHES = 6, 3
 _FINER_AT_A_DENT = 2.5
+_CELLS_TO_A_DENT = 3000  # among more, adapting removes a dent sooner than meshing again
 _GOOD_VOLUME, _USABLE_VOLUME = 2e-3, 0.05  # relative errors of a solid
 _QUIET_SECONDS, _SECONDS_BETWEEN_NOTICES = 3, 10
 
@@ -111,7 +112,8 @@ def _improved(meshed: Meshed, candidates: list[Candidate]) -> Sizing | None:
         if short.any():
             return sizing.retrying(compress(meshed.solids, short))
     dents, cad = latest.dents, latest.mesh.cad
-    if cad is None or not len(dents) or len(candidates) >= _MOST_MESHES:
+    is_worth_a_mesh = _CELLS_TO_A_DENT * len(dents) > sum(len(block.nodes) for block in latest.mesh.blocks)
+    if cad is None or not is_worth_a_mesh or len(candidates) >= _MOST_MESHES:
         return None
     spots = np.full((len(dents), 4), cad.height)
     spots[:, : latest.mesh.dim], spots[:, 3] = dents[:, :-2] / cad.scale, dents[:, -1] / cad.scale / _FINER_AT_A_DENT

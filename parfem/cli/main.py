@@ -82,6 +82,7 @@ def build_parser() -> argparse.ArgumentParser:
     job.add_argument("--sbatch", action="append", default=[], metavar="OPTION", help="another, as in --sbatch=--mem=0")
     job.add_argument("--launcher", default="srun --mpi=pmix", help="(default: srun --mpi=pmix)")
     job.add_argument("--output", "-o", type=Path, metavar="DIR", help="the folder for results (default: CASE-results)")
+    command("compile", "compiling", "compile the usual kernels now, so that first runs need not wait")
     command("doctor", "doctor", "check the installation")
     return parser
 
@@ -103,7 +104,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 return 0
     options = parser.parse_args(words[:cut])
     options.petsc = words[cut + 1 :]
-    if not first and options.module not in ("solving", "doctor"):
+    if not first and options.module not in ("solving", "doctor", "compiling"):
         return 0
     try:
         with ExitStack() as early:

@@ -7,13 +7,14 @@ import numpy as np
 from parfem.estimators.heat import held_back_errors
 from parfem.estimators.missed_data import missed_stress
 from parfem.fem.batch import cell_batches
+from parfem.mesh.forest import Forest
 from parfem.mesh.measures import cell_sizes, diagonal, flat_cells, longest_edges
 from parfem.mesh.shapes import TETRAHEDRON
 from parfem.methods.solution import Solution
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import collective
 from parfem.parallel.kept import kept
-from parfem.parallel.scatter import add_rows
+from parfem.parallel.scatter import add_rows, largest_around
 
 _TOO_SMALL_FOR_A_WALL = 0.02  # of the part's diagonal
 PACKED = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
@@ -29,7 +30,7 @@ class Stresses:
         self.solution, self.comm, space = solution, solution.space.comm, solution.space
         self.forest, self.nodes, fields = space.forest, solution.region_space.cell_nodes, solution.results
         self.values = fields["von_mises"][:, 0] if "von_mises" in fields else np.linalg.norm(fields["flux"], axis=1)
-        self.highest, self.sizes = self.in_cells(self.values), cell_sizes(self.forest)
+        self.highest, self.sizes = self.in_cells(self.values), kept(cell_sizes)(self.forest)
         self.places = space.coordinates
         if solution.region_space is not space:
             self.places = np.zeros((len(self.values), space.dim))
@@ -37,8 +38,7 @@ class Stresses:
         self.errors, of_energy = flux_errors(solution)
         if energy_errors is not None:
             # Alone in its local problem a flat cell bends like a plate, which only a large one may really do.
-            is_small = longest_edges(self.forest) < _TOO_SMALL_FOR_A_WALL * diagonal(self.forest)
-            ceiling = np.where(flat_cells(self.forest) & is_small, self.highest, np.inf)
+            ceiling = np.where(_small_and_flat(self.forest), self.highest, np.inf)
             self.errors = np.maximum(self.errors, np.minimum(of_energy * energy_errors, ceiling))
         self.margin = space.degree  # the error at a node over its cell's mean one
         if self.forest.shapes == (TETRAHEDRON,):
@@ -67,8 +67,13 @@ class Stresses:
 
     def at_nodes(self, cell_values: np.ndarray) -> np.ndarray:
         """The largest over the cells at each node, or 0."""
-        result = _largest_at_nodes(len(self.values), self.nodes, cell_values.astype(float))
+        result = largest_around(len(self.values), self.nodes, cell_values.astype(float), 0)
         return self.solution.region_space.sharing.reduce(result, np.maximum)
+
+
+@kept
+def _small_and_flat(forest: Forest) -> np.ndarray:
+    return flat_cells(forest) & (longest_edges(forest) < _TOO_SMALL_FOR_A_WALL * diagonal(forest))
 
 
 @kept
@@ -88,15 +93,6 @@ def flux_errors(solution: Solution) -> np.ndarray:
             moduli = solution.modulus(batch).mean(axis=1)
             squares[:, batch.cells] = (batch.integrate(difference**2), moduli) / batch.weights.sum(axis=1)
     return np.sqrt(squares)
-
-
-@kernel
-def _largest_at_nodes(size: int, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-    result = np.zeros(size)
-    for cell in range(len(nodes)):
-        for node in nodes[cell]:
-            result[node] = max(result[node], values[cell])
-    return result
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from parfem.fem.locating import Points
 from parfem.fem.space import Space
 from parfem.parallel import reductions
-from parfem.parallel.kept import kept
+from parfem.parallel.kept import kept_by
 
 _FEWEST_PIECES, _MOST_HALVINGS = 16, 30
 _GAUSS = (1 + np.array([-1, 1]) / np.sqrt(3)) / 2
@@ -28,18 +28,15 @@ class LineRule(NamedTuple):
 
 def rule_along(space: Space, line: Line) -> LineRule:
     """Gauss points on pieces that are at most half as long as the cells around them."""
-    if line not in (rules := _rules(space)):
-        start, span = np.array(line.start), np.subtract(line.end, line.start)
-        ends = _ends_of_pieces(space, start, span)
-        places = (ends[:-1, None] + np.diff(ends)[:, None] * _GAUSS).ravel()
-        points = Points(space, start + places[:, None] * span)
-        rules[line] = LineRule(points, places, np.repeat(np.diff(ends) / 2, 2) * (points.counts > 0))
-    return rules[line]
+    return kept_by(space, line, lambda: _rule_along(space, line))
 
 
-@kept
-def _rules(space: Space) -> dict[Line, LineRule]:
-    return {}
+def _rule_along(space: Space, line: Line) -> LineRule:
+    start, span = np.array(line.start), np.subtract(line.end, line.start)
+    ends = _ends_of_pieces(space, start, span)
+    places = (ends[:-1, None] + np.diff(ends)[:, None] * _GAUSS).ravel()
+    points = Points(space, start + places[:, None] * span)
+    return LineRule(points, places, np.repeat(np.diff(ends) / 2, 2) * (points.counts > 0))
 
 
 def _ends_of_pieces(space: Space, start: np.ndarray, span: np.ndarray) -> np.ndarray:

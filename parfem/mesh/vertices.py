@@ -36,7 +36,7 @@ class Vertices:
         return len(self.keys)
 
     def largest(self, values: np.ndarray) -> np.ndarray:
-        """At each vertex, the largest of integer `values (leaves,)` over all ranks' leaves there. Collective."""
+        """At each vertex, the largest of `values (leaves,)` over all ranks' leaves there. Collective."""
         return self.sharing.reduce(largest_around(len(self), self.of_leaves, values, -(2**31) + 1), np.maximum)
 
     def with_neighbours(self, flags: np.ndarray) -> np.ndarray:

@@ -43,7 +43,9 @@ class Softening:
 
     def degradation(self, d: np.ndarray, a1: np.ndarray) -> np.ndarray:
         """omega and its first two derivatives, `(3, cells)`."""
-        return _degradation(d, a1, self.p, self.a2, self.a3)
+        return _degradation(
+            d, np.ones(len(d)) if self.p == 2 else (1 - d) ** (self.p - 2), a1, self.p, self.a2, self.a3
+        )
 
 
 SOFTENINGS = {
@@ -54,11 +56,12 @@ SOFTENINGS = {
 
 
 @kernel
-def _degradation(damage: np.ndarray, a1: np.ndarray, p: float, a2: float, a3: float) -> np.ndarray:
+def _degradation(damage: np.ndarray, powers: np.ndarray, a1: np.ndarray, p: float, a2: float, a3: float) -> np.ndarray:
+    """`powers` are (1 - d)^(p - 2)."""
     result = np.empty((3, len(damage)))
-    for cell, d in enumerate(damage):
+    for cell in range(len(damage)):
         # omega = n / (n + q); a suffix counts derivatives.
-        power = 1.0 if p == 2 or d == 0 else (1 - d) ** (p - 2)
+        d, power = damage[cell], powers[cell]
         n, n1, n2 = power * (1 - d) ** 2, -p * power * (1 - d), p * (p - 1) * power
         q = a1[cell] * d * (1 + d * (a2 + d * a3))
         q1, q2 = a1[cell] * (1 + d * (2 * a2 + 3 * d * a3)), a1[cell] * (2 * a2 + 6 * d * a3)

@@ -25,9 +25,9 @@ def rows_by_bin(bins: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def largest_around(size: int, bins: np.ndarray, values: np.ndarray, empty: int = -128) -> np.ndarray:
-    """For each of `size` bins, the largest of the integer `values (rows,)` whose row of `bins (rows, k)` names it."""
-    result = np.full(size, empty, np.int32)
-    _largest_around(result, bins, values.astype(np.int32))
+    """For each of `size` bins, the largest of the `values (rows,)` whose row of `bins (rows, k)` names it."""
+    result = np.full(size, empty, float if values.dtype.kind == "f" else np.int32)
+    _largest_around(result, bins, values.astype(result.dtype))
     return result
 
 

@@ -84,10 +84,17 @@ class Loop:
 
     def _estimate(self, solution: Solution) -> Assessments:
         """Estimates that would end the step need a second opinion."""
-        first = {name: self.study.goal.assess(each) for name, each in solution.by_load_case().items()}
-        if not all(map(self.adaptivity.is_accurate, first.values())):
-            return first
-        return {name: each.with_confirmation(self.progress.earlier(name)) for name, each in first.items()}
+        found = {name: self.study.goal.assess(each) for name, each in solution.by_load_case().items()}
+        if not all(map(self.adaptivity.is_accurate, found.values())):
+            return found
+        # Once one fails, the mesh changes anyway. So only those are asked that its like would fail too.
+        may_pass = 0.0
+        for name, first in sorted(found.items(), key=lambda each: -each[1].relative_error):
+            if not may_pass or first.relative_error > may_pass:
+                found[name] = second = first.with_confirmation(self.progress.earlier(name))
+                if not may_pass and not self.adaptivity.is_accurate(second):
+                    may_pass = first.goal.tolerance * first.relative_error / (second.relative_error or 1)
+        return found
 
     def _accept(self, solution: Solution, marking: Marking) -> None:
         """End a step, and adapt for the next."""

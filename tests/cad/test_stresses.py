@@ -97,7 +97,7 @@ def quarter_shaft(folder, **mesh):
 @pytest.mark.verify
 def test_quarter_shaft(mpi, published, tmp_path):
     peak, summary = mpi(2, peak_in_fillet, quarter_shaft(tmp_path))
-    published(TOPIC, "Quarter of a stepped shaft at 1%: peak", 193, peak, rel=0.015, source=sources.CALCULIX)
+    published(TOPIC, "Quarter of a stepped shaft at 1%: peak", 193, peak, rel=0.015, source=sources.TUNED_SHAFT)
     assert summary["cycles"][-1]["probes"]["fillet"] == pytest.approx(192, rel=0.015)
 
 
@@ -111,7 +111,7 @@ def test_whole_shaft_as_step(mpi, published, tmp_path):
     rough = mpi(2, cycles_of, case)[-1]["peak"]
     assert rough["state"] == "unconverged" and abs(rough["value"] - 193) < rough["error"]
     peak = mpi(2, cycles_of, case, "adapt={goal='peak', tolerance=0.025}", timeout=900)[-1]["peak"]["value"]
-    name, source = "Whole stepped shaft from STEP: peak", sources.CALCULIX
+    name, source = "Whole stepped shaft from STEP: peak", sources.TUNED_SHAFT
     published(TOPIC, f"{name}, at 1% in the energy norm", 193, rough["value"], rel=0.025, source=source)
     published(TOPIC, f"{name}, as the goal at 2.5%", 193, peak, rel=0.015, source=source)
 

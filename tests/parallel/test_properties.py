@@ -54,6 +54,7 @@ SOLID = {
 }
 CASES = [
     (SOLID, []),
+    (SOLID, ["load_case=[{name='a',factors={}},{name='b',factors={}}]", "section={name='s',from=[0.5,0],to=[0.5,1]}"]),
     (SOLID, ["adapt.goal=tip", "physics.plane=axisymmetric", "boundary.1={on='ymin',uy=0}"]),
     (SOLID | {"boundary": [HELD, {"on": "xmax", "force": [0, 1]}], "adapt": {}}, ["physics.method=mixed"]),
     (

@@ -144,6 +144,7 @@ TADA = Source(
     "Cracks Handbook*, 2000",
 )
 
+TUNED_SHAFT = Source("Shaft", Kind.CALIBRATION, "Our run of CalculiX on a part that the first meshes were tuned on")
 CALCULIX = Source("CalculiX", Kind.PROGRAM, "Our run of CalculiX, on a mesh by Gmsh with 64 cells to the circle")
 ASSEMBLIES = Source(
     "Assemblies by CalculiX",

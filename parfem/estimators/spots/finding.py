@@ -65,9 +65,7 @@ def rough_vertices(stresses: Stresses, tolerance: float) -> np.ndarray:
     is_rough = vertices.largest((stresses.errors > _LEAST_ROUGHNESS * highest) & (highest > floor)) > 0
     if (rims := suspects.rims) is None:
         return np.where(is_rough, causes, Cause.NONE)
-    around = np.zeros(len(vertices))
-    np.maximum.at(around, vertices.of_leaves, highest[:, None])
-    least = tolerance * vertices.sharing.reduce(around, np.maximum)
+    least = tolerance * np.maximum(vertices.largest(highest), 0)
     is_spring = rims.spring_lengths > 0
     is_stiff = is_spring & (rims.spring_lengths < suspects.widths) & (rims.jump > least)
     has_shear = rims.shear_jump > least

@@ -14,6 +14,7 @@ from parfem.estimators.stress_errors import Stresses
 from parfem.fem.batch import Batch
 from parfem.mesh.measures import diagonal, shortest_edges
 from parfem.parallel import reductions
+from parfem.parallel.kept import kept_by
 
 # Within this fraction of the feature size, the stress is the leading term of Williams' expansion. That falls steadily
 # with the distance, so it hides no summit.
@@ -89,7 +90,8 @@ class Zones:
         rows = np.column_stack([stresses.places, least, np.maximum(narrowness, 1 / diagonal(forest)), of_ends, causes])
         rows = gathered(self.comm, rows[causes >= 0], forest.dim, stresses.at_nodes(stresses.sizes)[causes >= 0] / 16)
         places, (least, narrowness, of_ends, causes) = rows[:, :-4], rows[:, -4:].T
-        sizes = np.maximum(least, np.minimum(distances_to_features(solution.boundary, places), 1 / narrowness))
+        to_features = kept_by(forest, places.tobytes(), lambda: distances_to_features(solution.boundary, places))
+        sizes = np.maximum(least, np.minimum(to_features, 1 / narrowness))
         radii = np.where(causes == Cause.BOUNDED_RIM, min(tolerance, _CORE), _CORE) * sizes
         return np.column_stack([places, np.where(causes == Cause.END_FACE, of_ends, radii), causes])
 
@@ -102,8 +104,16 @@ class Zones:
             for _ in range(_LAYERS - 1):
                 cells = stresses.solution.joined_forest.vertices.with_neighbours(cells)
             layers = stresses.at_nodes(cells) > 0
-        distances, rows = nearest(places, stresses.places, _FRINGE * radii.max())
-        distances[layers], rows[layers] = nearest(places, stresses.places[layers])
+        reach = _FRINGE * radii.max()
+
+        def to_nearest() -> tuple[np.ndarray, np.ndarray]:
+            distances, rows = nearest(places, stresses.places, reach)
+            distances[layers], rows[layers] = nearest(places, stresses.places[layers])
+            return distances, rows
+
+        # The second check and the other load cases mostly find the same spots.
+        key = kind, reach, places.tobytes(), np.packbits(layers).tobytes()
+        distances, rows = kept_by(stresses.solution.region_space, key, to_nearest)
         return _Surroundings(distances, radii[rows], distances < radii[rows], layers)
 
     def cause_at(self, point: list[Batch]) -> Cause:

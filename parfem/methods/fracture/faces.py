@@ -44,7 +44,7 @@ class Faces:
 
     def shut(self, stress: np.ndarray, lacking: np.ndarray) -> Shut:
         """Under the sound `stress`, where all leaves are `lacking` these fractions of their stiffness."""
-        tractions = np.einsum("cki,cij,cj->ck", self._axes, stress[self.rows], self.normals)
+        tractions = np.einsum("cki,ci->ck", self._axes, np.einsum("cij,cj->ci", stress[self.rows], self.normals))
         shears, (modulus, shear_modulus) = np.linalg.norm(tractions[:, 1:], axis=1), self._moduli.T[:2]
         own = np.flatnonzero(tractions[:, 0] / modulus < _ROUGHNESS * shears / shear_modulus)
         tractions, shears, moduli, dim = tractions[own], shears[own, None], self._moduli[own], stress.shape[1]
@@ -53,9 +53,8 @@ class Faces:
         sliding = slope / moduli / np.sqrt((slope**2 / moduli).sum(axis=1, keepdims=True))
         sticks = (shears <= -_ROUGHNESS * tractions[:, :1])[:, :, None]
         weights = np.where(sticks, np.eye(dim) / np.sqrt(moduli[:, None]), np.eye(dim)[:, :1] * sliding[:, None])
-        modes = np.einsum(
-            "c,ckl,cli,cj->ckij", np.sqrt(lacking[self.rows[own]]), weights, self._axes[own], self.normals[own]
-        )
+        directions = np.sqrt(lacking[self.rows[own]])[:, None, None] * (weights @ self._axes[own])
+        modes = directions[..., None] * self.normals[own, None, None]
         return Shut(self.rows[own], (modes + modes.swapaxes(2, 3)) / 2)
 
     def stress(self, shut: Shut, sound: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ import scipy
 
 from parfem.fem.batch import cell_batches
 from parfem.methods.fracture.band import Band
+from parfem.models.diffusion import laplacian
 from parfem.models.fracture import MOST_DAMAGE, Softening
 from parfem.parallel import reductions
 from parfem.parallel.errors import NumericalError
@@ -42,9 +43,8 @@ class Integrals:
         self.vectors = 2 / (np.pi * b) * band.cells.weights[self.cells]
         self.matrices = np.zeros((len(self.cells), count, count))
         for batch in cell_batches(space, 2, self.cells):
-            n, gradients = batch.nodes.shape[1], batch.basis_gradients
-            stiffness = np.einsum("cqai,cqbi->cab", gradients * batch.weights[..., None, None], gradients)
-            mass = batch.moments(batch.basis)
+            n, basis, stiffness = batch.nodes.shape[1], batch.basis[0], laplacian(batch, np.ones(batch.size))[..., 0, 0]
+            mass = np.tensordot(batch.weights, basis[:, :, None] * basis[:, None], 1)
             self.matrices[batch.rows, :n, :n] = 2 / np.pi * (b * stiffness - mass / b)
         self.expansion = space.constraints.below_identity().as_matrix()
 
