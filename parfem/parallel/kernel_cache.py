@@ -1,6 +1,7 @@
 """Numba's cache of compiled kernels, made fit for many ranks and jobs at once. Any fault in it costs time only."""
 
 import fcntl
+import io
 import os
 import pickle
 import re
@@ -89,6 +90,16 @@ def _no_bitcode() -> bytes:
     return llvm.parse_assembly("").as_bitcode()
 
 
+class _Unpickler(pickle.Unpickler):
+    """Numba would import its own modules that a kernel was built from, for globals that machine code never reads."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if name != "_rebuild_env":
+            return found
+        return lambda origin, *rest: found("numba" if origin.startswith("numba.") else origin, *rest)
+
+
 class _CheckedFiles(IndexDataCacheFile):
     """Machine code that carries a checksum and says what it was compiled from. If either is wrong, it is absent.
 
@@ -104,7 +115,7 @@ class _CheckedFiles(IndexDataCacheFile):
         with suppress(Exception):  # a damaged pickle can raise anything
             checksum, payload = super().load(key)
             if zlib.crc32(payload) == checksum:
-                origin, data = pickle.loads(payload)
+                origin, data = _Unpickler(io.BytesIO(payload)).load()
                 return data if origin == self._origin(key) else None
         return None
 
