@@ -50,7 +50,7 @@ class Adaptivity:
         wishes = [(each, marking.again) for each, marking in zip(assessments, markings) if marking.again is not None]
         if len(wishes) < 2:
             return max(markings, key=lambda marking: (marking.again is not None, marking.cap is not None))
-        relative = np.max([each.relative_error * _shares(each) for each, _ in wishes], axis=0)
+        relative = np.max([each.relative_error() * _shares(each) for each, _ in wishes], axis=0)
         marked = np.any([flags for _, flags in wishes], axis=0)
         return Marking(self._within_budget(assessments[0].solution, relative, np.asarray(marked)))
 

@@ -89,11 +89,11 @@ class Loop:
             return found
         # Once one fails, the mesh changes anyway. So only those are asked that its like would fail too.
         may_pass = 0.0
-        for name, first in sorted(found.items(), key=lambda each: -each[1].relative_error):
-            if not may_pass or first.relative_error > may_pass:
+        for name, first in sorted(found.items(), key=lambda each: -each[1].relative_error()):
+            if not may_pass or first.relative_error() > may_pass:
                 found[name] = second = first.with_confirmation(self.progress.earlier(name))
                 if not may_pass and not self.adaptivity.is_accurate(second):
-                    may_pass = first.goal.tolerance * first.relative_error / (second.relative_error or 1)
+                    may_pass = first.goal.tolerance * first.relative_error() / (second.relative_error() or 1)
         return found
 
     def _accept(self, solution: Solution, marking: Marking) -> None:

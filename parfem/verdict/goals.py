@@ -46,7 +46,6 @@ class Assessment:
     def best(self) -> Estimate | None:
         return self.confirmed or self.estimate
 
-    @property
     def relative_error(self) -> float:
         if self.best is None:
             return 0.0

@@ -19,7 +19,7 @@ def leading(assessments: Assessments) -> str:
         solution = assessments[name].solution
         if isinstance(solution, LimitSolution) and solution.is_premature:
             return True, -solution.factor
-        return False, assessments[name].relative_error
+        return False, assessments[name].relative_error()
 
     return max(assessments, key=urgency) if len(assessments) > 1 else next(iter(assessments))
 
