@@ -154,7 +154,7 @@ def _own_process(command: str, first: bool) -> Iterator[None]:
     if isinstance(sys.stdout, io.TextIOWrapper) and (sys.stdout.errors == "strict" or sys.stdout.encoding != "utf-8"):
         sys.stdout.reconfigure(errors="backslashreplace")
     if command in ("run", "resume"):
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])  # until the run can take note of it
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1, signal.SIGTERM])  # until the run takes note
     # What imports create lives to the end, so the garbage collector need never look at it.
     gc.disable()
     try:

@@ -13,11 +13,9 @@ from parfem.parallel.compiled import Axes, kernel
 def _monomials(
     result: np.ndarray, row: int, x: np.ndarray, origin: np.ndarray, cell: int, point: int, corner: int, of_terms: Axes
 ) -> None:
-    """3 or 6 terms are those of 2D, and 4 or 10 those of 3D."""
-    terms = len(of_terms)
-    dim = 0 if terms == 1 else 2 if terms % 3 == 0 else 3
+    terms, dim = len(of_terms), x.shape[2]
     result[row, 0] = 1.0
-    for i in range(dim):
+    for i in range(min(dim, terms - 1)):
         result[row, 1 + i] = x[cell, point, i] - origin[cell, corner, i]
     if terms > 1 + dim:
         term = 1 + dim
@@ -25,7 +23,7 @@ def _monomials(
             for j in range(i):
                 result[row, term] = result[row, 1 + i] * result[row, 1 + j]
                 term += 1
-        for i in range(dim):
+        for i in range(terms - term):
             result[row, term + i] = result[row, 1 + i] ** 2
 
 

@@ -40,6 +40,7 @@ COMMANDS = [
     "job case.toml",
     "example cad_bracket out/example",
     "doctor",
+    "compile",
 ]
 
 
