@@ -1,11 +1,11 @@
 """From a case's [[joint]] and [[bolt]] entries to contacts and bolts."""
 
+from parfem.case.messages import require_distinct
 from parfem.case.sections import Case
 from parfem.conditions.contact import Contact
 from parfem.formulas import Parameters, parse
 from parfem.mesh.forest import Forest
 from parfem.methods.problem import Bolt
-from parfem.parallel.errors import InputError
 
 
 def contacts_of(case: Case, forest: Forest, parameters: Parameters) -> list[Contact]:
@@ -23,9 +23,3 @@ def bolts_of(case: Case) -> list[Bolt]:
     require_distinct("bolt", [entry.name for entry in case.bolt])
     keys = [f"bolt[{number}]" for number in range(len(case.bolt))]
     return [Bolt(key, each.name or key, each.at, each.preload, each.axis) for key, each in zip(keys, case.bolt)]
-
-
-def require_distinct(table: str, names: list[str | None]) -> None:
-    for number, name in enumerate(names):
-        if name is not None and name in names[:number]:
-            raise InputError(f'{table}[{number}].name: "{name}" is used twice; give each {table} its own name')

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from parfem.case.messages import require_new_name
 from parfem.case.sections import Case, Crack
 from parfem.fem.space import Space
 from parfem.methods.cracks.intensity import intensity_factors
@@ -26,8 +27,7 @@ def check_cracks(case: Case, problem: Problem, space: Space) -> None:
             'crack: stress intensity factors take neither plane = "axisymmetric" nor a temperature; remove the entries'
         )
     for number, crack in enumerate(case.crack):
-        if crack.name in [other.name for other in case.crack[:number]]:
-            raise InputError(f'crack[{number}].name: "{crack.name}" is used twice; give each tip its own name')
+        require_new_name(f"crack[{number}]", crack.name, [other.name for other in case.crack[:number]], "tip")
         require_valid_disc(problem, space, _tip(crack, number))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from mpi4py import MPI
 
 from parfem.case.catalogue import MethodRecord
+from parfem.case.messages import require_coordinates
 from parfem.case.sections import GIVEN_MESH, Box, Case, Curved, named_file
 from parfem.case.selections import Selector, cut_selection, refined_at_rims, with_room_to_grow
 from parfem.case.true_shapes import with_axis, with_round_walls
@@ -149,11 +150,10 @@ def _with_picked_faces(forest: Forest, case: Case) -> Forest:
     if picks:
         picker = FacePicker(forest)
     for number, points in picks.items():
-        with about(f"boundary[{number}].at"):
-            if wrong := [len(point) for point in points if len(point) != forest.dim]:
-                raise InputError(
-                    f"this mesh needs {forest.dim} coordinates, not {wrong[0]}; a decimal comma must be a point"
-                )
+        key = f"boundary[{number}].at"
+        for point in points:
+            require_coordinates(key, point, forest.dim)
+        with about(key):
             forest = picker.with_faces(forest, case.selection(number), points)
     return forest
 

@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from parfem.case.assembly import require_distinct
-from parfem.case.messages import suggestion
+from parfem.case.messages import require_distinct, suggestion
 from parfem.case.sections import Case
 from parfem.conditions.condition import Condition, FacetTerm, Support
 from parfem.formulas import Expression

@@ -18,6 +18,21 @@ def suggestion(word: str, choices: typing.Iterable[str]) -> str:
     return f'did you mean "{by_lower_case[close[0]]}"?' if close else f"choose from {', '.join(by_lower_case.values())}"
 
 
+def require_distinct(table: str, names: list[str | None]) -> None:
+    for number, name in enumerate(names):
+        require_new_name(f"{table}[{number}]", name, names[:number], table)
+
+
+def require_new_name(key: str, name: str | None, earlier: typing.Sequence[str | None], noun: str) -> None:
+    if name is not None and name in earlier:
+        raise InputError(f'{key}.name: "{name}" is used twice; give each {noun} its own name')
+
+
+def require_coordinates(key: str, point: typing.Sized, dim: int) -> None:
+    if len(point) != dim:
+        raise InputError(f"{key}: this mesh needs {dim} coordinates, not {len(point)}; a decimal comma must be a point")
+
+
 def explain(error: ValidationError, root: type[BaseModel]) -> InputError:
     """One message that names the key and the cure. A misspelt key comes before the gap that it leaves."""
     problem = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")

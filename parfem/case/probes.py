@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parfem.case.messages import suggestion
+from parfem.case.messages import require_coordinates, require_new_name, suggestion
 from parfem.case.sections import Probe
 from parfem.estimators.quantities import PointValue
 from parfem.fem.locating import is_in_body, value_at
@@ -42,15 +42,10 @@ def check_probes(probes: Sequence[Probe], problem: Problem, space: Space, resume
     fields = probe_fields(problem)
     for number, probe in enumerate(probes):
         key = f"probe[{number}]"
-        if probe.name in [other.name for other in probes[:number]]:
-            raise InputError(f'{key}.name: "{probe.name}" is used twice; give each probe its own name')
+        require_new_name(key, probe.name, [other.name for other in probes[:number]], "probe")
         if probe.field is not None and probe.field not in fields:
             raise InputError(f'{key}.field: this model has no field "{probe.field}"; {suggestion(probe.field, fields)}')
-        if len(probe.at) != space.dim:
-            raise InputError(
-                f"{key}.at: this mesh needs {space.dim} coordinates, not {len(probe.at)}; "
-                f"a decimal comma must be a point"
-            )
+        require_coordinates(f"{key}.at", probe.at, space.dim)
         if not is_in_body(space, probe.at, levels_refined=resumed):
             raise InputError(f"{key}.at: {probe.at} is outside the mesh; see its extent with parfem inspect")
         if probe.region is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parfem.case.assembly import require_distinct
+from parfem.case.messages import require_coordinates, require_distinct
 from parfem.case.sections import Case
 from parfem.fem.lines import Line, rule_along
 from parfem.fem.space import Space
@@ -25,11 +25,7 @@ def check_sections(case: Case, problem: Problem, space: Space, resumed: bool) ->
     for number, line in enumerate(lines_of(case).values()):
         key = f"section[{number}]"
         for name, point in zip(("from", "to"), line):
-            if len(point) != space.dim:
-                raise InputError(
-                    f"{key}.{name}: this mesh needs {space.dim} coordinates, not {len(point)}; a decimal comma must "
-                    "be a point"
-                )
+            require_coordinates(f"{key}.{name}", point, space.dim)
         if line.start == line.end:
             raise InputError(f"{key}.to: it is the same point as from; give one on each face of the wall")
         _, places, weights = rule_along(space, line)

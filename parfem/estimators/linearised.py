@@ -14,12 +14,12 @@ import numpy as np
 from parfem.estimators.estimate import Estimate
 from parfem.estimators.marking import mark_to_remove
 from parfem.estimators.peak import pollution_of
-from parfem.estimators.stress_errors import PACKED, Stresses
+from parfem.estimators.stress_errors import Stresses
 from parfem.estimators.zz import zz
 from parfem.fem.lines import Line, rule_along
 from parfem.methods.magnitudes import rounding
 from parfem.methods.solution import Solution
-from parfem.models.solid import stress_results
+from parfem.models.solid import PACKED, stress_results
 from parfem.parallel import reductions
 from parfem.parallel.kept import kept
 

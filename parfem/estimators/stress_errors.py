@@ -11,13 +11,13 @@ from parfem.mesh.forest import Forest
 from parfem.mesh.measures import cell_sizes, diagonal, flat_cells, longest_edges
 from parfem.mesh.shapes import TETRAHEDRON
 from parfem.methods.solution import Solution
+from parfem.models.solid import PACKED
 from parfem.parallel.compiled import kernel
 from parfem.parallel.errors import collective
 from parfem.parallel.kept import kept
 from parfem.parallel.scatter import add_rows, largest_around
 
 _TOO_SMALL_FOR_A_WALL = 0.02  # of the part's diagonal
-PACKED = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]
 
 
 class Stresses:

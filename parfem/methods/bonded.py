@@ -8,6 +8,7 @@ from parfem.fem.batch import Batch, cell_batches, facet_batches
 from parfem.mesh.joints import Joint
 from parfem.mesh.sets.table import EXTERIOR
 from parfem.methods.solution import Solution
+from parfem.models.solid import PACKED
 from parfem.parallel import reductions
 from parfem.parallel.errors import collective
 
@@ -40,7 +41,7 @@ def force_through(solution: Solution, joint: Joint) -> np.ndarray:
 def smooth_tractions(solution: Solution, labels: np.ndarray) -> Iterator[tuple[Batch, np.ndarray]]:
     """Batches over the facets with these `labels`, with the recovered stress's traction. Calling it is collective."""
     space, target, stress = solution.space, solution.region_space, solution.results["stress"]
-    tensor = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])[: space.dim, : space.dim]
+    tensor = np.array(PACKED)[: space.dim, : space.dim]
     return (
         (batch, batch.through_facets(batch.interpolate(stress[batch.nodes_in(target)])[..., tensor]))
         for batch in facet_batches(space, 2 * space.degree, *space.forest.facets_labelled(labels))

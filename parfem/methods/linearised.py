@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Self
-
 import numpy as np
 
 from parfem.conditions.applied import AppliedConditions
 from parfem.fem.block_matrix import BlockMatrix
 from parfem.methods.galerkin import linear_solver
 from parfem.methods.problem import Problem
-from parfem.parallel.errors import ParfemError
 from parfem.parallel.stopwatch import Stopwatch
-from parfem.solvers.linear import LinearSolver, Tolerance
+from parfem.solvers.linear import FreedOnExit, LinearSolver, Tolerance
 
 
-class Linearised:
+class Linearised(FreedOnExit):
     """Use it in a `with` block. Its matrices all have one pattern."""
 
     def __init__(
@@ -31,13 +28,6 @@ class Linearised:
         self.newton_steps, self.linear_iterations, self.effort, self._rtol = 0, 0, given.effort, given.rtol
         self._solver: LinearSolver | None = None
         self._is_cracking = is_cracking
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind is None or issubclass(kind, ParfemError):
-            self.destroy()
 
     def destroy(self) -> None:
         if self._solver is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -78,6 +78,10 @@ class Problem(Manufactured):
     @property
     def conditions(self) -> list[Condition]:
         return [*self.supports, *self.loads.on_facets]
+
+    def cold(self) -> Problem:
+        """The same problem without its thermal strain."""
+        return replace(self, kinematics=replace(self.kinematics, thermal=None))
 
     def rigid_modes(self, x: np.ndarray) -> np.ndarray:
         return self.kinematics.rigid_modes(self.model, x)

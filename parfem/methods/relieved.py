@@ -115,7 +115,7 @@ class _FreeBody:
 
     def relieved(self, problem: Problem) -> tuple[Problem, dict[str, Any]]:
         """The problem with its inertia as a load, and what the summary says of that."""
-        cold, dim = replace(problem, kinematics=replace(problem.kinematics, thermal=None)), self.space.dim
+        cold, dim = problem.cold(), self.space.dim
         load = cold.load_vector(cold.boundary(self.space, self._t))
         net, size = self._work(self._modes, load), float(self._work(abs(load), np.ones_like(load)))
         if not self._has_density:

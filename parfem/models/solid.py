@@ -10,6 +10,7 @@ from parfem.parallel.compiled import fixed, kernel
 
 # The order of the components of a "stress" field, which is ParaView's for symmetric tensors.
 STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
+PACKED = [[0, 3, 5], [3, 1, 4], [5, 4, 2]]  # the place in that order of each entry of the tensor
 _ROWS, _COLUMNS = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
 
 

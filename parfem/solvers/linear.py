@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import SimpleNamespace
+from typing import Self
 
 import numpy as np
 from petsc4py import PETSc
@@ -59,7 +61,23 @@ class Tolerance:
         )
 
 
-class LinearSolver:
+class FreedOnExit(ABC):
+    """Holds PETSc's objects, and destroys them at the end of its `with` block."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        # After an unexpected error the other ranks may not arrive, and freeing is collective.
+        if kind is None or issubclass(kind, ParfemError):
+            self.destroy()
+
+    @abstractmethod
+    def destroy(self) -> None:
+        """Collective."""
+
+
+class LinearSolver(FreedOnExit):
     """A solver for one matrix and any number of loads. Use it in a `with` block. Collective, like all its methods.
 
     Arrays are `(free nodes, components)`. `options` replace our default PETSc options; the user's replace both.
@@ -114,14 +132,6 @@ class LinearSolver:
     def kind(self) -> str:
         """Of the preconditioner."""
         return "factorisation" if self._is_factored else "single precision" if self._cycle else "double precision"
-
-    def __enter__(self) -> LinearSolver:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        # After an unexpected error the other ranks may not arrive, and freeing is collective.
-        if kind is None or issubclass(kind, ParfemError):
-            self.destroy()
 
     def destroy(self) -> None:
         for part in (self.ksp, self.multigrid) if self._cycle is None else (self._cycle,):

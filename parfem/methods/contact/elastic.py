@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +132,7 @@ class ElasticPath(Path[_Stage]):
 
     def _tensions(self, stage: _Stage, loading: Loading) -> np.ndarray:
         problem, u = self._body.problem, self.assembly.displacement(stage.u)
-        cold = replace(problem, kinematics=replace(problem.kinematics, thermal=None))
+        cold = problem.cold()
         return np.array([each.force(problem, cold.flux_of(u, self._body.boundary.t)) for each in self.assembly.slices])
 
     def solution(self, start: State) -> ContactSolution:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +100,7 @@ class Body(Linearised):
 
     def loads(self, problem: Problem, boundary: AppliedConditions) -> np.ndarray:
         """The forces alone. Heat acts through the strain."""
-        return replace(problem, kinematics=replace(problem.kinematics, thermal=None)).load_vector(boundary)
+        return problem.cold().load_vector(boundary)
 
     def respond(self, strain: np.ndarray, history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         points, stresses, histories = self.points, [], []

@@ -69,9 +69,9 @@ def require_failure_loads(problem: Problem, space: Space) -> None:
         raise InputError(
             'adapt.goal: "failure" is for von Mises plasticity, and not for a law of your own; take load steps instead'
         )
-    parts, cold = loads_naming_t(problem), replace(problem.kinematics, thermal=None)
+    parts = loads_naming_t(problem)
     for key, part in parts.items():
-        alone = replace(problem, loads=part, kinematics=cold)
+        alone = replace(problem.cold(), loads=part)
         dead, unit, *others = (alone.load_vector(alone.boundary(space, t)) for t in (0.0, 1.0, *_TRIAL_FACTORS))
         misfits = [abs(other - dead - t * (unit - dead)) / t for t, other in zip(_TRIAL_FACTORS, others)]
         if reductions.largest(space.comm, np.array(misfits)) > 1e-9 * reductions.largest(

@@ -115,8 +115,7 @@ def limit_of(
     given, space, model = method.problem, method.space_on(forest), method.problem.model
     assert isinstance(model, InelasticSolid)
     # Neither heat nor a prescribed motion changes a limit load.
-    law, kinematics = Hencky(space.dim, model.plane, hardened), replace(given.kinematics, thermal=None)
-    problem = replace(given, model=law, kinematics=kinematics)
+    problem = replace(given.cold(), model=Hencky(space.dim, model.plane, hardened))
     ends = [ray.loaded(problem, factor) for factor in (ray.first, ray.last)]
     boundaries = [loaded.boundary(space, t) for loaded, t in ends]
     assembly = _assembly(method, boundaries[1], start, tolerance, shanks)
