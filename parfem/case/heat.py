@@ -42,7 +42,7 @@ def heat_case(case: Case) -> Case | None:
     found = Case.from_dict({"mesh": own["mesh"]} | heat.case | {"parameters": parameters}, path)
     with about(path):
         _require_suited(found, case, has_own_mesh="mesh" in heat.case)
-    return found.model_copy(update={"joint": []}).serving("heat")
+    return found.serving("heat")
 
 
 def _require_suited(heat: Case, solid: Case, has_own_mesh: bool) -> None:

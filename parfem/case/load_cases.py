@@ -31,7 +31,10 @@ def problems_of(case: Case, problem: Problem) -> dict[str, Problem]:
     named = {name for each in factors.values() for name in each}
     for name in dict.fromkeys(name for name in loads if name not in named):
         warn("idle-load", f'load_case: none names the load "{name}", so it never acts; add it to their factors')
-    return {name: _combined(problem, dict.fromkeys(named, 0.0) | each) for name, each in factors.items()}
+    return {
+        name: _combined(replace(problem, load_case=name), dict.fromkeys(named, 0.0) | each)
+        for name, each in factors.items()
+    }
 
 
 def _is_moved(support: Condition) -> bool:

@@ -57,7 +57,7 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
     if case.exact is not None:
         pressure = None if case.exact.p is None else parse(case.exact.p, "exact.p", parameters)
         exact = ExactSolution(parse_vector(case.exact.u, model.components, "exact.u", parameters), forest.dim, pressure)
-    supports: list[Condition] = [*contacts_of(case, forest, parameters)]
+    supports: list[Condition] = [*contacts_of(case, forest, parameters)] if solid else []
     on_facets: list[Condition] = []
     materials, thermal = _materials(case, forest, model, parameters), None
     is_heated = isinstance(physics.temperature, Heat)

@@ -75,7 +75,11 @@ class Method(ABC):
     ) -> list[Solution]:
         """The solutions of `problems` that differ from its own in their loads alone."""
         self.space_on(forest)
-        return [self.under(problem).solve(forest, start, t, tolerance) for problem, start in zip(problems, starts)]
+        solutions = []
+        for problem, start in zip(problems, starts):
+            with problem.named_in_errors():
+                solutions.append(self.under(problem).solve(forest, start, t, tolerance))
+        return solutions
 
     def warn_of_limits(self, solution: Solution) -> None:  # noqa: B027  (most models have none)
         """Warn where an accepted step has left its model's range."""

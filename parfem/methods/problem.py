@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,7 +24,7 @@ from parfem.models.manufactured import Manufactured
 from parfem.models.materials import Materials
 from parfem.models.model import Model
 from parfem.models.pressure import SolidWithPressure
-from parfem.parallel.errors import collective
+from parfem.parallel.errors import ParfemError, collective
 from parfem.parallel.scatter import add_rows
 
 
@@ -63,6 +64,7 @@ class Problem(Manufactured):
     exact: ExactSolution | None = None
     kinematics: Kinematics = field(default_factory=Kinematics)
     bolts: Sequence[Bolt] = ()
+    load_case: str = ""  # its name, if it is one of several
     is_heated: bool = False  # whether its temperature is computed, so that a formula only stands in until then
     pins: np.ndarray | None = None  # flags `(free nodes, components)` on one space, which keep a free body in place
 
@@ -82,6 +84,15 @@ class Problem(Manufactured):
     def cold(self) -> Problem:
         """The same problem without its thermal strain."""
         return replace(self, kinematics=replace(self.kinematics, thermal=None))
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except ParfemError as error:
+            if self.load_case:
+                error.args = (f'load case "{self.load_case}": {error}',)
+            raise
 
     def rigid_modes(self, x: np.ndarray) -> np.ndarray:
         return self.kinematics.rigid_modes(self.model, x)

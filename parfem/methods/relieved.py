@@ -119,7 +119,8 @@ class _FreeBody:
         load = cold.load_vector(cold.boundary(self.space, self._t))
         net, size = self._work(self._modes, load), float(self._work(abs(load), np.ones_like(load)))
         if not self._has_density:
-            _require_balance(float(np.linalg.norm(net)) / (size or 1))
+            with problem.named_in_errors():
+                _require_balance(float(np.linalg.norm(net)) / (size or 1))
         amounts = np.linalg.solve(self._inertia, net * (abs(net) > _ROUNDING * size))
         at_centre, *shifted = self._motions_at(self._centre + self._size * np.eye(dim + 1, dim, -1)) @ amounts
         slopes = (np.array(shifted) - at_centre).T / self._size

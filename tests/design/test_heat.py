@@ -7,13 +7,13 @@ import pytest
 
 import parfem
 from tests.design.cases import HOT, STEEL, bar, heated_cylinder, hoop_stress_of_heat, solid
+from tests.methods.contact.assemblies import stacked_blocks
 from tests.study import runs
 from tests.support import sources
 from tests.support.cases import cycles_of, unit_box
 
 SLOW = pytest.mark.verify
 EXPANDING = STEEL | {"expansion": 1e-5}
-SIDES = ["xmin", "xmax", "ymin", "ymax"]
 
 
 def diffusion(*boundary, **physics):
@@ -75,6 +75,21 @@ def test_a_stopped_run_keeps_its_heat_case(mpi, tmp_path):
     runs.assert_same_run(tmp_path / "cut", tmp_path / "whole", 1e-4)
 
 
+def test_a_heated_block_presses_on_one_that_is_insulated_from_it(mpi, tmp_path):
+    """Each of the two takes half of the lower one's expansion."""
+    joint, ends = {"between": ["lower", "upper"], "name": "faces"}, [f"y {each}" for each in ("< 1e-6", "> 1.999999")]
+    heat = diffusion({"where": ends[0], "value": 70}, {"where": ends[1], "value": 20}) | {
+        "joint": joint | {"kind": "free"}
+    }
+    boundary = [*({"where": end, "uy": 0} for end in ends), {"where": "x < 1e-6", "ux": 0}]
+    mesh, physics = (
+        {"file": str(stacked_blocks(tmp_path, "triangle"))},
+        {"temperature": {"case": heat, "reference": 20}},
+    )
+    last = mpi(3, cycles_of, solid(mesh, boundary, "stress", EXPANDING | {"nu": 0}, physics, joint=joint))[-1]
+    assert last["joints"]["faces"]["force"][1] == pytest.approx(-STEEL["E"] * 1e-5 * 50 / 2, rel=0.01)
+
+
 HELD = {"on": "xmin", "value": 1}
 
 
@@ -99,3 +114,16 @@ def test_refusals(heat, more, message):
     case = solid(unit_box("triangle"), held, None, material, {"temperature": {"case": heat}})
     with pytest.raises(parfem.InputError, match=message):
         parfem.Study(parfem.Case.from_dict(case).replace(more))
+
+
+@pytest.mark.verify
+def test_orthotropic_conduction_and_stiffness_in_a_free_part_from_cad_resume(mpi, tmp_path):
+    case = heated_cylinder(tmp_path, 2) | {"boundary": [], "adapt": {"tolerance": 0.01}}
+    case["physics"] |= {"plane": "stress", "inertia_relief": True}
+    case["material"] = {"E1": 3e5, "E2": 1e5, "nu12": 0.2, "G12": 4e4, "expansion": 1e-5, "axes": [[1, 2]]}
+    heat = tmp_path / "heat.toml"
+    heat.write_text(heat.read_text().replace("conductivity = 50", "conductivity1 = 50\nconductivity2 = 20"))
+    mpi(1, runs.run, case, tmp_path / "whole")
+    assert mpi(2, runs.run, case, tmp_path / "cut", signal=signal.SIGUSR1, after=1)["status"] == "stopped"
+    mpi(3, runs.resume, tmp_path / "cut")
+    runs.assert_same_run(tmp_path / "cut", tmp_path / "whole", 1e-2)

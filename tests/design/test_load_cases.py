@@ -129,3 +129,8 @@ def test_a_heated_peak_that_misses_its_tolerance_says_so(mpi):
     changes = "boundary.1.spring=300", 'adapt.goal="peak"', "adapt.tolerance=0.002"
     summary = mpi(1, summary_of, beam(0, 0, 0, 3, 0.5), *changes)
     assert (summary["status"], summary["cycles"][-1]["peak"]["state"]) == ("limit", "unconverged")
+
+
+def test_an_error_names_its_load_case(mpi):
+    with pytest.raises(parfem.InputError, match=r'load case "heavy": adapt.goal: no load acts'):
+        mpi(2, summary_of, tie(adapt={"goal": "failure"}), "load_case.1.factors={}")
