@@ -107,10 +107,11 @@ class PageWriter:
 
     def pytest_terminal_summary(self, terminalreporter):
         """The page needs all the tests that compare, whichever of them this run has chosen."""
-        listing = launching.python("-m", "pytest", "--collect-only", "-q", "-m", "published", cwd=self.root)
+        options = {"cwd": self.root, "env": {"PYTEST_ADDOPTS": ""}}  # which could change how tests are listed
+        listing = launching.python("-m", "pytest", "--collect-only", "-q", "-m", "published", **options)
         tests = [line for line in listing.stdout.splitlines() if line.startswith("tests/") and "::" in line]
         unlisted = f"{self.page} is unchanged, as `pytest --collect-only` fails"
-        terminalreporter.write_line(unlisted if listing.returncode else self.write(tests))
+        terminalreporter.write_line(unlisted if listing.returncode or not tests else self.write(tests))
 
     def write(self, tests):
         """Write the page of these tests, unless that would lose the rows of some. Says what was done."""

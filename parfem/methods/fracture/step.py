@@ -35,6 +35,7 @@ _SWEEPS_BETWEEN_LOOKS = 8  # at whether the mesh is too coarse to go on
 # A damaged leaf is assembled again in every sweep and enters the damage's own solves, which adds this to its cost.
 _COST_OF_DAMAGE = 0.5
 _MISTAKEN, _MOST_TRIES = 1e-3, 30  # of the energy: that in cells which a solve has wrongly taken to be open or shut
+_USUAL_SWEEPS, _LEAST_MISTAKEN = 6, 1e-9  # past so many sweeps, that fraction falls towards this
 _SAME_LOAD = 2e-3  # the relative change below which a load that contact depends on has settled
 _SMEARED, _SEED = 0.1, 4.0  # the damage up to which no band has formed; and how much more the guess has in one
 _AS_NEAR = 0.98  # of the highest demand on the strength
@@ -120,7 +121,8 @@ class Step(Staggered):
         return np.clip(self.lower + change, self.lower, self.field.upper)
 
     def sweep(self, d: np.ndarray, count: int) -> tuple[np.ndarray, float, bool]:
-        self._equilibrate(d)
+        # One cell that opens and shuts by turns holds next to no energy, but keeps the damage from settling.
+        self._equilibrate(d, mistaken=max(_MISTAKEN * 0.25 ** max(count - _USUAL_SWEEPS, 0), _LEAST_MISTAKEN))
         drive = self.cells.volumes * (self.tension * self.cells.material["strength"][:, 0] / self.cells.strength) ** 2
         drive /= 2 * self.cells.modulus
         if self.growth is None:
@@ -146,7 +148,7 @@ class Step(Staggered):
         self.scale, before = scale, self.scale
         return self.body.is_proportional or abs(scale - before) <= _SAME_LOAD * scale
 
-    def _equilibrate(self, d: np.ndarray, reduction: float = _FORCING) -> None:
+    def _equilibrate(self, d: np.ndarray, reduction: float = _FORCING, mistaken: float = _MISTAKEN) -> None:
         """By a semi-smooth Newton method for the cells that are shut."""
         body, self.d, omega = self.body, d, self.field.degradations(d)
         self._lacking = (1 - TOKEN_STIFFNESS) * (1 - omega)
@@ -156,7 +158,7 @@ class Step(Staggered):
             energy, (u, stress) = max(self.space.free.dot(self.u, body.times(self.u)), 0), (self.u, self.stress)
             self._take(body.motion(u, self.scale, Tolerance(self.rtol, _LAST_SOLVE * math.sqrt(energy), reduction)))
             misses = self._missed(self.stress)
-            if reductions.total(self.comm, (misses**2).sum(axis=(1, 2)) @ self._compliances) <= _MISTAKEN * energy:
+            if reductions.total(self.comm, (misses**2).sum(axis=(1, 2)) @ self._compliances) <= mistaken * energy:
                 return
             if count:  # the first solve may have moved the supports
                 self._take(u + self._distance(self.u - u, stress) * (self.u - u))

@@ -67,7 +67,7 @@ def sphere(folder, shape, random, ratio=None, cells=None):
         script += "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;} Mesh.MeshSizeFromCurvature = 8;"
         mesh = {"file": str(model_file(folder, OCC + script + "Mesh.MeshSizeMax = 1;"))}
         cuts = (middle / math.sqrt(2) * (1 - np.eye(3))).tolist()
-        boundary = [{"at": cuts, "sliding": True}, {"at": [0.577] * 3, "pressure": "t"}]
+        boundary = [*({"at": at, f"u{axis}": 0} for at, axis in zip(cuts, "xyz")), {"at": [0.577] * 3, "pressure": "t"}]
     else:
         mesh, physics["plane"] = quarter_ring(folder, shape, ratio, cells or random.integers(1, 3)), "axisymmetric"
         boundary = [{"at": [middle, 0], "uy": 0}, {"at": [0.707, 0.707], "pressure": "t"}]
