@@ -21,13 +21,13 @@ BOXES = {
     "Slab": {16: [12, 12, 3], 64: [24, 24, 3]},
 }
 # Two such slabs of quadratic hexahedra, one on the other.
-BOXES["Plastic assembly"] = {8: [8, 4, 4], 16: [8, 8, 4], 32: [16, 8, 4], 64: [16, 16, 4]}
-CYCLES = 3
+BOXES["Plastic assembly"] = {8: [8, 8, 4], 16: [16, 8, 4], 32: [16, 16, 4], 64: [32, 16, 4]}
 
 
 def elastic(cubes):
     box = [f"mesh.box.cells={cubes}", f"mesh.box.upper={cubes}", "mesh.refine=2"]
-    return "benchmarks/cases/block.toml", [*box, 'boundary.0.on="zmin"', "solver.rtol=1e-6"], None
+    cycles = ["adapt.tolerance=0", "adapt.max_cycles=3"]
+    return "benchmarks/cases/block.toml", [*box, 'boundary.0.on="zmin"', "solver.rtol=1e-6", *cycles], None
 
 
 def plastic_assembly(cubes):
@@ -38,7 +38,8 @@ def plastic_assembly(cubes):
     corners = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]]
     cells = numbers[tuple((first[:, None] + corners).T)].T
     sets = {"lower": [np.flatnonzero(first[:, 2] < 2)], "upper": [np.flatnonzero(first[:, 2] >= 2)]}
-    return "benchmarks/cases/stack.toml", [], meshio.Mesh(points, [("hexahedron", cells)], cell_sets=sets)
+    cycles = ["adapt.tolerance=0.05", "adapt.max_cycles=2"]
+    return "benchmarks/cases/stack.toml", cycles, meshio.Mesh(points, [("hexahedron", cells)], cell_sets=sets)
 
 
 def measure(part):
@@ -49,14 +50,18 @@ def measure(part):
 
     comm = MPI.COMM_WORLD
     case, overrides, mesh = (plastic_assembly if "Plastic" in part else elastic)(BOXES[part][comm.size])
-    adapt = f'adapt={{marking = "fraction", fraction = 0.05, tolerance = 0, max_cycles = {CYCLES}}}'
     ever = set()
 
     def noting_neighbours(solution):
         ever.update(map(int, solution.space.sharing.ranks))
         return parfem.zz(solution)
 
-    result = parfem.run(case, overrides=[*overrides, adapt], estimator=noting_neighbours, mesh=mesh)
+    result = parfem.run(
+        case,
+        overrides=['adapt={marking = "fraction", fraction = 0.05}', *overrides],
+        estimator=noting_neighbours,
+        mesh=mesh,
+    )
     forest = result.solution.forest
     memory, neighbours = (
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
@@ -88,12 +93,12 @@ def main():
         size, messages, partners, strangers, collectives = np.max(each, axis=0)
         (memory, ghosts, neighbours), last = np.array(report["ranks"]).T, report["cycles"][-1]
         counts = [
-            f"{size / CYCLES / 1e6:.1f}",
-            messages // CYCLES,
+            f"{size / len(report['cycles']) / 1e6:.1f}",
+            messages // len(report["cycles"]),
             int(neighbours.max()),
             partners,
             strangers,
-            collectives // CYCLES,
+            collectives // len(report["cycles"]),
         ]
         rows.append(
             [
