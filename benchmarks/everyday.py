@@ -11,7 +11,6 @@ RELEASE, UNPACKED = "992bbf2", REPOSITORY / "build/992bbf2"
 WORKLOADS = {
     "tiny": (1, 5 * REPEATS, []),
     "fichera": (1, REPEATS, ["adapt.max_cycles=6"]),
-    "lug": (2, 1, ["steps.max_steps=3"]),
 }
 SHAFT_LOADS = [
     "{at = [-80, 10, 10], displacement = [0, 0, 0]}",
@@ -21,13 +20,13 @@ SHAFT_LOADS = [
 ]
 
 
-def beside_the_release():
+def beside_the_release(workloads):
     if not UNPACKED.exists():
         unpack = f"mkdir -p build && git archive --prefix={RELEASE}/ {RELEASE} parfem | tar -x -C build"
         subprocess.run(unpack, shell=True, cwd=REPOSITORY, check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", "parfem", UNPACKED], cwd=REPOSITORY, check=True)
     rows = []
-    for name, (ranks, repeats, brief) in WORKLOADS.items():
+    for name, (ranks, repeats, brief) in workloads.items():
         sides = [partial(whole_process, name, package=package, ranks=ranks) for package in (REPOSITORY, UNPACKED)]
         for side in sides:
             side(*brief)
@@ -59,5 +58,5 @@ def ten_beside_one():
 
 
 if __name__ == "__main__":
-    beside_the_release()
+    beside_the_release(WORKLOADS)
     ten_beside_one()

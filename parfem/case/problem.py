@@ -72,7 +72,14 @@ def state_problem(case: Case, forest: Forest, model: Model, parameters: Paramete
         holds_back = solid and forest.dim == 2 and strains_across and physics.plane != "stress"
         kinematics = Kinematics(physics.thickness, thermal, holds_back)
     problem = Problem(
-        model, materials, supports, Loads(on_facets, source, of_mass), exact, kinematics, bolts_of(case), is_heated
+        model,
+        materials,
+        supports,
+        Loads(on_facets, source, of_mass),
+        exact,
+        kinematics,
+        bolts_of(case),
+        is_heated=is_heated,
     )
     # A condition may ask the problem for its exact flux, so the lists of conditions are filled afterwards.
     selections = cut_selections(case, forest)
