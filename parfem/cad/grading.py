@@ -16,16 +16,10 @@ def graded(sources: np.ndarray, growth: float) -> Callable[[float, float, float]
     sources = sources[np.unique(np.hstack([np.floor(sources[:, :3] / spacing), spacing]), axis=0, return_index=True)[1]]
     origin = sources[0, :3]
     centres, sizes = sources[:, :3] - origin, sources[:, 3].copy()
-    table = growth**2 * np.vstack([-2 * centres.T, np.ones(len(sizes)), (centres**2).sum(axis=1)]).copy()
+    table = growth**2 * np.column_stack([-2 * centres, np.ones(len(sizes)), (centres**2).sum(axis=1)])
 
-    distances = np.empty(len(sizes))
-    ox, oy, oz = origin.tolist()
-
-    def size_at(x: float, y: float, z: float) -> float:
-        # Gmsh asks many thousands of times, so each of numpy's calls counts.
-        x, y, z = x - ox, y - oy, z - oz
-        np.dot((x, y, z, x * x + y * y + z * z, 1.0), table, distances)
-        np.add(np.sqrt(np.abs(distances, distances), distances), sizes, distances)
-        return distances.item(distances.argmin())
+    def size_at(*place: float) -> float:
+        x = place - origin
+        return float((sizes + np.sqrt(abs(table @ [*x, x @ x, 1]))).min())
 
     return size_at
